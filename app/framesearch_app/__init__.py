@@ -1,0 +1,1 @@
+"""The server, its dashboard and the command line."""

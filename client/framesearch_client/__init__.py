@@ -1,0 +1,1 @@
+"""The HTTP client, the worker loop, and external programs as black boxes."""
