@@ -1,1 +1,7 @@
 """The optimizer: a state machine that hands out points and takes their values."""
+
+from .errors import InputError
+from .loop import minimize
+from .optimizer import Best, Optimizer, Trial
+
+__all__ = ["Best", "InputError", "Optimizer", "Trial", "minimize"]

@@ -1,0 +1,46 @@
+"""The whole ask/tell loop, for a function in this process."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from .errors import InputError
+from .optimizer import Optimizer, StopReason
+
+
+@dataclass(frozen=True)
+class Minimum:
+    """How `minimize` ended. `x`, `params` and `value` are None if no result was finite."""
+
+    x: list[Any] | None
+    params: dict[str, Any] | None
+    value: float | None
+    feasible: bool
+    evaluations: int
+    stop_reason: StopReason
+
+
+def minimize(f: Callable[[list[Any]], Any], x0: Any = None, **spec: Any) -> Minimum:
+    """Optimize `f`, which takes the list `x` and returns a value, or residuals when `norm` is set.
+
+    With `constraints`, it returns the pair `(value, constraints)`, or one list that ends with the constraints.
+    """
+    optimizer = Optimizer(x0=x0, **spec)
+    count = len(optimizer.spec.constraint_names)
+    while (stop_reason := optimizer.stop_reason) is None:
+        (trial,) = optimizer.ask()
+        optimizer.tell(trial.id, *_split(f(trial.x), count))
+    if (best := optimizer.best) is None:
+        return Minimum(None, None, None, False, optimizer.evaluations, stop_reason)
+    return Minimum(best.x, best.params, best.value, best.feasible, optimizer.evaluations, stop_reason)
+
+
+def _split(returned: Any, constraint_count: int) -> tuple[Any, Any]:
+    if constraint_count == 0 or not hasattr(returned, "__len__"):
+        return returned, None
+    if len(returned) == 2 and any(part is None or hasattr(part, "__len__") for part in returned):
+        return returned[0], returned[1]
+    if len(returned) <= constraint_count:
+        needed = f"the value and {constraint_count} constraints"
+        raise InputError("constraints", f"f returned {len(returned)} numbers; it should return {needed}")
+    return returned[:-constraint_count], returned[-constraint_count:]

@@ -1,0 +1,300 @@
+"""The layer that faces the user: variables, trial ids, budget, best point, failures and repeats."""
+
+import math
+import secrets
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from .arrays import Vector
+from .checking import plain
+from .errors import InputError, brief, suggest
+from .methods import METHODS
+from .problem import Method, Outcome, Problem
+from .repeats import Repeats
+from .results import Result, in_order, read_result
+from .space import Space
+from .spec import STOPPING_FIELDS, Spec, parse_spec
+from .state import decode, encode, saved
+from .variable import Value
+
+StopReason = Literal["converged", "budget", "target", "stopped", "exhausted", "unbounded", "failed"]
+
+STATE_VERSION = 1
+_MOST_REPEATS = 200  # In a row, before a new point is forced on the method.
+_PATIENCE = 1000  # Results with none finite, before a run that has no budget gives up.
+_BOTTOMLESS = -1e250
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A point to evaluate. `x` lists the values in the order of the variables, and `params` names them."""
+
+    id: int
+    x: list[Any]
+    params: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Best:
+    """The best result so far. `id` is its trial's, or None if it was added."""
+
+    x: list[Any]
+    params: dict[str, Any]
+    value: float
+    feasible: bool
+    id: int | None
+
+
+@saved("open trial")
+@dataclass(eq=False)
+class _OpenTrial:
+    x: list[Value]
+    point: Vector
+    keys: list[int | None]  # The method's proposals that this trial answers.
+
+
+@saved("record")
+@dataclass(frozen=True, eq=False)
+class _Record:
+    trial_id: int | None
+    x: list[Value]
+    outcome: Outcome
+    escaped: bool
+
+
+@saved("run")
+@dataclass(eq=False)
+class _Run:
+    """All that changes as a run goes on."""
+
+    method: Method
+    repeats: Repeats
+    open_trials: dict[int, _OpenTrial] = field(default_factory=dict)
+    asked: int = 0
+    repeats_in_a_row: int = 0
+    residual_count: int | None = None
+    best: _Record | None = None
+    converged: bool = False
+    stopped: bool = False
+
+
+class Optimizer:
+    """An optimization run that hands out points and takes their values. Its arguments are the spec's fields."""
+
+    def __init__(self, **spec: Any) -> None:
+        seed = secrets.randbelow(2**31) if spec.get("seed") is None else spec["seed"]
+        self._configure(parse_spec({**spec, "seed": seed}))
+        for_method, for_repeats = np.random.Generator(np.random.PCG64(self.spec.seed)).spawn(2)
+        self._run = _Run(METHODS[self.spec.method].begin(self._problem, for_method), Repeats(for_repeats))
+
+    def _configure(self, spec: Spec) -> None:
+        self._spec = spec
+        self._space = Space(spec.all_variables, METHODS[spec.method].unit)
+        norm = None if spec.maximize else spec.norm
+        constraint_count = len(spec.constraint_names)
+        self._problem = Problem(self._space, norm, constraint_count, spec.tolerance, spec.method_options, self._is_new)
+
+    @property
+    def spec(self) -> Spec:
+        """The spec, with its seed and its current stopping fields."""
+        return self._spec
+
+    @property
+    def evaluations(self) -> int:
+        """How many trials have a result, the failed ones included."""
+        return self._run.asked - len(self._run.open_trials)
+
+    @property
+    def pending(self) -> list[Trial]:
+        """The open trials, oldest first."""
+        return [self._trial(trial_id, trial.x) for trial_id, trial in self._run.open_trials.items()]
+
+    @property
+    def best(self) -> Best | None:
+        """None until a result is finite. A feasible point beats any other."""
+        if (record := self._run.best) is None:
+            return None
+        value = -record.outcome.value if self.spec.maximize else record.outcome.value
+        return Best(list(record.x), self._params(record.x), value, record.outcome.violation == 0, record.trial_id)
+
+    @property
+    def done(self) -> bool:
+        return self.stop_reason is not None
+
+    @property
+    def stop_reason(self) -> StopReason | None:
+        run, spec = self._run, self.spec
+        if run.stopped:
+            return "stopped"
+        if run.best is not None and run.best.outcome.violation == 0:
+            if spec.target is not None and run.best.outcome.value <= (-spec.target if spec.maximize else spec.target):
+                return "target"
+            if run.best.escaped:
+                return "unbounded"
+        if not run.open_trials and run.repeats.cover(self._space):
+            return "exhausted" if run.best else "failed"
+        if run.converged and run.best is not None and run.best.outcome.violation == 0:
+            return "converged"
+        if spec.max_evals is None:
+            hopeless = run.converged if run.best else self.evaluations >= _PATIENCE
+            return "failed" if hopeless else None
+        if self.evaluations >= spec.max_evals:
+            return "budget" if run.best else "failed"
+        return None
+
+    def ask(self, count: int = 1) -> list[Trial]:
+        """Up to `count` new trials. None at all means that the run is done, or needs a result first."""
+        if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < 0:
+            raise InputError("count", f"should be a whole number, 0 or more, not {brief(count)}")
+        trials: list[Trial] = []
+        while len(trials) < count and self._run.asked < (self.spec.max_evals or math.inf) and not self.done:
+            if (trial := self._next_proposal()) is None:
+                break
+            trials.append(self._open(trial))
+        return trials
+
+    def tell(self, id: int, value: Any, constraints: Any = None) -> bool:
+        """Record a trial's value, or its residuals when `norm` is set. None, NaN and infinities mean failed.
+
+        The first result for a trial stands: a second changes nothing and gives False.
+        """
+        run = self._run
+        if isinstance(id, bool) or not isinstance(id, int | np.integer) or not 1 <= id <= run.asked:
+            raise InputError("id", f"there is no trial {brief(id)}; tell the id of a trial that ask gave")
+        if id not in run.open_trials:
+            return False
+        result = self.read_result(value, constraints)
+        trial = run.open_trials.pop(id)
+        outcome = self._record(int(id), trial.x, trial.point, result)
+        run.repeats.note_told(trial.x, outcome)
+        for key in trial.keys:
+            self._observe(key, trial.point, outcome)
+        run.converged |= run.method.converged and self.spec.tolerance > 0
+        return True
+
+    def add(self, x: Any, value: Any, constraints: Any = None) -> None:
+        """Record a result that was not asked for, at a list or a mapping of values. It costs none of the budget."""
+        x, result = self.read_point(x), self.read_result(value, constraints)
+        point = self._space.encode(x)
+        outcome = self._record(None, x, point, result)
+        self._run.repeats.note_added(self._space, x, outcome)
+        self._observe(None, point, outcome)
+
+    def update(self, **changes: Any) -> None:
+        """Change `max_evals`, `target`, `tolerance` or `stopped`. None removes a budget or a target."""
+        stopped = changes.pop("stopped", None)
+        if not isinstance(stopped, bool | None):
+            raise InputError("stopped", f"should be true or false, not {brief(stopped)}")
+        for name in changes:
+            if name not in STOPPING_FIELDS:
+                raise InputError(name, f"cannot be updated; {suggest(name, [*STOPPING_FIELDS, 'stopped'])}")
+        before = self.spec.tolerance
+        self._configure(parse_spec(self.spec.to_json() | changes))
+        if self.spec.tolerance < before or before == 0:
+            self._run.converged = self._run.method.converged = False
+        if stopped is not None:
+            self._run.stopped = stopped
+
+    def read_result(self, value: Any, constraints: Any = None) -> Result:
+        """Check a result as `tell` would, without recording it."""
+        return read_result(self.spec, self._run.residual_count, value, constraints)
+
+    def read_point(self, x: Any) -> list[Any]:
+        """Check a point as `add` would, and give its values in their standard form."""
+        variables, values, name = self.spec.all_variables, plain(x), "params" if isinstance(x, Mapping) else "x"
+        if isinstance(values, dict):
+            values = in_order(values, self.spec.variable_names, name)
+        if not isinstance(values, list) or len(values) != len(variables):
+            raise InputError(name, f"should list {len(variables)} values, one for each variable, not {brief(values)}")
+        return [variable.read(value, name) for variable, value in zip(variables, values, strict=True)]
+
+    def reopen(self, x: Any) -> Trial:
+        """Repeat an earlier `ask(1)` that gave the point `x`, to rebuild a run from a journal.
+
+        Another numerical build may propose another point. The trial is still at `x`, and the run stays valid.
+        """
+        x = self.read_point(x)
+        trial = self._next_proposal()
+        if trial is None or trial.x != x:
+            trial = _OpenTrial(x, self._space.encode(x), trial.keys if trial else [None])
+        return self._open(trial)
+
+    def to_state(self) -> dict[str, Any]:
+        """The whole run as strict JSON."""
+        return {"version": STATE_VERSION, "spec": self.spec.to_json(), "run": encode(self._run)}
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> Self:
+        """The run that `to_state` saved. Evaluate its `pending` trials first."""
+        version = state.get("version") if isinstance(state, Mapping) else None
+        if isinstance(version, int) and version > STATE_VERSION:
+            raise InputError("state", f"has format version {version}, from a newer release; upgrade framesearch")
+        optimizer = cls.__new__(cls)
+        try:
+            optimizer._configure(parse_spec(state["spec"]))
+            optimizer._run = decode(state["run"])
+            if version != STATE_VERSION or not isinstance(optimizer._run, _Run):
+                raise ValueError(version)
+        except (KeyError, TypeError, ValueError, AttributeError) as error:
+            raise InputError("state", "is damaged, or not a saved run; pass what to_state gave, unchanged") from error
+        return optimizer
+
+    def _next_proposal(self) -> _OpenTrial | None:
+        """The method's next new point. Those it proposes again are answered from memory on the way."""
+        run = self._run
+        while not run.repeats.cover(self._space):
+            with np.errstate(all="ignore"):
+                proposal = run.method.propose(self._problem)
+            if proposal is None:
+                break
+            key, point = proposal
+            stuck = run.repeats_in_a_row >= _MOST_REPEATS
+            if stuck:
+                point = run.repeats.new_point_near(self._space, point)
+            x = self._space.decode(point)
+            known = run.repeats.recall(x)
+            if known is None or stuck:
+                run.repeats_in_a_row = 0
+                return _OpenTrial(x, point, [key])
+            run.repeats_in_a_row += 1
+            if isinstance(known, Outcome):
+                self._observe(key, point, known)
+            else:
+                run.open_trials[known].keys.append(key)
+        return None
+
+    def _open(self, trial: _OpenTrial) -> Trial:
+        run = self._run
+        run.asked += 1
+        run.open_trials[run.asked] = trial
+        run.repeats.note_asked(self._space, trial.x, run.asked)
+        return self._trial(run.asked, trial.x)
+
+    def _record(self, trial_id: int | None, x: list[Value], point: Vector, result: Result) -> Outcome:
+        run, outcome = self._run, result.outcome(self.spec.maximize)
+        if result.residuals is not None:
+            run.residual_count = len(result.residuals)
+        if result.value is not None and (run.best is None or outcome.rank < run.best.outcome.rank):
+            became_feasible = outcome.violation == 0 and run.best is not None and run.best.outcome.violation > 0
+            if trial_id is None or became_feasible:  # What the search converged to is no longer the point.
+                run.converged = run.method.converged = False
+            escaped = outcome.value <= _BOTTOMLESS or self._space.has_escaped(point)
+            run.best = _Record(trial_id, x, Outcome(outcome.value, outcome.violation), escaped)
+        return outcome
+
+    def _observe(self, key: int | None, point: Vector, outcome: Outcome) -> None:
+        # Huge values overflow. Methods test what they compute instead of warning the user.
+        with np.errstate(all="ignore"):
+            self._run.method.observe(self._problem, key, point, outcome)
+
+    def _is_new(self, point: Vector) -> bool:
+        return self._run.repeats.recall(self._space.decode(point)) is None
+
+    def _trial(self, trial_id: int, x: list[Value]) -> Trial:
+        return Trial(trial_id, list(x), self._params(x))
+
+    def _params(self, x: list[Value]) -> dict[str, Value]:
+        return dict(zip(self.spec.variable_names, x, strict=True))

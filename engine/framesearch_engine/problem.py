@@ -1,0 +1,73 @@
+"""What a method sees of a problem, and what it must be able to do."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol, Self
+
+import numpy as np
+
+from .arrays import Vector
+from .checking import Checked
+from .norms import Norm
+from .space import Space
+from .state import saved
+from .variable import Variable
+
+DEFAULT_TOLERANCE = 1e-5
+
+
+@saved("outcome")
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A result, where lower is better and infinity means failed. A repeated point's has no vectors."""
+
+    value: float
+    violation: float = 0.0
+    residuals: Vector | None = None
+    constraints: Vector | None = None
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Sorts feasible results by value, then the others by violation, then the failed."""
+        return self.violation, self.value
+
+
+FAILED = Outcome(math.inf, math.inf)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The settings of a run. They are rebuilt from the spec, so methods do not save them."""
+
+    space: Space
+    norm: Norm | None
+    constraint_count: int
+    tolerance: float
+    options: Any
+    is_new: Callable[[Vector], bool]
+
+    @property
+    def accuracy(self) -> float:
+        """The paper's tau_acc, which sizes the steps even when the run is never to stop."""
+        return self.tolerance or DEFAULT_TOLERANCE
+
+
+class Method(Protocol):
+    """A saved dataclass that proposes points, the start first, and takes their outcomes in any order."""
+
+    Options: ClassVar[type[Checked]]
+    converged: bool  # Set when the stopping test holds. The method goes on proposing, and the caller may clear it.
+
+    @staticmethod
+    def unit(variable: Variable) -> float:
+        """The length of one scaled unit, for a numeric variable that has no `scale`."""
+
+    @classmethod
+    def begin(cls, problem: Problem, random: np.random.Generator) -> Self: ...
+
+    def propose(self, problem: Problem) -> tuple[int, Vector] | None:
+        """A key and a snapped point; None only while an outcome is awaited."""
+
+    def observe(self, problem: Problem, key: int | None, point: Vector, outcome: Outcome) -> None:
+        """Take the outcome for a key, at the point really evaluated. An added result has no key."""

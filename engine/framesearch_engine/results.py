@@ -1,0 +1,98 @@
+"""Reading what a black box returned."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Vector
+from .checking import plain
+from .errors import InputError, brief, suggest
+from .norms import objective
+from .problem import FAILED, Outcome
+from .spec import Spec
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A checked result in the user's terms. It failed if `value` is None."""
+
+    value: float | None = None
+    residuals: Vector | None = None
+    constraints: Vector | None = None
+
+    @property
+    def feasible(self) -> bool:
+        return self.value is not None and (self.constraints is None or bool((self.constraints <= 0).all()))
+
+    def outcome(self, maximize: bool) -> Outcome:
+        """The same in a method's terms, where lower is better."""
+        if self.value is None:
+            return FAILED
+        violation = 0.0 if self.constraints is None else float(np.clip(self.constraints, 0, 1e300).sum())
+        if maximize:  # Models of residuals serve only to make their norm small.
+            return Outcome(-self.value, violation, None, self.constraints)
+        return Outcome(self.value, violation, self.residuals, self.constraints)
+
+
+def read_result(spec: Spec, residual_count: int | None, value: object, constraints: object) -> Result:
+    field = "value" if spec.norm is None else "residuals"
+    numbers = _read_numbers(value, field)
+    if spec.norm is None and len(numbers) != 1:
+        raise InputError(field, f"should be one number, not {len(numbers)}; to tell residuals, set norm in the spec")
+    if not np.isfinite(numbers).all():
+        return Result()
+    if len(numbers) == 0:
+        raise InputError(field, "is empty; give at least one number, or null for a failed trial")
+    if spec.norm and residual_count not in (None, len(numbers)):
+        raise InputError(field, f"has {len(numbers)} numbers, but earlier results had {residual_count}; give as many")
+    limits = _read_constraints(spec.constraint_names, constraints)
+    with np.errstate(over="ignore"):
+        total = objective(spec.norm, numbers) if spec.norm else float(numbers[0])
+    if not (math.isfinite(total) and np.isfinite(limits).all()):
+        return Result()
+    return Result(total, numbers if spec.norm else None, limits if len(limits) else None)
+
+
+def in_order(named: Mapping[object, object], names: list[str], field: str) -> list[object]:
+    """The values of a mapping that should have exactly these names."""
+    if unknown := named.keys() - set(names):
+        name = min(map(str, unknown))
+        raise InputError(field, f"{brief(name)} is unknown; {suggest(name, names)}")
+    if missing := [name for name in names if name not in named]:
+        raise InputError(field, f"{missing[0]!r} is missing; add it")
+    return [named[name] for name in names]
+
+
+def _read_constraints(names: list[str], constraints: object) -> Vector:
+    if isinstance(constraints, Mapping):
+        constraints = in_order(constraints, names, "constraints")
+    numbers = np.empty(0) if constraints is None else _read_numbers(constraints, "constraints")
+    if len(numbers) != len(names):
+        raise InputError("constraints", f"has {len(numbers)} values, but the spec declares {len(names)}; give as many")
+    return numbers
+
+
+def _read_numbers(numbers: object, field: str) -> Vector:
+    if isinstance(numbers, np.ndarray) and numbers.dtype.kind in "fiu":
+        return numbers.astype(np.float64).ravel()
+    if isinstance(numbers, list) and set(map(type, numbers)) == {float}:
+        return np.array(numbers)
+    if getattr(numbers, "ndim", 0):  # Another library's array.
+        numbers = np.asarray(numbers).ravel()
+    numbers = plain(numbers)
+    return np.array([_read_number(number, field) for number in (numbers if isinstance(numbers, list) else [numbers])])
+
+
+def _read_number(number: object, field: str) -> float:
+    if number is None:
+        return math.nan
+    try:
+        if not isinstance(number, bool) and hasattr(number, "__float__"):
+            return float(number)
+    except OverflowError:
+        return math.inf
+    except (TypeError, ValueError):
+        pass
+    raise InputError(field, f"{brief(number)} is not a number; give a number, or null for a failed trial")

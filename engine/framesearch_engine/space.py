@@ -1,0 +1,122 @@
+"""The map between the user's variables and the plain scaled coordinates that methods see."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from .arrays import Vector
+from .variable import LARGEST, Value, Variable
+
+NO_BOUND = 1e20  # People write a bound this large when they mean none, so it says nothing about scale.
+_HORIZON = 1e30  # A best point this many scales away has run off to infinity.
+
+
+class Space:
+    """One coordinate for each free variable: its value, logarithm or choice's index, divided by a unit."""
+
+    def __init__(self, variables: Sequence[Variable], unit_of: Callable[[Variable], float]) -> None:
+        self._first = [variable.first_value for variable in variables]
+        self._free = [(place, variable) for place, variable in enumerate(variables) if _count(variable) > 1]
+        free = [variable for _, variable in self._free]
+        self._unit = np.array([_unit(variable, unit_of) for variable in free])
+        self._log = np.array([variable.log for variable in free], dtype=bool)
+        self._lowest, self._highest = np.array([_extremes(variable) for variable in free]).reshape(-1, 2).T
+        self._start = self._numbers(self._first)
+        self.counts = [_count(variable) for variable in free]
+
+        self.dimension = len(free)
+        self.discrete = np.array([math.isfinite(count) for count in self.counts], dtype=bool)
+        self.unordered = np.array([variable.choices is not None for variable in free], dtype=bool)
+        self.lower, self.upper, self.start = map(self._scaled, (self._lowest, self._highest, self._start))
+        self.size = math.prod(map(int, self.counts)) if self.discrete.all() else math.inf
+        self._stepped = [(int(index), free[index]) for index in np.flatnonzero(self.discrete)]
+
+    def encode(self, x: Sequence[Value]) -> Vector:
+        return self._scaled(self._numbers(x))
+
+    def decode(self, point: Vector) -> list[Value]:
+        """The nearest values that the variables can take."""
+        x = self._first.copy()
+        for (place, variable), number in zip(self._free, self._unscaled(point).tolist(), strict=True):
+            if variable.choices is not None:
+                x[place] = variable.choices[round(number)]
+            else:
+                x[place] = number if variable.grid is None else variable.nearest(number)
+        return x
+
+    def snap(self, point: Vector) -> Vector:
+        """The nearest point that is inside the bounds and on the grids."""
+        point = np.minimum(np.maximum(np.where(np.isnan(point), self.start, point), self.lower), self.upper)
+        return np.where(self.discrete, self.encode(self.decode(point)), point) if self._stepped else point
+
+    def shifted(self, point: Vector, coordinate: int, steps: int) -> Vector:
+        """The point some grid steps along a discrete coordinate. Choices wrap around, and numbers stop at a bound."""
+        place, variable = self._free[coordinate]
+        x = self.decode(point)
+        if variable.choices is not None:
+            x[place] = variable.choices[(variable.choices.index(x[place]) + steps) % len(variable.choices)]
+        elif variable.grid is not None:
+            x[place] = variable.nearest(variable.grid.at(variable.grid.index(float(x[place])) + steps))
+        return np.where(self.discrete, self.encode(x), point)
+
+    def numbered(self, number: int) -> Vector:
+        """One of the `size` points of a finite space."""
+        point = self.lower
+        for coordinate, count in enumerate(self.counts):
+            number, steps = divmod(number, int(count))
+            point = self.shifted(point, coordinate, steps)
+        return point
+
+    def has_escaped(self, point: Vector) -> bool:
+        numbers = np.abs(self._unscaled(point))
+        far = np.minimum(_HORIZON * np.maximum(np.abs(self._start), np.where(self._log, 1, self._unit)), LARGEST)
+        bound = np.abs(np.where(self._log | (point > 0), self._highest, self._lowest))
+        return bool(((numbers >= far) & (bound >= LARGEST) & (numbers > np.abs(self._start))).any())
+
+    def _numbers(self, x: Sequence[Value]) -> Vector:
+        numbers = [variable.choices.index(x[place]) if variable.choices else x[place] for place, variable in self._free]
+        return np.array(numbers, dtype=np.float64)
+
+    def _scaled(self, numbers: Vector) -> Vector:
+        return np.log(numbers, out=numbers.copy(), where=self._log) / self._unit
+
+    def _unscaled(self, point: Vector) -> Vector:
+        numbers = point * self._unit
+        np.exp(numbers, out=numbers, where=self._log)
+        # Scaling rounds, but the start and the bounds must come back to the last bit.
+        numbers = np.where(point <= self.lower, self._lowest, np.where(point >= self.upper, self._highest, numbers))
+        numbers = np.where(point == self.start, self._start, numbers)
+        return np.minimum(np.maximum(numbers, self._lowest), self._highest) + 0.0  # The sum turns -0.0 into 0.0.
+
+
+def width(variable: Variable) -> float:
+    """The distance between the bounds, or between their logarithms; infinite if they do not tell a scale."""
+    if variable.log:
+        return math.log(variable.high) - math.log(variable.low) if variable.low > 0 else math.inf
+    endless = max(-variable.low, variable.high) >= NO_BOUND * max(1.0, abs(float(variable.first_value)))
+    return math.inf if endless else variable.high - variable.low
+
+
+def _unit(variable: Variable, unit_of: Callable[[Variable], float]) -> float:
+    if variable.choices is not None:
+        return 1.0
+    if variable.scale is None:
+        return max(unit_of(variable), 1 / LARGEST)
+    return math.log1p(variable.scale / float(variable.first_value)) or 1.0 if variable.log else variable.scale
+
+
+def _count(variable: Variable) -> float:
+    if variable.choices is not None:
+        return len(variable.choices)
+    if variable.grid is not None:
+        return variable.grid.last - variable.grid.first + 1
+    low, high = _extremes(variable)
+    return 1 if low >= high else math.inf
+
+
+def _extremes(variable: Variable) -> tuple[float, float]:
+    if variable.choices is not None:
+        return 0, len(variable.choices) - 1
+    least = min(1 / LARGEST, float(variable.first_value)) if variable.log else -LARGEST
+    return variable.nearest(least), variable.nearest(LARGEST)

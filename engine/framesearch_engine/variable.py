@@ -1,0 +1,193 @@
+"""One variable of a problem: what the user may say of it, and which values it can take."""
+
+import math
+import re
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from functools import cached_property
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from .checking import Checked, Positive
+from .errors import InputError, brief, suggest
+
+Value = bool | int | float | str
+
+LARGEST = 1e100  # Of a start, a step or a scale. It leaves room to square a distance.
+LARGEST_INTEGER = 2**53
+_RESERVED = re.compile(
+    r"id|status|value|feasible|failed|worker|asked_at|told_at|residuals|constraints|(residual|constraint)_\d+"
+)
+_EXACT = Context(prec=700)  # Enough digits for any sum of two floats.
+
+
+def is_reserved_column(name: str) -> bool:
+    """Whether the trials' CSV has a column of this name for its own use."""
+    return _RESERVED.fullmatch(name.strip().lower()) is not None
+
+
+def check_name(name: str) -> str:
+    if not 0 < len(name) <= 100 or not name.isprintable() or name != name.strip():
+        raise InputError("", f"should be 1 to 100 printable characters with no space at either end, not {brief(name)}")
+    if is_reserved_column(name):
+        raise InputError("", f"{name!r} is a column of the trials' CSV; choose another name, such as 'my_{name}'")
+    return name
+
+
+def _check_value(value: object) -> object:
+    if isinstance(value, str) and len(value) <= 1000 and value.isprintable():
+        return value
+    if isinstance(value, int | float) and abs(value) <= LARGEST:
+        return value
+    raise InputError("", f"should be a number of size at most 1e100, or one line of text, not {brief(value)}")
+
+
+def _check_bound(bound: float | None) -> float | None:
+    if bound is not None and math.isnan(bound):
+        raise InputError("", "is NaN; give a number, or null for no bound")
+    return None if bound is None or math.isinf(bound) else bound
+
+
+Bound = Annotated[float | None, AfterValidator(_check_bound)]
+_Value = Annotated[Value, BeforeValidator(_check_value)]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The values `origin + k * step` for `k` from `first` to `last`, in decimals so that 3 * 0.1 is 0.3."""
+
+    origin: Decimal
+    step: Decimal
+    first: float
+    last: float
+
+    def index(self, number: float) -> int:
+        return round(min(max((number - float(self.origin)) / float(self.step), self.first), self.last))
+
+    def at(self, index: int) -> float:
+        return float(_EXACT.fma(index, self.step, self.origin))
+
+    def holds(self, number: float) -> bool:
+        return abs(self.at(self.index(number)) - number) <= 1e-9 * float(self.step) + 4 * math.ulp(number)
+
+
+class Variable(Checked):
+    """A variable of the problem."""
+
+    name: Annotated[str, AfterValidator(check_name)]
+    start: _Value | None = Field(None, description="The first value tried. With both bounds, their middle by default.")
+    lower: Bound = None
+    upper: Bound = None
+    type: Literal["float", "int", "choice"] = "float"
+    log: bool = Field(False, description="Search the logarithm of a positive variable.")
+    step: Positive | None = Field(None, description="Only values this far apart are tried.")
+    scale: Positive | None = Field(None, description="The size of a large but sensible change.")
+    choices: Annotated[list[_Value], Field(min_length=1, max_length=1000)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _choices_imply_the_type(cls, fields: object) -> object:
+        return {"type": "choice", **fields} if isinstance(fields, dict) and fields.get("choices") else fields
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.type == "choice":
+            self._check_choice()
+        else:
+            self._check_number()
+        if self.start is not None:
+            self.read(self.start, "start")
+        return self
+
+    def _check_choice(self) -> None:
+        if self.choices is None:
+            raise InputError("choices", 'is missing; list them, as in choices = ["steel", "glass"]')
+        for field in ("lower", "upper", "log", "step", "scale"):
+            if getattr(self, field) is not None and getattr(self, field) is not False:
+                raise InputError(field, "means nothing for a choice; remove it")
+        if min(len(set(self.choices)), len(set(map(str, self.choices)))) < len(self.choices):
+            raise InputError("choices", "has one choice twice; list each once")
+
+    def _check_number(self) -> None:
+        if self.choices is not None:
+            raise InputError("choices", f'is not for a variable of type "{self.type}"; set type = "choice"')
+        if isinstance(self.start, str | bool):
+            raise InputError("start", f"should be a number, not {brief(self.start)}")
+        if self.low > self.high:
+            raise InputError("lower", f"{self.lower} is above the upper bound {self.upper}; swap them")
+        if self.low > LARGEST or self.high < -LARGEST:
+            raise InputError("lower", "the bounds leave no value of size at most 1e100; use a larger unit")
+        if self.start is None and (self.lower is None or self.upper is None):
+            raise InputError("start", "is missing; give a start, or both a lower and an upper bound")
+        for field in ("step", "scale"):
+            if not 1 / LARGEST <= (getattr(self, field) or 1) <= LARGEST:
+                raise InputError(field, "should be between 1e-100 and 1e100; use another unit")
+        for field in ("lower", "upper", "start") if self.log else ():
+            if (number := getattr(self, field)) is not None and number <= 0:
+                raise InputError(field, f"should be above 0 on a log scale, not {number}")
+        if self.type == "int" and self.step is not None and not self.step.is_integer():
+            raise InputError("step", f"should be a whole number for an int, not {self.step}")
+        if self.grid and self.grid.first > self.grid.last:
+            raise InputError("lower", f"there is no whole number from {self.lower} to {self.upper}; widen the bounds")
+
+    @property
+    def low(self) -> float:
+        return -math.inf if self.lower is None else self.lower
+
+    @property
+    def high(self) -> float:
+        return math.inf if self.upper is None else self.upper
+
+    @cached_property
+    def grid(self) -> Grid | None:
+        """The grid counts from the lower bound; from 0 if only that fits the start; with no such bound, from it."""
+        if self.type != "int" and self.step is None:
+            return None
+        start = None if self.start is None else float(self.start)
+        origins = [self.low, 0.0] if abs(self.low) < LARGEST_INTEGER * (self.step or 1) else [start or 0.0]
+        grids = [self._grid_through(math.ceil(origin) if self.type == "int" else origin) for origin in origins]
+        return next((grid for grid in grids if start is None or grid.holds(start)), grids[0])
+
+    def _grid_through(self, origin: float) -> Grid:
+        anchor, step = Decimal(repr(origin)), Decimal(repr(self.step or 1))
+        reach = min(LARGEST_INTEGER * (1 if self.type == "int" else float(step)), LARGEST)
+        low = max(self.low, math.ulp(0) if self.log else -reach)
+
+        def steps_to(bound: float, rounding: str) -> int:
+            distance = _EXACT.subtract(Decimal(repr(bound)), anchor)
+            return int(_EXACT.divide(distance, step).to_integral_value(rounding))
+
+        return Grid(anchor, step, steps_to(low, ROUND_CEILING), steps_to(min(self.high, reach), ROUND_FLOOR))
+
+    def nearest(self, number: float) -> int | float:
+        """The value nearest to `number` that a numeric variable can take."""
+        if self.grid is None:
+            return min(max(number, self.low), self.high)
+        number = self.grid.at(self.grid.index(number))
+        return int(number) if self.type == "int" else number
+
+    def read(self, value: object, field: str) -> Value:
+        """A value from the user in its one standard form, or an error if the variable cannot take it."""
+        if self.choices is not None:
+            if isinstance(value, Value) and value in self.choices:
+                return self.choices[self.choices.index(value)]
+            fix = suggest(value if isinstance(value, str) else brief(value), map(str, self.choices))
+            raise InputError(field, f"{brief(value)} is not a choice of {self.name}; {fix}")
+        if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) <= LARGEST:
+            raise InputError(field, f"{self.name} should be a number of size at most 1e100, not {brief(value)}")
+        if not self.low <= value <= self.high or (self.log and value <= 0):
+            bounds = f"{max(self.low, 0) if self.log else self.low} to {self.high}"
+            raise InputError(field, f"{value} is outside the bounds of {self.name}, {bounds}; move it or widen them")
+        if self.grid and not self.grid.holds(value):
+            raise InputError(field, f"{self.name} cannot be {value}; the nearest it can be is {self.nearest(value)}")
+        return self.nearest(float(value))
+
+    @cached_property
+    def first_value(self) -> Value:
+        if self.start is not None:
+            return self.read(self.start, "start")
+        if self.choices is not None:
+            return self.choices[0]
+        low, high = max(self.low, -LARGEST), min(self.high, LARGEST)
+        return self.nearest(math.sqrt(low) * math.sqrt(high) if self.log else low / 2 + high / 2)
