@@ -1,0 +1,93 @@
+"""Errors as RFC 9457 problem documents. Every route's errors are turned into answers here."""
+
+import logging
+from http import HTTPStatus
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel, Field
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+from starlette.routing import Match
+
+from framesearch_app import errors
+
+log = logging.getLogger(__name__)
+
+MEDIA_TYPE = "application/problem+json"
+
+_STATUSES: dict[type[errors.RequestError], int] = {
+    errors.UnreadableError: 400,
+    errors.UnauthorizedError: 401,
+    errors.ForbiddenError: 403,
+    errors.NotFoundError: 404,
+    errors.ConflictError: 409,
+    errors.TooLargeError: 413,
+    errors.InvalidError: 422,
+    errors.UnavailableError: 503,
+}
+_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}
+
+
+class Problem(BaseModel):
+    """Why a request was refused. It has changed nothing."""
+
+    type: str = "about:blank"
+    title: str
+    status: int
+    detail: str = Field(description="The cause and the fix.")
+    field: str | None = Field(None, description="Where in the request the fault is, such as `results[0].id`.")
+    unknown_ids: list[int] | None = Field(None, description="The ids in a tell that the session does not have.")
+
+
+def problem_response(
+    status: int,
+    detail: str,
+    field: str | None = None,
+    unknown_ids: list[int] | None = None,
+    headers: dict[str, str] | None = None,
+) -> Response:
+    title = HTTPStatus(status).phrase
+    problem = Problem(title=title, status=status, detail=detail, field=field, unknown_ids=unknown_ids)
+    body = problem.model_dump_json(exclude_none=True) + "\n"
+    return Response(body, status, headers or _HEADERS.get(status), media_type=MEDIA_TYPE)
+
+
+def refusal(request: Request, error: errors.RequestError) -> Response:
+    status = next(status for kind, status in _STATUSES.items() if isinstance(error, kind))
+    level = logging.WARNING if status in (401, 403, 503) else logging.INFO
+    # The path is logged without its query, where someone may have put a token.
+    log.log(level, "%s %r refused with %d: %r", request.method, request.scope["path"][:200], status, str(error))
+    unknown_ids = error.ids if isinstance(error, errors.UnknownTrialsError) else None
+    return problem_response(status, str(error), error.field, unknown_ids)
+
+
+def answer_errors_as_problems(app: FastAPI) -> None:
+    @app.exception_handler(errors.RequestError)
+    async def refused(request: Request, error: errors.RequestError) -> Response:
+        return refusal(request, error)
+
+    @app.exception_handler(RequestValidationError)
+    async def bad_parameter(request: Request, error: RequestValidationError) -> Response:
+        first = error.errors()[0]
+        return refusal(request, errors.InvalidError(first["msg"].removeprefix("Input "), str(first["loc"][-1])))
+
+    @app.exception_handler(HTTPException)
+    async def no_such_route(request: Request, error: HTTPException) -> Response:
+        if error.status_code != 405:
+            return problem_response(error.status_code, "There is no such route. /docs lists them.")
+        allowed = ", ".join(method for method in ("GET", "POST", "PATCH", "DELETE") if _takes(app, request, method))
+        return problem_response(405, f"This route takes {allowed}, not {request.method}.", headers={"Allow": allowed})
+
+    @app.exception_handler(ClientDisconnect)
+    async def cut_short(request: Request, error: ClientDisconnect) -> Response:
+        return refusal(request, errors.UnreadableError("The connection closed before the body's end. Send it again."))
+
+    @app.exception_handler(Exception)
+    async def our_fault(request: Request, error: Exception) -> Response:
+        return problem_response(500, "The server has a fault; its log has the details. The request is safe to retry.")
+
+
+def _takes(app: FastAPI, request: Request, method: str) -> bool:
+    scope = {**request.scope, "method": method}
+    return any(route.matches(scope)[0] is Match.FULL for route in app.routes)

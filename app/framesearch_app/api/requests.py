@@ -1,0 +1,199 @@
+"""The bodies that the routes take. They describe themselves to OpenAPI, and become the service's records."""
+
+import re
+from itertools import islice
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, WithJsonSchema, model_validator
+
+from framesearch_app.errors import InvalidError
+from framesearch_app.records import EarlierResult, Outcome, Told, Wanted
+from framesearch_app.service.step import refusing_bad_input
+from framesearch_app.settings import Settings
+from framesearch_engine import InputError
+from framesearch_engine.checking import Checked, Finite, whole
+from framesearch_engine.errors import brief
+
+_LONGEST_REASON = 2000
+_LONGEST_LEASE = 366 * 86400
+_MOST_FIELDS = 50
+
+
+def _check_worker(name: str) -> str:
+    if not name.isprintable():
+        raise InputError("", f"should be one line of printable text, not {brief(name)}")
+    return name
+
+
+def _whole_as_text(name: object) -> object:
+    """Let a job's rank or process id be its name."""
+    return str(name) if type(name) is int else name
+
+
+def _or_null(*schemas: dict[str, Any]) -> WithJsonSchema:
+    return WithJsonSchema({"anyOf": [*schemas, {"type": "null"}]})
+
+
+_NUMBERS = {"type": "array", "items": {"type": ["number", "null"]}}
+_COORDINATE = {"anyOf": [{"type": "integer"}, {"type": "number"}, {"type": "string"}, {"type": "boolean"}]}
+
+_Worker = Annotated[
+    str, Field(min_length=1, max_length=200), BeforeValidator(_whole_as_text), AfterValidator(_check_worker)
+]
+_Lease = Annotated[Finite, Field(gt=0, le=_LONGEST_LEASE)]
+_TrialId = Annotated[int, BeforeValidator(lambda id: int(id) if isinstance(id, float) and id.is_integer() else id)]
+
+
+class Body(Checked):
+    @model_validator(mode="before")
+    @classmethod
+    def _bound_the_complaints(cls, fields: object) -> object:
+        """Each unknown field costs a complaint, and among this many, one is sure to be unknown."""
+        if isinstance(fields, dict) and len(fields) > _MOST_FIELDS:
+            return dict(islice(fields.items(), _MOST_FIELDS))
+        return fields
+
+    @classmethod
+    def read(cls, fields: object) -> Self:
+        try:
+            return cls.model_validate(fields)
+        except ValidationError:
+            with refusing_bad_input():
+                return cls.check(fields)
+
+
+class AskRequest(Body):
+    """What to ask for. Every field is optional."""
+
+    count: Annotated[int, *whole(0, 2**53)] | None = Field(1, description="At most this many trials, in all.")
+    worker: _Worker | None = Field(
+        None, description="Names one slot. Its open trials come back first, which makes the ask safe to retry."
+    )
+    lease: _Lease | None = Field(3600, description="Seconds after which a trial with no result goes to the next asker.")
+    wait: Annotated[Finite, Field(ge=0)] | None = Field(0, description="Seconds to wait if there is no trial to give.")
+
+    def wanted(self, settings: Settings, field: str = "count") -> Wanted:
+        count = 1 if self.count is None else self.count
+        if count > settings.max_ask_count:
+            raise InvalidError(settings.over_limit("max_ask_count", count), field)
+        return Wanted(count, self.worker, self.lease or 3600.0, (self.wait or 0.0) if count else 0.0)
+
+
+class _Result(Body):
+    # The engine checks the numbers, since only it knows how many there should be.
+    value: Annotated[Any, _or_null({"type": "number"})] = Field(
+        None, description="The objective. null, NaN and the infinities mean failed."
+    )
+    residuals: Annotated[Any, _or_null(_NUMBERS)] = Field(None, description="Instead of value, if the spec has a norm.")
+    constraints: Annotated[Any, _or_null(_NUMBERS)] = Field(None, description="In the order of the spec's.")
+    failed: Annotated[Any, _or_null({"type": "string"})] = Field(None, description="Why there is no value.")
+
+    def outcome(self, place: str, settings: Settings) -> Outcome:
+        numbers = self.value if self.residuals is None else self.residuals
+        if not isinstance(self.residuals, list | None):
+            raise InvalidError(f"should be a list of numbers, not {brief(self.residuals)}", f"{place}.residuals")
+        if not isinstance(self.failed, str | bool | None):
+            raise InvalidError(f"should be text that says why, not {brief(self.failed)}", f"{place}.failed")
+        check_length(numbers, "max_residuals", f"{place}.residuals", settings)
+        check_length(self.constraints, "max_constraints", f"{place}.constraints", settings)
+        if self.failed or (self.failed == "" and numbers is None):
+            if _has_a_result(numbers):
+                raise InvalidError("cannot stand beside a result; give one or the other", f"{place}.failed")
+            return failure(self.failed if isinstance(self.failed, str) else "")
+        if numbers is None and not self.model_fields_set & {"value", "residuals"}:
+            raise InvalidError("is missing; give value, residuals, or failed with the reason", f"{place}.value")
+        return Outcome(numbers, self.constraints)
+
+
+class TrialResult(_Result):
+    """The result of a trial: a value, residuals, or the reason why it failed."""
+
+    id: _TrialId = Field(description="The id that ask gave.")
+
+
+class TellRequest(Body):
+    """Results to record. All are stored, or none."""
+
+    results: Annotated[list[TrialResult], Field(fail_fast=True)]
+    ask: AskRequest | None = Field(None, description="An ask to make afterwards, which saves a round trip.")
+
+    def told(self, settings: Settings) -> list[Told]:
+        places = (f"results[{index}]" for index in range(len(self.results)))
+        return [
+            Told(result.id, result.outcome(place, settings), place)
+            for result, place in zip(self.results, places, strict=True)
+        ]
+
+
+class AddedResult(_Result):
+    """A result that was not asked for, at `x` or at `params`. A trial as it is listed will do."""
+
+    x: Annotated[list[Any] | None, _or_null({"type": "array", "items": _COORDINATE})] = None
+    params: Annotated[dict[str, Any] | None, _or_null({"type": "object", "additionalProperties": _COORDINATE})] = None
+    status: str | None = Field(None, description="A row whose status is `pending` is skipped.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_what_a_listing_adds(cls, fields: object) -> object:
+        if not isinstance(fields, dict):
+            return fields
+        listed = ("id", "feasible", "worker", "asked_at", "told_at")
+        return {name: value for name, value in fields.items() if name not in listed}
+
+
+class AddRequest(Body):
+    """Earlier results. All are stored, or none."""
+
+    results: Annotated[list[AddedResult], Field(fail_fast=True)]
+
+    def earlier_results(self, settings: Settings) -> list[EarlierResult]:
+        results = []
+        for index, result in enumerate(self.results):
+            place = f"results[{index}]"
+            # A listed trial has both, and its params hold good even if this session orders the variables differently.
+            point = result.x if result.params is None else result.params
+            if point is None:
+                raise InvalidError("is missing; give x, or params with each variable by name", f"{place}.x")
+            check_length(point, "max_variables", f"{place}.x", settings)
+            if result.status != "pending":
+                results.append(EarlierResult(point, result.outcome(place, settings), place))
+        return results
+
+
+class HeartbeatRequest(Body):
+    """A worker's sign of life."""
+
+    worker: _Worker
+    release: Annotated[list[_TrialId], Field(fail_fast=True)] | None = Field(None, description="Trials to hand back.")
+    lease: _Lease | None = Field(None, description="Seconds. By default, each trial's lease is as long as before.")
+
+
+class UpdateRequest(Body):
+    """When to stop. Only the fields that are given change."""
+
+    # The engine checks the values, as it does the spec's.
+    max_evals: Annotated[Any, _or_null({"type": "integer", "minimum": 1})] = Field(None, description="null is none.")
+    target: Annotated[Any, _or_null({"type": "number"})] = Field(None, description="null is none.")
+    tolerance: Annotated[Any, _or_null({"type": "number", "minimum": 0})] = None
+    stopped: bool | None = Field(None, description="true stops the session, and false lets it go on.")
+
+    def changes(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in sorted(self.model_fields_set)}
+
+
+def check_length(items: object, setting: str, field: str, settings: Settings) -> None:
+    if isinstance(items, list | dict) and len(items) > getattr(settings, setting):
+        raise InvalidError(settings.over_limit(setting, len(items)), field)
+
+
+def failure(reason: str) -> Outcome:
+    """A failed outcome. Its reason is made fit to store rather than refused, so that the result is not lost."""
+    if len(reason) > _LONGEST_REASON:
+        half = _LONGEST_REASON // 2
+        reason = f"{reason[: half - 5]} ... {reason[-half:]}"  # A traceback has its cause at the end.
+    return Outcome(None, failed=re.sub("[\0\ud800-\udfff]", "\ufffd", reason).strip() or "no reason was given")
+
+
+def _has_a_result(numbers: object) -> bool:
+    entries = numbers if isinstance(numbers, list) else [numbers]
+    return bool(entries) and all(isinstance(entry, int | float) and abs(entry) < float("inf") for entry in entries)

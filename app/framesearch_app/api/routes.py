@@ -1,0 +1,215 @@
+"""The routes under /v1. Each reads its request, calls the service once and writes the answer."""
+
+import re
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Path, Query, Request, Response
+from fastapi.responses import PlainTextResponse, StreamingResponse
+
+from framesearch_app.api import answers, openapi, plain_text
+from framesearch_app.api.answers import json_response
+from framesearch_app.api.reading import (
+    as_utf8,
+    content_type,
+    form_fields,
+    is_json,
+    parse_json,
+    prefers,
+    read_body,
+    typed_fields,
+)
+from framesearch_app.api.requests import (
+    AddRequest,
+    AskRequest,
+    HeartbeatRequest,
+    TellRequest,
+    UpdateRequest,
+    check_length,
+)
+from framesearch_app.errors import InvalidError, UnknownSessionError
+from framesearch_app.records import EarlierResult, SessionRecord, Told, TrialStatus, Wanted
+from framesearch_app.service.service import Exchange, Service
+from framesearch_app.settings import Settings
+from framesearch_app.spreadsheets.export import export_csv
+from framesearch_app.store.step import LARGEST_ID
+
+router = APIRouter(prefix="/v1/sessions", responses=openapi.PROBLEMS)
+
+Name = Annotated[str, Path(description="The session's name.", examples=["wing"])]
+After = Annotated[int, Query(ge=0, le=LARGEST_ID, description="The `next` of the page before.")]
+
+_LONG_BODY = 256 * 1024  # Bytes past which a body is read on a thread.
+_NUMBERS_IN_A_PAGE = 1_000_000
+
+
+def service_of(request: Request) -> Service:
+    """The service, once the name in the path, if there is one, is known to be fit for a database to look up."""
+    name = request.path_params.get("name")
+    if name is not None and not re.fullmatch(r"[A-Za-z0-9._-]{1,100}", name):
+        raise UnknownSessionError(name)
+    service: Service = request.app.state.service
+    return service
+
+
+# Routes are tried in this order, so the busiest come first.
+@router.post("/{name}/tell", response_model=answers.TellAnswer, tags=["work"], openapi_extra=openapi.TELL)
+async def tell(name: Name, request: Request) -> Response:
+    """Record results, and optionally ask for more trials. Once the answer is 200, the results are on disk."""
+    service = service_of(request)
+    body = as_utf8(await read_body(request, service.settings))
+    if len(body) > _LONG_BODY:
+        results, wanted = await service.off_loop(_read_tell, request, body, service.settings)
+    else:
+        results, wanted = _read_tell(request, body, service.settings)
+    exchange = await service.exchange(name, results, wanted, request.is_disconnected)
+    if _answers_in_text(request, by_default=wanted is not None and not is_json(request, body)):
+        return _text_response(exchange)
+    return json_response(answers.TellAnswer.of(exchange))
+
+
+@router.post("/{name}/ask", response_model=answers.AskAnswer, tags=["work"], openapi_extra=openapi.ASK)
+async def ask(name: Name, request: Request) -> Response:
+    """Get points to evaluate: the worker's own open trials, then those whose lease ran out, then new ones."""
+    service = service_of(request)
+    body = as_utf8(await read_body(request, service.settings))
+    if sent_json := is_json(request, body):
+        fields = parse_json(body, service.settings)
+    else:
+        fields = typed_fields(form_fields(body.decode(errors="replace")))
+    wanted = AskRequest.read(typed_fields(request.query_params.items()) | fields).wanted(service.settings)
+    exchange = await service.exchange(name, (), wanted, request.is_disconnected)
+    if _answers_in_text(request, by_default=not sent_json and content_type(request) == "text/plain"):
+        return _text_response(exchange)
+    return json_response(answers.AskAnswer.of(exchange))
+
+
+@router.post(
+    "/{name}/heartbeat", response_model=answers.HeartbeatAnswer, tags=["work"], openapi_extra=openapi.HEARTBEAT
+)
+async def heartbeat(name: Name, request: Request) -> Response:
+    """Renew a worker's leases, and hand back the trials in `release`."""
+    service = service_of(request)
+    beat = HeartbeatRequest.read(typed_fields(request.query_params.items()) | await _json_body(request, service))
+    progress, held = await service.heartbeat(name, beat.worker, beat.release or (), beat.lease)
+    return json_response(answers.HeartbeatAnswer(status=progress.status, held=held))
+
+
+@router.post("", response_model=answers.Session, status_code=201, tags=["sessions"], openapi_extra=openapi.CREATE)
+async def create_session(request: Request) -> Response:
+    """Start a session, or find the one of this name if it has the same problem."""
+    service = service_of(request)
+    session, is_new = await service.create(await _json_body(request, service))
+    location = {"Location": f"/v1/sessions/{session.name}"}
+    return json_response(answers.Session.of(session), 201 if is_new else 200, location)
+
+
+@router.get("", response_model=answers.SessionPage, tags=["sessions"])
+async def list_sessions(request: Request, after: After = 0, limit: Annotated[int, Query(ge=1)] = 100) -> Response:
+    """List the sessions, at most 1,000 a page."""
+    service, limit = service_of(request), min(limit, 1000)
+    found = await service.off_loop(service.store.sessions, after, limit + 1)
+    sessions = [answers.Session.of(session) for session in found[:limit]]
+    return json_response(answers.SessionPage(sessions=sessions, next=sessions[-1].id if found[limit:] else None))
+
+
+@router.get("/{name}", response_model=answers.Session, tags=["sessions"])
+async def get_session(name: Name, request: Request) -> Response:
+    """Read a session's progress and its best point."""
+    return json_response(answers.Session.of(await service_of(request).session(name)))
+
+
+@router.patch("/{name}", response_model=answers.Session, tags=["sessions"], openapi_extra=openapi.UPDATE)
+async def update_session(name: Name, request: Request) -> Response:
+    """Stop a session, or change when it stops. With a raised budget, it carries on where it ended."""
+    service = service_of(request)
+    changes = UpdateRequest.read(await _json_body(request, service)).changes()
+    return json_response(answers.Session.of(await service.update(name, changes)))
+
+
+@router.delete("/{name}", status_code=204, tags=["sessions"])
+async def delete_session(name: Name, request: Request) -> Response:
+    """Delete a session and all its trials."""
+    await service_of(request).delete(name)
+    return Response(status_code=204)
+
+
+@router.get("/{name}/trials", response_model=answers.TrialPage, tags=["trials"], openapi_extra=openapi.LIST_TRIALS)
+async def list_trials(
+    name: Name,
+    request: Request,
+    status: TrialStatus | None = None,
+    after: After = 0,
+    limit: Annotated[int, Query(ge=1)] = 1000,
+) -> Response:
+    """List the trials, at most 10,000 a page, and fewer if they are large. With `Accept: text/csv`, get them all."""
+    service = service_of(request)
+    session = await service.session(name)
+    if prefers(request, "text/csv"):
+        rows = await service.off_loop(export_csv, service.store, session, status)
+        download = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
+        return StreamingResponse(rows, media_type="text/csv", headers=download)
+    return await service.off_loop(_trial_page, service, session, status, after, limit)
+
+
+@router.post("/{name}/trials", response_model=answers.SessionAfterImport, tags=["trials"], openapi_extra=openapi.ADD)
+async def add_trials(name: Name, request: Request) -> Response:
+    """Add earlier results. They can become the best, and cost none of the budget."""
+    service = service_of(request)
+    body = await read_body(request, service.settings)
+    session = await service.session(name)
+    results, row_count = await service.off_loop(_read_earlier_results, request, body, session, service.settings)
+    session, imported = await service.add(name, results)
+    return json_response(answers.SessionAfterImport.of(session, imported=imported, skipped=row_count - imported))
+
+
+async def _json_body(request: Request, service: Service) -> dict[str, Any]:
+    return parse_json(as_utf8(await read_body(request, service.settings)), service.settings)
+
+
+def _read_tell(request: Request, body: bytes, settings: Settings) -> tuple[list[Told], Wanted | None]:
+    wanted = None
+    if request.scope["query_string"]:
+        fields = typed_fields(request.query_params.items())
+        if "ask" in fields:
+            fields["count"] = fields.pop("ask")
+        terms = AskRequest.read(fields)
+        wanted = terms.wanted(settings, "ask") if "count" in fields else None
+    if not is_json(request, body):
+        results = plain_text.read_results(body.decode(errors="replace"), settings)
+        if not results and wanted is None:
+            raise InvalidError('is empty; send lines such as "7 1.25", or JSON with a list of results', "body")
+        return results, wanted
+    document = parse_json(body, settings, holds_results=True)
+    check_length(document.get("results"), "max_results", "results", settings)
+    tell = TellRequest.read(document)
+    return tell.told(settings), tell.ask.wanted(settings, "ask.count") if tell.ask else wanted
+
+
+def _read_earlier_results(
+    request: Request, body: bytes, session: SessionRecord, settings: Settings
+) -> tuple[list[EarlierResult], int]:
+    """The rows that hold a result, and the number of all rows."""
+    document = parse_json(as_utf8(body), settings, holds_results=True)
+    check_length(document.get("results"), "max_results", "results", settings)
+    add = AddRequest.read(document)
+    return add.earlier_results(settings), len(add.results)
+
+
+def _trial_page(
+    service: Service, session: SessionRecord, status: TrialStatus | None, after: int, limit: int
+) -> Response:
+    width = 2 * len(session.variable_names) + service.store.residual_count(session)
+    limit = min(limit, 10_000, max(1, _NUMBERS_IN_A_PAGE // width))
+    found = service.store.trials(session.id, status, after, limit + 1)
+    trials = [answers.Trial.of(trial, session.variable_names) for trial in found[:limit]]
+    return json_response(answers.TrialPage(trials=trials, next=trials[-1].id if found[limit:] else None))
+
+
+def _answers_in_text(request: Request, by_default: bool) -> bool:
+    preference = prefers(request, "text/plain")
+    return by_default if preference is None else preference
+
+
+def _text_response(exchange: Exchange) -> Response:
+    headers = {"Framesearch-Status": exchange.progress.status}
+    return PlainTextResponse(plain_text.write_trials(exchange.trials), headers=headers)

@@ -1,0 +1,145 @@
+"""Optimizers in memory, and the journal that lets any process rebuild them."""
+
+import threading
+import time
+from collections import OrderedDict
+from typing import Any, Self
+
+from pydantic_core import from_json, to_json
+
+from framesearch_app.records import Coordinate, Outcome
+from framesearch_app.store.step import StoredSession
+from framesearch_engine import Optimizer, Trial
+
+# A snapshot is taken when replaying the journal would cost this many snapshots, so that they take a small, fixed share
+# of the time, and a load never takes much longer than the larger of this and _SHORT_REPLAY.
+_REPLAY_TO_SNAPSHOT_RATIO = 10
+_SHORT_REPLAY = 0.1
+# What a journal entry costs to read, beyond the engine's own time.
+_SECONDS_AN_ENTRY = 1e-4
+_SECONDS_A_BYTE = 1e-8
+
+
+def state_of(optimizer: Optimizer) -> bytes:
+    return to_json(optimizer.to_state())
+
+
+class LiveOptimizer:
+    """An optimizer at a stored version, with the calls made on it since. Change it only through these methods."""
+
+    def __init__(self, optimizer: Optimizer, version: int, snapshot_seconds: float) -> None:
+        self.optimizer = optimizer
+        self.version = version
+        self.unsaved_calls: list[list[Any]] = []
+        self._snapshot_seconds = snapshot_seconds
+        self._replay_seconds = 0.0
+        self._journal_is_incomplete = False
+
+    @classmethod
+    def from_snapshot(cls, stored: StoredSession) -> Self:
+        version, state = stored.snapshot()
+        started = time.thread_time()
+        optimizer = Optimizer.from_state(from_json(state))
+        return cls(optimizer, version, snapshot_seconds=time.thread_time() - started)
+
+    def catch_up(self, stored: StoredSession) -> None:
+        """Replay what was stored since this version, by this process or another."""
+        if self.version < stored.progress.version:
+            for entry in stored.journal_after(self.version):
+                for call in from_json(entry):
+                    self._apply(call)
+                self._count_entry(entry)
+            self.version = stored.progress.version
+
+    def ask(self) -> Trial | None:
+        started = time.thread_time()
+        trials = self.optimizer.ask(1)
+        if not trials:
+            # An ask can find that the run is over. It opens no point, so there is nothing that a journal could replay.
+            self._journal_is_incomplete |= self.optimizer.done
+            return None
+        self._replay_seconds += time.thread_time() - started
+        # The point is recorded, since another numerical build might ask for a different one.
+        self.unsaved_calls.append(["ask", trials[0].x])
+        return trials[0]
+
+    def tell(self, engine_id: int, outcome: Outcome) -> None:
+        self._record(["tell", engine_id, outcome.value, outcome.constraints])
+
+    def add(self, x: list[Coordinate], outcome: Outcome) -> None:
+        self._record(["add", x, outcome.value, outcome.constraints])
+
+    def update(self, changes: dict[str, Any]) -> None:
+        self._record(["update", changes])
+
+    @property
+    def snapshot_is_due(self) -> bool:
+        limit = max(_SHORT_REPLAY, _REPLAY_TO_SNAPSHOT_RATIO * self._snapshot_seconds)
+        return self._journal_is_incomplete or self._replay_seconds > limit
+
+    def take_snapshot(self) -> bytes:
+        started = time.thread_time()
+        state = state_of(self.optimizer)
+        self._snapshot_seconds = time.thread_time() - started + _SECONDS_A_BYTE * len(state)
+        self._replay_seconds = 0.0
+        self._journal_is_incomplete = False
+        return state
+
+    def take_journal_entry(self) -> bytes:
+        entry = to_json(self.unsaved_calls)
+        self._count_entry(entry)
+        return entry
+
+    def mark_saved(self, version: int) -> None:
+        self.version = version
+        self.unsaved_calls = []
+
+    def _record(self, call: list[Any]) -> None:
+        self._apply(call)
+        self.unsaved_calls.append(call)
+
+    def _apply(self, call: list[Any]) -> None:
+        started = time.thread_time()
+        match call:
+            case ["ask", x]:
+                self.optimizer.reopen(x)
+            case ["tell", engine_id, value, constraints]:
+                self.optimizer.tell(engine_id, value, constraints=constraints)
+            case ["add", x, value, constraints]:
+                self.optimizer.add(x, value, constraints=constraints)
+            case ["update", changes]:
+                self.optimizer.update(**changes)
+            case _:
+                raise ValueError(f"The journal has a call that this release does not know: {call[0]!r}")
+        self._replay_seconds += time.thread_time() - started
+
+    def _count_entry(self, entry: bytes) -> None:
+        self._replay_seconds += _SECONDS_AN_ENTRY + _SECONDS_A_BYTE * len(entry)
+
+
+class OptimizerCache:
+    """The optimizers that were used last.
+
+    A step takes its optimizer out, and puts it back only once it matches the database again. So a step that fails
+    halfway leaves nothing behind.
+    """
+
+    def __init__(self, capacity: int) -> None:
+        self._capacity = capacity
+        self._entries: OrderedDict[str, tuple[object, LiveOptimizer]] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def take(self, name: str, identity: object = None) -> LiveOptimizer | None:
+        """Remove the entry of this name. It is returned only if it is of the same session, and not of a namesake."""
+        with self._lock:
+            cached_identity, live = self._entries.pop(name, (None, None))
+        return live if cached_identity == identity else None
+
+    def put(self, name: str, identity: object, live: LiveOptimizer) -> None:
+        with self._lock:
+            self._entries[name] = (identity, live)
+            if len(self._entries) > self._capacity:
+                self._entries.popitem(last=False)

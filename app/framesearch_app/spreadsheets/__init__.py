@@ -1,0 +1,1 @@
+"""Trials as CSV, to and from spreadsheets."""

@@ -1,0 +1,126 @@
+"""The tables as they are today. A change here needs a migration, and a test compares the two."""
+
+import json
+from array import array
+from typing import Any
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Dialect,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    TypeDecorator,
+)
+
+REVISION = "1"
+
+
+class JsonText(TypeDecorator[Any]):
+    """JSON kept as written. SQLite's REAL and PostgreSQL's JSONB would both lose the sign of -0.0."""
+
+    impl = Text
+    cache_ok = True
+
+    def process_bind_param(self, value: Any, dialect: Dialect) -> str | None:
+        return None if value is None else json.dumps(value)
+
+    def process_result_value(self, value: str | None, dialect: Dialect) -> Any:
+        return None if value is None else json.loads(value)
+
+
+class Floats(TypeDecorator[list[float]]):
+    """A vector as 8-byte floats: a third of the size of text, and far quicker for thousands of residuals."""
+
+    impl = LargeBinary
+    cache_ok = True
+
+    def process_bind_param(self, value: list[float] | None, dialect: Dialect) -> bytes | None:
+        return None if value is None else array("d", value).tobytes()
+
+    def process_result_value(self, value: bytes | None, dialect: Dialect) -> list[float] | None:
+        return None if value is None else array("d", value).tolist()
+
+
+# SQLite counts up, and never reuses an id, only in a column that is declared INTEGER. It has 64 bits there too.
+_Id = BigInteger().with_variant(Integer, "sqlite")
+
+metadata = MetaData()
+
+sessions = Table(
+    "sessions",
+    metadata,
+    Column("id", _Id, primary_key=True),
+    Column("name", Text, nullable=False, unique=True),
+    Column("version", BigInteger, nullable=False),
+    Column("snapshot_version", BigInteger, nullable=False),
+    Column("stop_reason", Text),
+    Column("evaluations", BigInteger, nullable=False),
+    Column("pending", BigInteger, nullable=False),
+    Column("failed", BigInteger, nullable=False),
+    Column("added", BigInteger, nullable=False),
+    Column("last_position", BigInteger, nullable=False),
+    Column("best", JsonText),
+    Column("updated_at", Double, nullable=False),
+    Column("created_at", Double, nullable=False),
+    Column("variable_names", JsonText, nullable=False),
+    Column("spec", JsonText, nullable=False),
+    sqlite_autoincrement=True,
+)
+
+trials = Table(
+    "trials",
+    metadata,
+    Column("id", _Id, primary_key=True),
+    Column("session_id", _Id, ForeignKey("sessions.id", ondelete="CASCADE"), nullable=False),
+    Column("engine_id", BigInteger),
+    Column("status", Text, nullable=False),
+    Column("position", BigInteger),
+    Column("worker", Text),
+    Column("lease", Double),
+    Column("expires_at", Double),
+    Column("lapses", Integer, nullable=False),
+    Column("asked_at", Double),
+    Column("told_at", Double),
+    Column("value", JsonText),
+    Column("feasible", Boolean),
+    Column("failed", Text),
+    Column("x", JsonText, nullable=False),
+    Column("constraints", Floats),
+    Column("residuals", Floats),  # Last, so that SQLite reads the other columns without passing over it.
+    Index("trials_by_id", "session_id", "id"),
+    Index("trials_by_position", "session_id", "position"),  # Also finds the pending ones, whose position is NULL.
+    sqlite_autoincrement=True,
+)
+
+# A session's optimizer is its snapshot, then the journal's entries since, in the order of their versions.
+snapshots = Table(
+    "snapshots",
+    metadata,
+    Column("session_id", _Id, ForeignKey("sessions.id", ondelete="CASCADE"), primary_key=True, autoincrement=False),
+    Column("version", BigInteger, nullable=False),
+    Column("state", LargeBinary, nullable=False),
+)
+
+journal = Table(
+    "journal",
+    metadata,
+    Column("session_id", _Id, ForeignKey("sessions.id", ondelete="CASCADE"), primary_key=True),
+    Column("version", BigInteger, primary_key=True),
+    Column("calls", LargeBinary, nullable=False),
+)
+
+# One row: the last time at which any server was known to be up while a lease ran.
+uptime = Table(
+    "uptime",
+    metadata,
+    Column("id", Integer, primary_key=True, autoincrement=False),
+    Column("alive_at", Double, nullable=False),
+)

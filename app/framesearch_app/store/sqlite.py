@@ -1,0 +1,181 @@
+"""An SQLite file: many readers, and one writer that is held only while it writes."""
+
+import os
+import sqlite3
+import sys
+import threading
+import time
+import zlib
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
+
+from sqlalchemy import Connection, Engine, QueuePool, create_engine
+from sqlalchemy.exc import DBAPIError
+
+from framesearch_app.errors import StartupError
+from framesearch_app.store.database import Database, reason_of, unavailable
+
+_PATIENCE = 10.0  # Seconds to wait for another process's lock.
+
+
+class SqliteDatabase(Database):
+    path: Path
+
+    def __init__(self, path: Path) -> None:
+        self.path = path.expanduser().resolve()
+        self.label = str(self.path)
+        if not self.path.parent.is_dir():
+            raise StartupError(f"The folder {self.path.parent} does not exist. Make it, or give --db another path.")
+        if self.path.is_dir():
+            raise StartupError(f"{self.path} is a folder. Give --db a file, such as {self.path / 'framesearch.db'}.")
+        self._readers = self._pool(size=8, overflow=-1)
+        self._writer = self._pool(size=1, overflow=0)
+        self._write_lock = threading.Lock()
+        self._files: tuple[int, int | None] | None = None
+        try:
+            self._turns = _Turns(Path(f"{self.path}-lock"))
+        except OSError as error:
+            raise self._cannot_open(error.strerror or str(error)) from error
+        try:
+            self._open()
+        except BaseException as error:
+            self.close()
+            if isinstance(error, DBAPIError):
+                raise self._cannot_open(reason_of(error)) from error
+            raise
+
+    @contextmanager
+    def reading(self) -> Iterator[Connection]:
+        with self._failing_as_unavailable():
+            self._follow_the_file()
+            with self._readers.connect() as connection:
+                yield connection
+
+    @contextmanager
+    def writing(self) -> Iterator[Connection]:
+        with self._failing_as_unavailable():
+            self._follow_the_file()
+            with self._write_lock:
+                with self._writer.begin() as connection:
+                    yield connection
+                # SQLite goes on writing to a file that was deleted, and reports success.
+                if self._identity() != self._files:
+                    raise unavailable("its file was replaced")
+
+    @contextmanager
+    def stepping(self, session_name: str) -> Iterator[Connection]:
+        with self._turns.take(session_name), self.reading() as connection:
+            yield connection
+
+    def ending_step(self, step_connection: Connection) -> AbstractContextManager[Connection]:
+        return self.writing()
+
+    def close(self) -> None:
+        self._readers.dispose()
+        self._writer.dispose()
+        self._turns.close()
+
+    def _pool(self, size: int, overflow: int) -> Engine:
+        return create_engine(
+            "sqlite://",
+            creator=self._connect,
+            poolclass=QueuePool,
+            pool_size=size,
+            max_overflow=overflow,
+            pool_use_lifo=True,
+        )
+
+    def _connect(self) -> sqlite3.Connection:
+        # Only the first opening may create the file: an empty stand-in for a lost one would use trial ids again.
+        mode = "rwc" if self._files is None else "rw"
+        # With this isolation level, reads take no lock, and a transaction takes the write lock at its first write.
+        connection = sqlite3.connect(
+            f"{self.path.as_uri()}?mode={mode}",
+            uri=True,
+            timeout=_PATIENCE,
+            isolation_level="IMMEDIATE",
+            check_same_thread=False,
+        )
+        connection.execute("PRAGMA synchronous = FULL")
+        connection.execute("PRAGMA foreign_keys = ON")
+        connection.execute("PRAGMA journal_size_limit = 16777216")
+        return connection
+
+    def _open(self) -> None:
+        with self._turns.take(""), self._writer.begin() as connection:
+            connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+            connection.exec_driver_sql("BEGIN IMMEDIATE")
+            self._migrate(connection)
+        self._files = self._identity()
+
+    def _identity(self) -> tuple[int, int | None]:
+        database = _inode(self.label)
+        if database is None:
+            raise unavailable("its file is missing")
+        return database, _inode(self.label + "-wal")
+
+    def _follow_the_file(self) -> None:
+        """Open the file again if another one has taken its place."""
+        if self._identity() == self._files:
+            return
+        with self._write_lock:
+            if self._identity() != self._files:
+                self.generation += 1
+                self._readers.dispose()
+                self._writer.dispose()
+                try:
+                    self._open()
+                except StartupError as error:
+                    raise unavailable("its file was replaced by one that this release cannot read") from error
+
+    def _cannot_open(self, reason: str) -> StartupError:
+        return StartupError(
+            f"Cannot open the database {self.label}: {reason}. "
+            "Give --db a framesearch database or a new file, in a folder that you can write to."
+        )
+
+
+def _inode(path: str) -> int | None:
+    try:
+        return os.stat(path).st_ino  # noqa: PTH116 - this runs on every request, and pathlib triples its cost.
+    except OSError:
+        return None
+
+
+class _Turns:
+    """Lets the processes that share a database take turns at a session, by locking one byte of a file for each name.
+
+    It only spares them wasted work: the version check at commit is what keeps the data right. So where the lock
+    cannot be had, the step goes ahead without it.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self._file = path.open("ab")
+
+    @contextmanager
+    def take(self, name: str) -> Iterator[None]:
+        if sys.platform == "win32":
+            yield
+            return
+        import fcntl
+
+        byte = zlib.crc32(name.encode()) >> 1
+        deadline = time.monotonic() + _PATIENCE
+        locked = False
+        while not locked and time.monotonic() < deadline:
+            try:
+                fcntl.lockf(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB, 1, byte)
+                locked = True
+            except (BlockingIOError, PermissionError):
+                time.sleep(0.002)
+            except OSError:  # This file system has no locks.
+                break
+        try:
+            yield
+        finally:
+            if locked:
+                fcntl.lockf(self._file, fcntl.LOCK_UN, 1, byte)
+
+    def close(self) -> None:
+        self._file.close()
