@@ -1,11 +1,14 @@
 """The plain data that the routes, the service and the store pass to each other."""
 
+import re
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 Coordinate = int | float | str | bool
 TrialStatus = Literal["pending", "done", "failed"]
 SessionStatus = Literal["running", "finished"]
+
+_LONGEST_REASON = 2000
 
 
 @dataclass(slots=True)
@@ -66,6 +69,14 @@ class Outcome:
     constraints: Any = None
     failed: str | None = None
     is_one_line: bool = False  # As in plain text: `value` lists all the numbers, and the constraints are its last.
+
+    @classmethod
+    def failure(cls, reason: str) -> Self:
+        """The reason is made fit to store rather than refused, so that the result is not lost."""
+        if len(reason) > _LONGEST_REASON:
+            half = _LONGEST_REASON // 2
+            reason = f"{reason[: half - 5]} ... {reason[-half:]}"  # A traceback has its cause at the end.
+        return cls(None, failed=re.sub("[\0\ud800-\udfff]", "\ufffd", reason).strip() or "no reason was given")
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from framesearch_app.api.requests import check_length, failure
+from framesearch_app.api.requests import check_length
 from framesearch_app.errors import InvalidError
 from framesearch_app.numerals import read_number
 from framesearch_app.records import Coordinate, Outcome, Told, TrialRecord
@@ -41,7 +41,7 @@ def _read_line(line: str, place: str, settings: Settings) -> Told:
     if not rest:
         raise InvalidError(f"has only an id; {_FORM}", place)
     if failed := _FAILURE.fullmatch(rest):
-        return Told(trial_id, failure(failed[1]), place)
+        return Told(trial_id, Outcome.failure(failed[1]), place)
     words = rest.split(maxsplit=settings.max_residuals + settings.max_constraints)
     if len(words) > settings.max_residuals + settings.max_constraints:
         raise InvalidError(settings.over_limit("max_residuals", len(words)), place)

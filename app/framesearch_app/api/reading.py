@@ -48,6 +48,11 @@ def content_type(request: Request) -> str:
     return request.headers.get("content-type", "").partition(";")[0].strip().lower()
 
 
+def charset(request: Request) -> str | None:
+    declared = re.search(r'charset="?([\w.:-]+)', request.headers.get("content-type", ""), re.IGNORECASE)
+    return declared[1] if declared else None
+
+
 def is_json(request: Request, body: bytes) -> bool:
     """Judged by the body first, since `curl -d` calls everything a form, and `fetch` everything plain text."""
     return re.match(rb"\s*[\[{]", body) is not None or content_type(request).endswith("json")

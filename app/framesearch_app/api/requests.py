@@ -1,6 +1,5 @@
 """The bodies that the routes take. They describe themselves to OpenAPI, and become the service's records."""
 
-import re
 from itertools import islice
 from typing import Annotated, Any, Self
 
@@ -14,7 +13,6 @@ from framesearch_engine import InputError
 from framesearch_engine.checking import Checked, Finite, whole
 from framesearch_engine.errors import brief
 
-_LONGEST_REASON = 2000
 _LONGEST_LEASE = 366 * 86400
 _MOST_FIELDS = 50
 
@@ -99,7 +97,7 @@ class _Result(Body):
         if self.failed or (self.failed == "" and numbers is None):
             if _has_a_result(numbers):
                 raise InvalidError("cannot stand beside a result; give one or the other", f"{place}.failed")
-            return failure(self.failed if isinstance(self.failed, str) else "")
+            return Outcome.failure(self.failed if isinstance(self.failed, str) else "")
         if numbers is None and not self.model_fields_set & {"value", "residuals"}:
             raise InvalidError("is missing; give value, residuals, or failed with the reason", f"{place}.value")
         return Outcome(numbers, self.constraints)
@@ -184,14 +182,6 @@ class UpdateRequest(Body):
 def check_length(items: object, setting: str, field: str, settings: Settings) -> None:
     if isinstance(items, list | dict) and len(items) > getattr(settings, setting):
         raise InvalidError(settings.over_limit(setting, len(items)), field)
-
-
-def failure(reason: str) -> Outcome:
-    """A failed outcome. Its reason is made fit to store rather than refused, so that the result is not lost."""
-    if len(reason) > _LONGEST_REASON:
-        half = _LONGEST_REASON // 2
-        reason = f"{reason[: half - 5]} ... {reason[-half:]}"  # A traceback has its cause at the end.
-    return Outcome(None, failed=re.sub("[\0\ud800-\udfff]", "\ufffd", reason).strip() or "no reason was given")
 
 
 def _has_a_result(numbers: object) -> bool:

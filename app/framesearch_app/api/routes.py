@@ -10,6 +10,7 @@ from framesearch_app.api import answers, openapi, plain_text
 from framesearch_app.api.answers import json_response
 from framesearch_app.api.reading import (
     as_utf8,
+    charset,
     content_type,
     form_fields,
     is_json,
@@ -31,7 +32,9 @@ from framesearch_app.records import EarlierResult, SessionRecord, Told, TrialSta
 from framesearch_app.service.service import Exchange, Service
 from framesearch_app.settings import Settings
 from framesearch_app.spreadsheets.export import export_csv
+from framesearch_app.spreadsheets.importing import import_csv
 from framesearch_app.store.step import LARGEST_ID
+from framesearch_engine.spec import parse_spec
 
 router = APIRouter(prefix="/v1/sessions", responses=openapi.PROBLEMS)
 
@@ -189,6 +192,8 @@ def _read_earlier_results(
     request: Request, body: bytes, session: SessionRecord, settings: Settings
 ) -> tuple[list[EarlierResult], int]:
     """The rows that hold a result, and the number of all rows."""
+    if content_type(request) == "text/csv" or not is_json(request, as_utf8(body[:64])):
+        return import_csv(body, charset(request), parse_spec(session.spec), settings)
     document = parse_json(as_utf8(body), settings, holds_results=True)
     check_length(document.get("results"), "max_results", "results", settings)
     add = AddRequest.read(document)

@@ -33,7 +33,6 @@ class LiveOptimizer:
         self.unsaved_calls: list[list[Any]] = []
         self._snapshot_seconds = snapshot_seconds
         self._replay_seconds = 0.0
-        self._journal_is_incomplete = False
 
     @classmethod
     def from_snapshot(cls, stored: StoredSession) -> Self:
@@ -55,8 +54,6 @@ class LiveOptimizer:
         started = time.thread_time()
         trials = self.optimizer.ask(1)
         if not trials:
-            # An ask can find that the run is over. It opens no point, so there is nothing that a journal could replay.
-            self._journal_is_incomplete |= self.optimizer.done
             return None
         self._replay_seconds += time.thread_time() - started
         # The point is recorded, since another numerical build might ask for a different one.
@@ -75,14 +72,13 @@ class LiveOptimizer:
     @property
     def snapshot_is_due(self) -> bool:
         limit = max(_SHORT_REPLAY, _REPLAY_TO_SNAPSHOT_RATIO * self._snapshot_seconds)
-        return self._journal_is_incomplete or self._replay_seconds > limit
+        return self._replay_seconds > limit
 
     def take_snapshot(self) -> bytes:
         started = time.thread_time()
         state = state_of(self.optimizer)
         self._snapshot_seconds = time.thread_time() - started + _SECONDS_A_BYTE * len(state)
         self._replay_seconds = 0.0
-        self._journal_is_incomplete = False
         return state
 
     def take_journal_entry(self) -> bytes:

@@ -1,0 +1,164 @@
+"""Earlier results from a CSV file: our own export, or a table that someone kept in a spreadsheet."""
+
+import math
+import re
+import unicodedata
+from collections import Counter
+from itertools import islice
+
+from framesearch_app.errors import InvalidError
+from framesearch_app.records import Coordinate, EarlierResult, Outcome
+from framesearch_app.settings import Settings
+from framesearch_app.spreadsheets.cells import unguarded
+from framesearch_app.spreadsheets.numbers import NumberReader
+from framesearch_app.spreadsheets.table import Table, column_key, decode, find_table
+from framesearch_engine.errors import brief
+from framesearch_engine.spec import Spec
+from framesearch_engine.variable import Variable
+
+# What spreadsheets, R and people write where an evaluation gave nothing.
+_NO_RESULT = re.compile(r"#[A-Z/0!?]+|n/?a|fail(ed)?|error|[-\u2013\u2014]", re.IGNORECASE)
+
+
+def import_csv(body: bytes, charset: str | None, spec: Spec, settings: Settings) -> tuple[list[EarlierResult], int]:
+    """The rows that hold a result, and the number of all rows."""
+    choices = [str(choice) for variable in spec.all_variables for choice in variable.choices or ()]
+    text = decode(body, charset, [*spec.variable_names, *spec.constraint_names, *choices])
+    table = find_table(text, spec.variable_names)
+    columns = _Columns(table, spec, settings)
+    rows = list(islice(table.rows, settings.max_results + 1))
+    if len(rows) > settings.max_results:
+        raise InvalidError(settings.over_limit("max_results", len(rows)), "body")
+    rows = [(number, cells) for number, cells in rows if not columns.is_the_header_again(cells)]
+    numeric_cells = (cells[index] for _, cells in rows for index in columns.numeric if index < len(cells))
+    numbers = NumberReader(numeric_cells, table.separator)
+    results = (_Row(number, cells, columns, numbers).result() for number, cells in rows)
+    return [result for result in results if result], len(rows)
+
+
+class _Columns:
+    """Where each thing that we need stands. Other columns are ignored."""
+
+    def __init__(self, table: Table, spec: Spec, settings: Settings) -> None:
+        self.header = table.header
+        self._place = f"row {table.header_row}"
+        own_names = {column_key(name) for name in (*spec.variable_names, *spec.constraint_names)}
+        keys = [key if key in own_names else _numbered_as_ours(key) for key in table.header]
+        self._counts = Counter(keys)
+        self._indexes = {key: index for index, key in enumerate(keys)}
+
+        self.variables = [(variable, self._require(variable.name)) for variable in spec.all_variables]
+        self.status, self.failed = self._find("status"), self._find("failed")
+        residual_count = sum(re.fullmatch(r"residual_\d+", key) is not None for key in keys) if spec.norm else 0
+        if residual_count > settings.max_residuals:
+            raise InvalidError(settings.over_limit("max_residuals", residual_count), self._place)
+        first = 0 if "residual_0" in keys else 1
+        self.residuals = [self._require(f"residual_{first + k}") for k in range(residual_count)]
+        self.value = self._find("value") if self.residuals else self._require("value")
+        self.constraints = [self._require(name, f"constraint_{k}") for k, name in enumerate(spec.constraint_names, 1)]
+        self.numeric = [index for variable, index in self.variables if variable.type != "choice"]
+        self.numeric += [*self.residuals, *self.constraints, *([] if self.value is None else [self.value])]
+
+    def is_the_header_again(self, cells: list[str]) -> bool:
+        """As where two exports were joined into one file."""
+        return len(cells) == len(self.header) and all(column_key(cells[i]) == self.header[i] for i in self.numeric)
+
+    def _find(self, name: str) -> int | None:
+        if self._counts[column_key(name)] > 1:
+            raise InvalidError(f"has two columns named {name!r}; remove or rename the one not to import", self._place)
+        return self._indexes.get(column_key(name))
+
+    def _require(self, *names: str) -> int:
+        for name in names:
+            if (index := self._find(name)) is not None:
+                return index
+        raise InvalidError(
+            f"has no column for {names[0]!r}; its columns are {brief(self.header[:20])}. Add it, or rename one",
+            self._place,
+        )
+
+
+def _numbered_as_ours(key: str) -> str:
+    return re.sub(r"^(residual|constraint)[ _-]?0*(\d{1,9})$", r"\1_\2", key)
+
+
+class _Row:
+    def __init__(self, number: int, cells: list[str], columns: _Columns, numbers: NumberReader) -> None:
+        self._place = f"row {number}"
+        self._cells = cells
+        self._columns = columns
+        self._numbers = numbers
+
+    def result(self) -> EarlierResult | None:
+        """None for a trial that has no result yet."""
+        columns = self._columns
+        if "".join(self._cells[len(columns.header) :]).strip():
+            raise InvalidError(
+                f"has {len(self._cells)} cells, but the header has {len(columns.header)}. If its numbers have decimal "
+                "commas, separate the cells by semicolons; put text that holds a separator in quotes",
+                self._place,
+            )
+        status = self._optional(columns.status).lower()
+        has_numbers = any(self._optional(index) for index in (columns.value, *columns.residuals))
+        if status == "pending" and not has_numbers:
+            return None
+        x = [self._coordinate(variable, index) for variable, index in columns.variables]
+        reason = unguarded(self._optional(columns.failed))
+        if status == "failed" or (reason and reason.lower() not in ("false", "no", "0")):
+            if has_numbers and math.isfinite(self._output(columns.numeric[-1])):
+                raise InvalidError("is marked as failed, yet has a value; remove one or the other", self._place)
+            return EarlierResult(x, Outcome.failure(reason), self._place)
+        return EarlierResult(x, self._outcome(), self._place)
+
+    def _outcome(self) -> Outcome:
+        columns = self._columns
+        has_residuals = any(self._optional(index) for index in columns.residuals)
+        indexes = columns.residuals if has_residuals or columns.value is None else [columns.value]
+        if not any(self._cell(index).strip() for index in indexes):
+            return Outcome.failure("the file gave no value")
+        numbers = [self._output(index) for index in indexes]
+        if not all(map(math.isfinite, numbers)):
+            return Outcome(None)
+        constraints = [self._output(index) for index in columns.constraints]
+        return Outcome(numbers if has_residuals else numbers[0], constraints or None)
+
+    def _coordinate(self, variable: Variable, index: int) -> Coordinate:
+        if variable.choices is None:
+            return self._number(index)
+        text = unguarded(self._cell(index))
+        for spelling in (str, _loosely):
+            matches = [choice for choice in variable.choices if spelling(str(choice)) == spelling(text)]
+            if len(matches) == 1:
+                return matches[0]
+        number = self._numbers.read(text, self._field(index))
+        return number if number is not None and number in variable.choices else text  # The engine names the choices.
+
+    def _output(self, index: int) -> float:
+        return math.nan if _NO_RESULT.fullmatch(self._cell(index).strip()) else self._number(index)
+
+    def _number(self, index: int) -> float:
+        cell = self._cell(index)
+        number = self._numbers.read(cell, self._field(index))
+        if number is None:
+            fault = f"{brief(cell)} is not a number" if cell.strip() else "is empty"
+            raise InvalidError(f"{fault}; give a plain number with no unit, or delete the row", self._field(index))
+        return number
+
+    def _cell(self, index: int) -> str:
+        if index >= len(self._cells):
+            raise InvalidError(
+                f"has {len(self._cells)} cells, and ends before the column {self._columns.header[index]!r}; "
+                "complete the row, or delete it",
+                self._place,
+            )
+        return self._cells[index]
+
+    def _optional(self, index: int | None) -> str:
+        return "" if index is None or index >= len(self._cells) else self._cells[index].strip()
+
+    def _field(self, index: int) -> str:
+        return f"{self._place}, column {self._columns.header[index]}"
+
+
+def _loosely(text: str) -> str:
+    return unicodedata.normalize("NFC", text).strip().casefold()

@@ -1,0 +1,119 @@
+"""Finding the table in a file as a spreadsheet saved it: its encoding, its separator and its header."""
+
+import csv
+import io
+import json
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import chain, islice
+
+from framesearch_app.errors import InvalidError, UnreadableError
+from framesearch_app.spreadsheets.cells import unguarded
+from framesearch_engine.errors import brief
+
+_SEPARATORS = ",;\t| "
+_LINES_TO_THE_HEADER = 100
+_LONGEST_HEADER = 2_000_000
+_CODE_PAGES = (
+    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
+    *("cp932", "gbk", "cp949", "cp950", "mac_roman", "cp850", "cp437"),
+)
+_END = "\uffff"  # Not a character, so no file has it. If it fails to arrive as a row, an open quote took it.
+
+
+@dataclass(frozen=True)
+class Table:
+    separator: str
+    header: list[str]  # As `column_key` spells them.
+    header_row: int
+    rows: Iterator[tuple[int, list[str]]]  # Numbered as a spreadsheet shows them.
+
+
+def column_key(name: str) -> str:
+    return unicodedata.normalize("NFC", unguarded(name.strip(" \t\xa0\u200b\ufeff"))).strip().casefold()
+
+
+def decode(body: bytes, charset: str | None, known_words: Sequence[str]) -> str:
+    """The file's text. A code page is not marked in a file, so the one that spells the most known words is taken."""
+    if body.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise UnreadableError("is a workbook, not CSV; in the spreadsheet, save it as CSV", "body")
+    marked = json.detect_encoding(body)
+    if encoding := marked if marked != "utf-8" else charset:
+        try:
+            return body.decode(encoding)
+        except (LookupError, ValueError):
+            if encoding.lower() != "utf-8":  # Many clients declare that whatever they send.
+                raise UnreadableError(f"cannot be read as {brief(encoding)}; save it as CSV in UTF-8", "body") from None
+    with suppress(UnicodeDecodeError):
+        return body.decode()
+    words = [word.casefold() for word in known_words if not word.isascii()][:200]
+
+    def words_spelt(code_page: str) -> int:
+        sample = body[:100_000].decode(code_page, errors="replace").casefold()
+        return sum(word in sample for word in words)
+
+    return body.decode(max(_CODE_PAGES, key=words_spelt), errors="replace")
+
+
+def find_table(text: str, variable_names: Sequence[str]) -> Table:
+    """The table under the first line that names every variable. Lines above it, such as a title, are passed over."""
+    lines = io.StringIO(text.rstrip("\x1a\0"), newline="")
+    wanted = {column_key(name): name for name in variable_names}
+    nearest: tuple[int, int, list[str]] | None = None
+    for number, line in enumerate(islice(lines, _LINES_TO_THE_HEADER), 1):
+        if not line.strip():
+            continue
+        candidates = [(separator, _header(line, separator, wanted)) for separator in _SEPARATORS]
+        separator, header = max(candidates, key=lambda candidate: len({*wanted, "value"}.intersection(candidate[1])))
+        found = len(wanted.keys() & header)
+        if found == len(wanted) and len(header) > found and (found > 1 or _names_a_result(header)):
+            return Table(separator, header, number, _rows(lines, separator, number + 1))
+        if nearest is None or found > nearest[0]:
+            nearest = (found, number, header)
+    if nearest is None:
+        raise InvalidError("is empty; send a header with a column for each variable and `value`, then the rows", "body")
+    _, number, header = nearest
+    missing = [name for key, name in wanted.items() if key not in header] or ["value"]
+    raise InvalidError(
+        f"has no column for {', '.join(map(repr, missing[:10]))}; its columns are {brief(header[:20])}. "
+        "The header needs a column for each variable, and one named value",
+        f"row {number}",
+    )
+
+
+def _names_a_result(header: list[str]) -> bool:
+    """With only one variable, a title could mention it too."""
+    return any(re.fullmatch(r"value|residual[ _]?1", key) for key in header)
+
+
+def _header(line: str, separator: str, wanted: dict[str, str]) -> list[str]:
+    try:
+        cells = next(csv.reader([line[:_LONGEST_HEADER]], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+    header = [column_key(cell) for cell in cells]
+    if header and header[0].startswith("#") and header[0] not in wanted:  # As numpy and gnuplot write it.
+        header[0] = header[0].lstrip("# ")
+        if separator == " " and not header[0]:
+            del header[0]
+    return header
+
+
+def _rows(lines: Iterator[str], separator: str, first_number: int) -> Iterator[tuple[int, list[str]]]:
+    number = first_number - 1
+    try:
+        for cells in csv.reader(chain(lines, [_END]), delimiter=separator, skipinitialspace=True):
+            number += 1
+            if cells == [_END]:
+                return
+            if cells and cells[-1].endswith(_END):
+                break
+            is_comment = bool(cells) and cells[0].startswith("#") and not any(cells[1:])
+            if not is_comment and "".join(cells).strip():
+                yield number, cells
+    except csv.Error:
+        number += 1
+    raise InvalidError("has a quote that is never closed, or a cell of over 128 kB; mend that cell", f"row {number}")
