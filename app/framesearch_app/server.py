@@ -33,9 +33,7 @@ class LocalServer:
 
 def serve(settings: Settings) -> None:
     """Print the server's address, and serve until SIGINT or SIGTERM."""
-    _log_to_stderr(settings.log_level)
-    # A request gives up the interpreter at each database call, and a slow step beside it may keep it this long.
-    sys.setswitchinterval(0.001)
+    _prepare_process(settings.log_level)
     with closing(_listen(settings.host, settings.port)) as listener, closing(open_database(settings.db)) as database:
         url = _url_of(listener)
         lines = [f"framesearch is serving at {url}", f"Dashboard: {url}/", f"Database:  {database.label}"]
@@ -48,8 +46,6 @@ def serve(settings: Settings) -> None:
             ]
         with closing(Service(Store(database), settings)) as service, suppress(KeyboardInterrupt):
             server = _Server(service)
-            # uvicorn raises the signal again once it has shut down. As an interrupt, it lets the database be closed.
-            signal.signal(signal.SIGTERM, signal.default_int_handler)
             print("\n".join(lines), flush=True)
             server.run([listener])
 
@@ -139,10 +135,14 @@ def _kept_token(database: Database) -> tuple[str, Path]:
     return token, file
 
 
-def _log_to_stderr(level: str) -> None:
+def _prepare_process(log_level: str) -> None:
+    # uvicorn raises the signal again once it has shut down. As an interrupt, it lets the database be closed.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # A request gives up the interpreter at each database call, and a slow step beside it may keep it this long.
+    sys.setswitchinterval(0.001)
     formatter = logging.Formatter("%(asctime)s %(levelname)-7s %(message)s", "%Y-%m-%dT%H:%M:%SZ")
     formatter.converter = time.gmtime
     handler = logging.StreamHandler()
     handler.setFormatter(formatter)
     logging.basicConfig(handlers=[handler], level=logging.WARNING)
-    logging.getLogger("framesearch_app").setLevel(level.upper())
+    logging.getLogger("framesearch_app").setLevel(log_level.upper())

@@ -178,7 +178,7 @@ class Service:
             live = LiveOptimizer.from_snapshot(stored)
             self.metrics.loads.inc()
         live.catch_up(stored)
-        step = Step(stored, live, self.metrics)
+        step = Step(stored, live, self.settings, self.metrics)
         try:
             outcome = act(step)
         except RequestError:

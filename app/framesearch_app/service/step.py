@@ -11,6 +11,7 @@ from framesearch_app.errors import InvalidError, UnknownTrialsError
 from framesearch_app.metrics import Metrics
 from framesearch_app.records import Coordinate, EarlierResult, Outcome, Told, TrialRecord, Wanted
 from framesearch_app.service.live import LiveOptimizer
+from framesearch_app.settings import Settings
 from framesearch_app.store.step import StoredSession
 from framesearch_engine import InputError
 
@@ -38,12 +39,13 @@ def field_at(place: str | None, field: str | None) -> str | None:
 
 
 class Step:
-    def __init__(self, stored: StoredSession, live: LiveOptimizer, metrics: Metrics) -> None:
+    def __init__(self, stored: StoredSession, live: LiveOptimizer, settings: Settings, metrics: Metrics) -> None:
         self.progress = stored.progress
         self.variable_names: list[str] = live.optimizer.spec.variable_names
         self._stored = stored
         self._live = live
         self._optimizer = live.optimizer
+        self._settings = settings
         self._metrics = metrics
         self._new: list[TrialRecord] = []
         self._changed: dict[int, TrialRecord] = {}
@@ -182,6 +184,8 @@ class Step:
             first = "the residuals" if spec.norm else "1 value"
             expected = f"{first} and then {constraint_count} constraints" if constraint_count else first
             raise InputError("", f"has {len(numbers)} numbers after the id, but this session takes {expected}")
+        if cut > self._settings.max_residuals:
+            raise InputError("", self._settings.over_limit("max_residuals", cut))
         return Outcome(numbers[:cut] if spec.norm else numbers[0], numbers[cut:] or None)
 
     def _tell(self, trial: TrialRecord, outcome: Outcome) -> None:

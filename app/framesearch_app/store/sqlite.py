@@ -103,10 +103,12 @@ class SqliteDatabase(Database):
         return connection
 
     def _open(self) -> None:
-        with self._turns.take(""), self._writer.begin() as connection:
-            connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+        with self._turns.take(""), self._writer.connect() as connection:
             connection.exec_driver_sql("BEGIN IMMEDIATE")
             self._migrate(connection)
+            connection.commit()
+            connection.exec_driver_sql("PRAGMA journal_mode = WAL")  # Only now is the file known to be ours.
+            connection.exec_driver_sql("PRAGMA user_version").all()  # The first read makes the log's file.
         self._files = self._identity()
 
     def _identity(self) -> tuple[int, int | None]:

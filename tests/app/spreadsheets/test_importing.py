@@ -1,0 +1,121 @@
+import pytest
+
+from framesearch_app.errors import RequestError
+from framesearch_app.settings import Settings
+from framesearch_app.spreadsheets.importing import import_csv
+from framesearch_engine.spec import parse_spec
+
+VARIABLES = [{"name": "Länge", "start": 1.0}, {"name": "skin", "choices": ["béton armé", "steel"]}]
+CLEAN = "Länge,skin,value\n1.5,béton armé,1234.5\n-0.002,steel,7\n"
+ROWS = [([1.5, "béton armé"], 1234.5), ([-0.002, "steel"], 7.0)]
+
+
+def read(content, charset=None, **spec):
+    spec = parse_spec(spec or {"variables": VARIABLES})
+    return import_csv(content.encode() if isinstance(content, str) else content, charset, spec, Settings())[0]
+
+
+def rows(content, **options):
+    return [(result.point, result.outcome.value) for result in read(content, **options)]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252", "mac_roman", "cp850"])
+def test_any_encoding_reads_like_a_clean_file(encoding):
+    assert rows(CLEAN.encode(encoding)) == ROWS
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("длина", "cp1251"), ("długość", "cp1250"), ("長さ", "cp932")])
+def test_a_code_page_is_known_by_the_names_that_it_spells(name, encoding):
+    assert rows(f"{name},value\n1,2".encode(encoding), variables=[{"name": name, "start": 0}]) == [([1.0], 2.0)]
+
+
+def test_a_declared_charset_is_believed():
+    (result,) = read("x1,value,failed\n1,,сбой".encode("cp1251"), "windows-1251", x0=[0])
+
+    assert result.outcome.failed == "сбой"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN.replace("\n", "\r\n"),
+        CLEAN.replace("\n", "\r"),
+        CLEAN.replace(",", "\t"),
+        CLEAN.replace(",", " , "),
+        CLEAN.replace(",", ";").replace(".", ","),
+        CLEAN.replace("\n", ",,\n,,,,\n\n") + "\x1a",
+        CLEAN.upper(),
+        'Wing study, "May\n\nLänge in m\n' + CLEAN,
+        "sep=;\n" + CLEAN.replace(",", ";"),
+        "# " + CLEAN + "# the end\n",
+        CLEAN.replace("\n-", "\nLänge,skin,value\n-"),
+        'note,VALUE, Skin ,länge\n"two\nlines","1,234.50",béton armé,1.5\n,7,steel,\u22122E-03\n',
+        "Länge;skin;value\n1,500;béton armé;1.234,5\n-0,002;steel;7\n",
+        "Länge;skin;value\n1,5;béton armé;1\xa0234,5\n(0,002);steel;7\n",
+        'Länge,skin,value\n"1,5",béton armé,"1234,5"\n"-0,002",steel,7\n',
+    ],
+)
+def test_a_file_as_people_save_it_reads_like_a_clean_one(content):
+    assert rows(content) == ROWS
+
+
+@pytest.mark.parametrize(
+    ("content", "value"),
+    [
+        ("x1,value\n1,1.234", 1.234),
+        ("x1;value\n1;1,234", 1.234),
+        ("x1;value\n0,5;1.234", 1234.0),
+        ('x1,value\n0.5,"1,234"', 1234.0),
+        ("x1;value\n0.5;1.234", 1.234),
+    ],
+)
+def test_the_files_other_numbers_show_what_a_mark_before_three_digits_is(content, value):
+    assert rows(content, x0=[0])[0][1] == value
+
+
+@pytest.mark.parametrize(
+    ("content", "field", "cause"),
+    [
+        ("x1;value\n1;2\n2;1.234", "row 3, column value", "decimal mark or a thousands separator"),
+        ('x1,value\n1,"1,234"', "row 2, column value", "write it as 1,2340 or as 1234"),
+        ("x1,value\n1,5,2,5", "row 2", "has 4 cells, but the header has 2"),
+        ("Title\n\nx1,value\n1,2\n3", "row 5", "ends before the column 'value'"),
+        ("x1,value\n1,2 kg", "row 2, column value", "'2 kg' is not a number"),
+        ("x1,value\n,2", "row 2, column x1", "is empty"),
+        ("x1,value,VALUE\n1,2,3", "row 1", "two columns named 'value'"),
+        ("x1,cost\n1,2", "row 1", "no column for 'value'"),
+        ("a,value\n1,2", "row 1", "no column for 'x1'"),
+        ('x1,value,note\n1,2,"open\n3,4,\n', "row 2", "never closed"),
+        ("x1,value,status\n1,2,failed", "row 2", "marked as failed, yet has a value"),
+        ("\n\n", "body", "is empty"),
+        (b"PK\x03\x04", "body", "save it as CSV"),
+    ],
+)
+def test_an_ambiguous_file_gets_the_row_and_the_cause(content, field, cause):
+    with pytest.raises(RequestError, match=cause) as refused:
+        read(content, x0=[0])
+
+    assert refused.value.field == field
+
+
+def test_a_cell_with_no_result_is_a_failed_trial_and_a_pending_row_is_skipped():
+    content = "x1,value,status\n1,,\n2,#DIV/0!,\n3,NaN,\n4,NA,\n5,,pending\n"
+
+    assert rows(content, x0=[0]) == [([1.0], None), ([2.0], None), ([3.0], None), ([4.0], None)]
+
+
+def test_residuals_and_constraints_are_found_by_name_or_number():
+    content = "Residual 2,x1,residual_1,Stress,constraint_2,value\n2,0,1,-1,-2,3\n,5,,-3,-4,9\n"
+
+    results = read(content, x0=[0], norm="l1", constraints=["stress", "mass"])
+
+    assert [(result.outcome.value, result.outcome.constraints) for result in results] == [
+        ([1.0, 2.0], [-1.0, -2.0]),
+        (9.0, [-3.0, -4.0]),
+    ]
+
+
+def test_choices_that_a_spreadsheet_has_retyped_are_recognised():
+    variables = [{"name": "a", "choices": [True, False]}, {"name": "b", "choices": [0.5, 2.0]}]
+
+    assert rows("a;b;value\nTRUE;0,5;1\nfalse;2;1", variables=variables) == [([True, 0.5], 1), ([False, 2.0], 1)]
