@@ -1,1 +1,23 @@
-"""The HTTP client, the worker loop, and external programs as black boxes."""
+"""The HTTP client of a framesearch server, its worker loop, and external programs as black boxes."""
+
+from .client import Client
+from .errors import BlackBoxError, ClientError, EvaluationError, RequestError, UnreachableError
+from .programs.command import Command
+from .records import Best, Receipt, SessionState, Trial, TrialRecord
+from .session import Session
+
+__all__ = [
+    "Best",
+    "BlackBoxError",
+    "Client",
+    "ClientError",
+    "Command",
+    "EvaluationError",
+    "Receipt",
+    "RequestError",
+    "Session",
+    "SessionState",
+    "Trial",
+    "TrialRecord",
+    "UnreachableError",
+]

@@ -1,0 +1,53 @@
+"""`Client`: the way in to a server's sessions."""
+
+import secrets
+from typing import Any, Self
+
+import httpx
+
+from .connection import Connection
+from .records import SessionState
+from .routes import Routes, read_pages
+from .session import Session
+
+
+class Client:
+    """A connection to a framesearch server, safe to share between threads.
+
+    `token` defaults to FRAMESEARCH_TOKEN. A call that gets no answer is tried again for `retry_for` seconds: by
+    default 600, or 30 if the server has never answered. `transport` stands in for the network.
+    """
+
+    def __init__(
+        self,
+        url: str = "http://127.0.0.1:8000",
+        token: str | None = None,
+        *,
+        retry_for: float | None = None,
+        transport: httpx.BaseTransport | None = None,
+    ) -> None:
+        self._connection = Connection.open(url, token, retry_for, transport)
+
+    def create(self, **spec: Any) -> Session:
+        """Creates the session, or joins the one that has this name and the same problem."""
+        if spec.get("name") is None:
+            spec["name"] = f"session-{secrets.token_hex(4)}"  # Made up here, so that a retry cannot create two.
+        return Session(Routes(self._connection, self._connection.call("POST", "/v1/sessions", spec)["name"]))
+
+    def session(self, name: str) -> Session:
+        """A session that exists."""
+        session = Session(Routes(self._connection, name))
+        session.state()
+        return session
+
+    def sessions(self) -> list[SessionState]:
+        return [SessionState._from_json(row) for row in read_pages(self._connection, "/v1/sessions", "sessions")]
+
+    def close(self) -> None:
+        self._connection.http.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

@@ -1,0 +1,42 @@
+"""What the client raises."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class ClientError(Exception):
+    """The base of this package's errors. Its text names the cause and, where there is one, the fix."""
+
+
+class RequestError(ClientError):
+    """The server refused a request, which therefore changed nothing."""
+
+    def __init__(self, detail: str, status: int, field: str | None = None) -> None:
+        super().__init__(detail, status, field)
+        self.detail = detail
+        self.status = status
+        self.field = field
+
+    def __str__(self) -> str:
+        return self.detail
+
+
+class UnreachableError(ClientError):
+    """The server gave no answer for as long as the client was to keep trying."""
+
+
+class BlackBoxError(ClientError):
+    """The black box cannot work here, whatever the point: it is missing, set up wrongly, or fails everywhere."""
+
+
+class EvaluationError(ClientError):
+    """The black box failed at one point. In a run this is a failed trial, and the text is its reason."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or else all of them."""
+    names = {name.lower(): name for name in known}
+    if nearest := difflib.get_close_matches(word.lower(), names, n=1):
+        return f"Did you mean {names[nearest[0]]!r}?"
+    listed = list(names.values())
+    return f"Use one of: {', '.join(listed[:15])}{', ...' if len(listed) > 15 else '.'}"

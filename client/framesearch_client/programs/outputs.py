@@ -1,0 +1,91 @@
+"""The declared order of a program's outputs: which is the objective, which are constraints, and which to skip."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+from ..errors import BlackBoxError, EvaluationError, suggestion
+from ..problem import Outcome, Problem, counted, numbered
+
+# Our words and NOMAD's, in capitals.
+OBJECTIVE_WORDS = frozenset({"OBJECTIVE", "VALUE", "RESIDUAL", "OBJ"})
+CONSTRAINT_WORDS = frozenset({"CONSTRAINT", "PB", "EB", "CSTR"})
+IGNORED_WORDS = frozenset({"IGNORE", "-", "NOTHING", "EXTRA_O", "BBO_UNDEFINED", "CNT_EVAL"})
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """`objective` and `constraints` are positions among the `labels`."""
+
+    problem: Problem
+    labels: tuple[str, ...]
+    objective: tuple[int, ...]
+    constraints: tuple[int, ...]
+
+    @classmethod
+    def declared(cls, problem: Problem, outputs: int | Sequence[str] | None) -> Self | None:
+        """None where the count is open: there are residuals, and nothing says how many."""
+        if outputs is None and problem.has_residuals:
+            return None
+        if outputs is None or isinstance(outputs, int):
+            objectives = 1 if outputs is None else outputs - len(problem.constraints)
+            if objectives < 1 or (objectives > 1 and not problem.has_residuals):
+                raise BlackBoxError(
+                    f"outputs: {outputs} does not fit {counted(len(problem.constraints), 'constraint')} and "
+                    f"{'some residuals' if problem.has_residuals else 'one objective'}. Check `constraints` and `norm`."
+                )
+            outputs = ["objective"] * objectives + ["constraint"] * len(problem.constraints)
+        return cls._from_words(problem, list(outputs))
+
+    @classmethod
+    def _from_words(cls, problem: Problem, words: list[str]) -> Self:
+        labels = list(words)
+        unnamed = [name for name in problem.constraints if name not in words]
+        objective, constraints = [], []
+        for position, word in enumerate(words):
+            if word in problem.constraints or word.upper() in CONSTRAINT_WORDS:
+                constraints.append(position)
+                if word not in problem.constraints and unnamed:
+                    labels[position] = unnamed.pop(0)
+            elif word.upper() not in IGNORED_WORDS:
+                objective.append(position)  # Any other word is the objective's, or a residual's, own name.
+        _check_objective(problem, [words[position] for position in objective])
+        if sorted(labels[position] for position in constraints) != sorted(problem.constraints):
+            raise BlackBoxError(
+                f"outputs: it lists {counted(len(constraints), 'constraint')}, but the spec declares "
+                f"{len(problem.constraints)}. List each of them once."
+            )
+        if problem.has_residuals:
+            for position, label in zip(objective, numbered("residual_", len(objective)), strict=True):
+                if labels[position].upper() in OBJECTIVE_WORDS:
+                    labels[position] = label
+        constraints.sort(key=lambda position: problem.constraints.index(labels[position]))
+        return cls(problem, tuple(labels), tuple(objective), tuple(constraints))
+
+    @property
+    def used(self) -> tuple[int, ...]:
+        return self.objective + self.constraints
+
+    def outcome(self, numbers: list[float], source: str) -> Outcome:
+        if len(numbers) != len(self.labels):
+            raise EvaluationError(
+                f"{source} {counted(len(numbers), 'number')}, but the spec declares {len(self.labels)}"
+            )
+        objective = [numbers[position] for position in self.objective]
+        return Outcome.of_numbers(self.problem, objective, [numbers[position] for position in self.constraints])
+
+
+def _check_objective(problem: Problem, words: list[str]) -> None:
+    if not words:
+        raise BlackBoxError('outputs: none of them is the objective. Write "objective" in its place.')
+    if len(words) > 1 and not problem.has_residuals:
+        if unknown := [word for word in words if word.upper() not in OBJECTIVE_WORDS]:
+            known = [*problem.constraints, "objective", "constraint", "ignore"]
+            raise BlackBoxError(
+                f"outputs: {unknown[-1]!r} is no constraint, and only one output can be the objective. "
+                + suggestion(unknown[-1], known)
+            )
+        raise BlackBoxError(
+            f"outputs: it lists {len(words)} objectives, and only one can be optimized. "
+            'Write "ignore" for the others, or set `norm` if they are residuals.'
+        )

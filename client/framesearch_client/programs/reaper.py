@@ -1,0 +1,104 @@
+"""Ends a program with all that it started, also when its worker was killed and cannot do so.
+
+A worker runs this file as a small process of its own, and writes to it `+PID` and `-PID` as programs start and end.
+The pipe closes when the worker dies, however it dies, and whatever is still listed is then ended.
+"""
+
+import contextlib
+import functools
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+_GRACE_SECONDS = 2.0  # To give a licence back or remove a lock file.
+
+
+def end_family(leader: int, reap: Callable[[], object] = lambda: None) -> None:
+    """Ends a session leader and its descendants: by SIGTERM, then by SIGKILL."""
+    family = _living_family({leader})
+    _send(signal.SIGTERM, leader, family)
+    deadline = time.monotonic() + _GRACE_SECONDS
+    while time.monotonic() < deadline:
+        time.sleep(0.02)
+        reap()
+        family = _living_family(family | {leader})
+        if not family:
+            break
+    _send(signal.SIGKILL, leader, family)
+
+
+@contextlib.contextmanager
+def ended_with_this_process(leader: int) -> Iterator[None]:
+    reaper = _reaper_of(os.getpid())
+    _notify(reaper, f"+{leader}\n")
+    try:
+        yield
+    finally:
+        _notify(reaper, f"-{leader}\n")
+
+
+def _send(number: signal.Signals, leader: int, family: set[int]) -> None:
+    for target in -leader, *family:
+        with contextlib.suppress(OSError):
+            os.kill(target, number)
+
+
+def _living_family(roots: set[int]) -> set[int]:
+    """The process group is not enough: `mpirun` and `timeout`, among others, put their children in new ones."""
+    if not Path("/proc/self/stat").exists():
+        return {root for root in roots if _group_exists(root)}
+    relatives = {}
+    for path in Path("/proc").glob("[0-9]*/stat"):
+        with contextlib.suppress(OSError, ValueError):
+            state, parent, _, session = path.read_bytes().rpartition(b")")[2].split()[:4]
+            if state != b"Z":
+                relatives[int(path.parent.name)] = {int(parent), int(session)}
+    family = set(roots)
+    while found := {pid for pid, links in relatives.items() if links & family} - family:
+        family |= found
+    return family & relatives.keys()
+
+
+def _group_exists(leader: int) -> bool:
+    try:
+        os.killpg(leader, 0)
+    except OSError:
+        return False
+    return True
+
+
+@functools.cache
+def _reaper_of(_pid: int) -> subprocess.Popen[bytes]:
+    """Cached by process id, so that a forked child starts its own."""
+    return subprocess.Popen(
+        [sys.executable, "-I", "-S", __file__],
+        bufsize=0,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        cwd="/",
+        start_new_session=True,
+    )
+
+
+def _notify(reaper: subprocess.Popen[bytes], line: str) -> None:
+    assert reaper.stdin is not None
+    with contextlib.suppress(OSError):  # Losing the reaper is no reason to lose an evaluation.
+        reaper.stdin.write(line.encode())
+
+
+def _watch() -> None:
+    running: set[int] = set()
+    for line in sys.stdin:
+        (running.add if line[0] == "+" else running.discard)(int(line[1:]))
+    for leader in running:
+        threading.Thread(target=end_family, args=[leader]).start()
+
+
+if __name__ == "__main__":
+    _watch()

@@ -1,0 +1,149 @@
+"""The fields of a `Command`, which are also those of a spec file's [blackbox] table, and their checks."""
+
+import os
+import shlex
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from pathlib import Path, PurePath
+from typing import Any
+
+from ..errors import BlackBoxError, suggestion
+from .outputs import CONSTRAINT_WORDS
+from .protocols import PROTOCOLS
+
+PathLike = str | os.PathLike[str]
+_TEMPLATE_SUFFIXES = (".template", ".tmpl", ".tpl")
+_MOST_OUTPUTS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Settings:
+    command: Sequence[PathLike | float]
+    _: KW_ONLY
+    timeout: float | None = None
+    retries: int = 0
+    protocol: str = "args"
+    outputs: int | str | Sequence[str] | None = None
+    output_file: str | None = None
+    templates: Sequence[PathLike] | Mapping[str, PathLike] = ()
+    copy: Sequence[PathLike] = ()
+    keep_all: bool = False
+    trials_dir: PathLike | None = None
+    spec_dir: PathLike = "."
+
+    def __post_init__(self) -> None:
+        if isinstance(self.command, str):
+            words = ", ".join(f'"{word}"' for word in _split(self.command))
+            raise BlackBoxError(f"command: it is a list of arguments, never a shell line. Write [{words}].")
+        outputs, templates = self.outputs, self.templates
+        sources = list(templates.values()) if isinstance(templates, Mapping) else templates
+        self._require(
+            "command",
+            _is_list(self.command, (str, os.PathLike, int, float))
+            and any(self.command[:1])
+            and "\0" not in "".join(self.arguments),
+            'a list of the program and its arguments, such as ["./simulate", "{span}"]',
+        )
+        self._require(
+            "timeout",
+            self.timeout is None or (_is(self.timeout, (int, float)) and self.timeout > 0),
+            "a number of seconds above 0 (leave it out for no limit)",
+        )
+        self._require("retries", _is(self.retries, (int,)) and self.retries >= 0, "a whole number, 0 or more")
+        self._require("protocol", isinstance(self.protocol, str), f"one of {', '.join(PROTOCOLS)}")
+        if self.protocol not in PROTOCOLS:
+            raise BlackBoxError(f"protocol: {self.protocol!r} is unknown. {suggestion(self.protocol, PROTOCOLS)}")
+        self._require(
+            "outputs",
+            outputs is None
+            or isinstance(outputs, str)
+            or _is_list(outputs, (str,))
+            or (type(outputs) is int and 0 < outputs <= _MOST_OUTPUTS),
+            'how many numbers the program gives, or a list such as ["constraint", "objective"]',
+        )
+        self._require(
+            "output_file",
+            self.output_file is None or (isinstance(self.output_file, str) and _stays_inside(self.result_name)),
+            "the name of a file inside the trial's own folder",
+        )
+        self._require("templates", _is_paths(sources), 'a list of files, or a table {"name to write" = "template"}')
+        self._require(
+            "templates",
+            all(_stays_inside(target) for target in self.template_sources),
+            "files to write inside the trial's own folder",
+        )
+        self._require("copy", _is_paths(self.copy), "a list of files and folders")
+        self._require("keep_all", isinstance(self.keep_all, bool), "true or false")
+        self._require("trials_dir", self.trials_dir is None or _is_paths([self.trials_dir]), "a folder's path")
+        # Fixed now: the working folder may change, and an executor's processes have their own.
+        object.__setattr__(self, "spec_dir", Path(self.spec_dir).absolute())
+
+    @property
+    def arguments(self) -> list[str]:
+        return [os.fspath(word) if isinstance(word, os.PathLike) else str(word) for word in self.command]
+
+    @property
+    def output_words(self) -> int | Sequence[str] | None:
+        return self.outputs.split() if isinstance(self.outputs, str) else self.outputs
+
+    @property
+    def declared_constraints(self) -> int:
+        """How many of the `outputs` are marked as constraints."""
+        words = self.output_words
+        return sum(word.upper() in CONSTRAINT_WORDS for word in words) if isinstance(words, Sequence) else 0
+
+    @property
+    def result_name(self) -> str | None:
+        return self.output_file and self.output_file.removeprefix("{trial_dir}/")
+
+    @property
+    def template_sources(self) -> dict[str, Path]:
+        """Each template, by the name that it gets in the trial's folder."""
+        if isinstance(self.templates, Mapping):
+            return {target: self.locate(source) for target, source in self.templates.items()}
+        targets = [PurePath(place_in_trial(source)) for source in self.templates]
+        return {
+            str(target.with_suffix("") if target.suffix in _TEMPLATE_SUFFIXES else target): self.locate(source)
+            for target, source in zip(targets, self.templates, strict=True)
+        }
+
+    @property
+    def runs_in_trial_folder(self) -> bool:
+        return bool(self.templates or self.copy)
+
+    def locate(self, path: PathLike) -> Path:
+        return Path(self.spec_dir, os.path.expanduser(os.fspath(path).removeprefix("{spec_dir}/")))  # noqa: PTH111
+
+    def _require(self, field: str, holds: bool, expected: str) -> None:
+        if not holds:
+            raise BlackBoxError(f"{field}: it must be {expected}, not {getattr(self, field)!r:.100}.")
+
+
+def place_in_trial(source: PathLike) -> str:
+    """A file keeps its path below the spec's folder. One from elsewhere keeps only its name."""
+    path = os.fspath(source).removeprefix("{spec_dir}/")
+    return path if _stays_inside(path) and not path.startswith("~") else PurePath(path).name
+
+
+def _stays_inside(name: str | None) -> bool:
+    path = PurePath(name or "")
+    return bool(path.parts) and not path.is_absolute() and ".." not in path.parts and "\0" not in str(path)
+
+
+def _is(value: Any, kinds: tuple[type, ...]) -> bool:
+    return isinstance(value, kinds) and not isinstance(value, bool)
+
+
+def _is_list(value: Any, kinds: tuple[type, ...]) -> bool:
+    return isinstance(value, list | tuple) and all(_is(entry, kinds) for entry in value)
+
+
+def _is_paths(value: Any) -> bool:
+    return _is_list(value, (str, os.PathLike)) and all(str(path) and "\0" not in str(path) for path in value)
+
+
+def _split(line: str) -> list[str]:
+    try:
+        return shlex.split(line)
+    except ValueError:
+        return line.split()

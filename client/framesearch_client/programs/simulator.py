@@ -1,0 +1,180 @@
+"""A `Command` joined to a problem: one evaluation, from its new folder to its outcome."""
+
+import contextlib
+import os
+import re
+import shutil
+import signal
+import threading
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from ..errors import BlackBoxError, EvaluationError, suggestion
+from ..problem import Outcome, Problem, Value
+from .folders import TrialFolders
+from .numbers import NumberLines
+from .outputs import Outputs
+from .process import Log, describe_status, run_program
+from .protocols import PROTOCOLS
+from .settings import Settings, place_in_trial
+from .templates import BUILT_IN_NAMES, Placeholders, Template, spell
+
+_LOOKS_LIKE_A_PLACEHOLDER = re.compile(r"(?<!\$)\{([^\W\d]\w*)\}")
+# As Python reports them, and as a shell does.
+_ENDED_FROM_OUTSIDE = {code for number in (signal.SIGINT, signal.SIGTERM) for code in (-number, 128 + number)}
+
+
+class Simulator:
+    """Making one checks all that can be checked before the program runs."""
+
+    def __init__(self, settings: Settings, problem: Problem) -> None:
+        self._settings = settings
+        self._spec_dir = Path(settings.spec_dir)
+        self.folders = TrialFolders(settings.locate(settings.trials_dir or f"{problem.name}.trials"), settings.keep_all)
+        self._protocol = PROTOCOLS[settings.protocol](
+            problem, Outputs.declared(problem, settings.output_words), settings.result_name
+        )
+        self._templates = [Template.read(source, target) for target, source in settings.template_sources.items()]
+        self._copies = self._find_copies()
+        self._placeholders = Placeholders([*problem.variables, *BUILT_IN_NAMES])
+        self._check_arguments(problem)
+        self._arguments = [self._find_program(), *settings.arguments[1:]]
+        texts = [*self._arguments, *(template.text for template in self._templates)]
+        used = self._placeholders.used_in("\n".join(texts))
+        unused = [name for name in problem.variables if name not in used]
+        self._appends_values = settings.protocol == "args" and len(unused) == len(problem.variables)
+        # Worth a warning: the program cannot know these variables.
+        self.unused_variables = unused if settings.protocol == "args" and not self._appends_values else []
+
+    def evaluate(self, trial_id: int, params: Mapping[str, Value], cancel: threading.Event | None = None) -> Outcome:
+        cancel = cancel or threading.Event()
+        retries, spare_folders = self._settings.retries, 2
+        while True:
+            outcome = self._attempt(trial_id, params, cancel)
+            if not outcome.crashed or cancel.is_set():
+                return outcome
+            if outcome.folder and not Path(outcome.folder).is_dir() and spare_folders:
+                spare_folders -= 1  # Someone removed the folder under the program, which is not the point's fault.
+            elif retries:
+                retries -= 1
+            else:
+                return outcome
+
+    def _attempt(self, trial_id: int, params: Mapping[str, Value], cancel: threading.Event) -> Outcome:
+        folder = None
+        try:
+            folder = self.folders.create(trial_id)
+            outcome = self._run(folder, self._prepare(folder, trial_id, params), cancel)
+        except (OSError, BlackBoxError) as error:
+            if folder and not folder.is_dir():
+                return replace(Outcome.failure("the trial's folder was removed"), folder=str(folder))
+            if folder:
+                self.folders.discard(folder)
+            if isinstance(error, BlackBoxError):
+                raise
+            raise BlackBoxError(
+                f"cannot write a trial's files in {self.folders.root}: {error}. "
+                "Make room there, or set `trials_dir` to another folder."
+            ) from error
+        return replace(outcome, folder=str(folder))
+
+    def _prepare(self, folder: Path, trial_id: int, params: Mapping[str, Value]) -> list[str]:
+        """Fills the trial's folder, and gives the whole command."""
+        values = {"trial_dir": str(folder), "spec_dir": str(self._spec_dir), "trial_id": trial_id, **params}
+        for target, source in self._copies.items():
+            (folder / target).parent.mkdir(parents=True, exist_ok=True)
+            if source.is_dir():
+                shutil.copytree(source, folder / target, dirs_exist_ok=True)
+            else:
+                shutil.copy2(source, folder / target)
+        if name := self._settings.result_name:
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).unlink(missing_ok=True)  # An old output may have come with the copies.
+        for template in self._templates:
+            template.write(folder, self._placeholders, values)
+        arguments = [self._placeholders.fill(argument, values) for argument in self._arguments]
+        if self._appends_values:
+            arguments += map(spell, params.values())
+        return arguments + self._protocol.pass_point(folder, trial_id, params)
+
+    def _run(self, folder: Path, arguments: list[str], cancel: threading.Event) -> Outcome:
+        printed = NumberLines()
+        with (
+            contextlib.closing(Log(folder / "stdout.log", printed.feed)) as stdout,
+            contextlib.closing(Log(folder / "stderr.log")) as stderr,
+        ):
+            cwd = folder if self._settings.runs_in_trial_folder else self._spec_dir
+            status = run_program(arguments, cwd, stdout, stderr, self._settings.timeout, cancel)
+        printed.feed(b"")
+        if status in _ENDED_FROM_OUTSIDE:
+            cancel.wait(1.0)  # A scheduler signals the whole job, and the program may notice before its worker does.
+        if status is None:
+            reason = "interrupted" if cancel.is_set() else f"timed out after {self._settings.timeout:g} s"
+        elif not self._protocol.accepts(status):
+            reason = describe_status(status)
+        else:
+            try:
+                return self._protocol.read_result(folder, printed)
+            except EvaluationError as error:
+                reason = describe_status(status) if status else str(error)
+        said = stderr.last_lines() or stdout.last_lines()
+        if status == 0:
+            return Outcome.failure(f"{reason}. Its output ends with:\n{said}" if said else reason)
+        return Outcome.failure(reason + (":\n" if "\n" in said else ": ") + said if said else reason)
+
+    def _find_copies(self) -> dict[str, Path]:
+        """What to copy, by the name that it gets in the trial's folder."""
+        copies = {}
+        for entry in self._settings.copy:
+            path = self._settings.locate(entry)
+            matches = [path] if path.exists() else sorted(path.parent.glob(path.name))
+            matches = [match for match in matches if match == path or match != self.folders.root]
+            if not matches:
+                raise BlackBoxError(f"copy: {path} does not exist.")
+            for match in matches:
+                if self.folders.root.resolve().is_relative_to(match.resolve()):
+                    raise BlackBoxError(f"copy: {match} holds the trials' own folders. List the files to copy.")
+                copies[str(Path(place_in_trial(entry)).with_name(match.name))] = match
+        return copies
+
+    def _check_arguments(self, problem: Problem) -> None:
+        known = [*problem.variables, *BUILT_IN_NAMES]
+        for argument in self._settings.arguments:
+            for name in _LOOKS_LIKE_A_PLACEHOLDER.findall(argument):
+                if name not in known and not re.search(r"[\s;]", argument):  # A script has braces of its own.
+                    raise BlackBoxError(f"command: {{{name}}} names no variable. {suggestion(name, known)}")
+        for template in self._templates:
+            if not self._placeholders.used_in(template.text):
+                raise BlackBoxError(
+                    f"templates: {template.source} has no placeholder such as {{{problem.variables[0]}}}. "
+                    "Add one, or list the file under `copy`."
+                )
+        name = self._settings.result_name
+        told_where = self._settings.protocol != "args" or "{trial_dir}" in "".join(self._settings.arguments)
+        if name and not self._settings.runs_in_trial_folder and not told_where:
+            raise BlackBoxError(
+                f"output_file: {name} is read from each trial's own folder, so that workers never share it. "
+                f'Pass "{{trial_dir}}/{name}" in `command`, or list a file under `copy` to run the program there.'
+            )
+
+    def _find_program(self) -> str:
+        program = self._settings.arguments[0].replace("{spec_dir}", str(self._spec_dir))
+        placed = [Path(target) for target in (*self._copies, *self._settings.template_sources)]
+        if self._placeholders.used_in(program):
+            return program
+        if os.sep in program and any(Path(program).is_relative_to(target) for target in placed):
+            return program
+        path = self._settings.locate(program)
+        if os.sep not in program:
+            if found := shutil.which(program):
+                return str(Path(found).absolute())
+            advice = f'Write "./{program}" for the file beside the spec.' if path.is_file() else "Give its full path."
+            if " " in program:
+                advice = "Give each argument as an entry of its own."
+            raise BlackBoxError(f"command: there is no program {program!r} on the PATH. {advice}")
+        if not path.is_file():
+            raise BlackBoxError(f"command: there is no program {program!r} (looked for {path}).")
+        if not os.access(path, os.X_OK):
+            raise BlackBoxError(f"command: {path} is not executable. Use chmod +x, or put its interpreter before it.")
+        return str(path)

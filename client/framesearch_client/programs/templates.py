@@ -1,0 +1,69 @@
+"""Placeholders such as `{span}`, in a command's arguments and in its input files."""
+
+import re
+import shutil
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from ..errors import BlackBoxError
+from ..problem import Value
+from ..text import decode, encode
+
+BUILT_IN_NAMES = ("trial_dir", "spec_dir", "trial_id")
+_FORMAT = r"[<>]?[-+ ]?0?\d{0,3}(?:\.\d{1,2})?[dEeFfGgs]"
+
+
+def spell(value: Value) -> str:
+    """The shortest text that reads back as the same value."""
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+class Placeholders:
+    """Finds `{name}` and `{name:12.5e}` for the given names. All other braces, and a shell's `${name}`, stay."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        self._pattern = re.compile(rf"(?<!\$)\{{({'|'.join(map(re.escape, names))})(?::({_FORMAT}))?\}}")
+
+    def used_in(self, text: str) -> set[str]:
+        return {match[1] for match in self._pattern.finditer(text)}
+
+    def fill(self, text: str, values: Mapping[str, Value]) -> str:
+        def replacement(match: re.Match[str]) -> str:
+            value = values[match[1]]
+            try:
+                return format(value, match[2]) if match[2] else spell(value)
+            except ValueError:
+                raise BlackBoxError(f"the format in {match[0]} does not suit the value {value!r}.") from None
+
+        return self._pattern.sub(replacement, text)
+
+
+@dataclass(frozen=True)
+class Template:
+    """An input file. Apart from its placeholders it is written back byte for byte, in its own encoding."""
+
+    source: Path
+    target: str
+    text: str
+    encoding: str
+
+    @classmethod
+    def read(cls, source: Path, target: str) -> Self:
+        try:
+            return cls(source, target, *decode(source.read_bytes()))
+        except OSError as error:
+            raise BlackBoxError(f"templates: cannot read {source}: {error.strerror}.") from error
+
+    def write(self, folder: Path, placeholders: Placeholders, values: Mapping[str, Value]) -> None:
+        path = folder / self.target
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            path.write_bytes(encode(placeholders.fill(self.text, values), self.encoding))
+        except UnicodeEncodeError as error:
+            raise BlackBoxError(
+                f"templates: {self.source} is in a code page that has no {error.object[error.start]!r}. "
+                "Save it as UTF-8."
+            ) from None
+        shutil.copymode(self.source, path)

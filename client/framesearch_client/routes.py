@@ -1,0 +1,89 @@
+"""One session's REST routes, call for call. `Session`, the worker and the command line all go through these."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import Any, Self
+
+from .connection import Connection
+from .errors import RequestError
+from .records import Receipt, SessionState, Trial, TrialRecord
+
+Json = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Routes:
+    connection: Connection
+    name: str
+
+    def __post_init__(self) -> None:
+        # Anything else would address another route.
+        if not re.fullmatch(r"[A-Za-z0-9._-]+", self.name) or not self.name.strip("."):
+            raise RequestError(f"There is no session {self.name!r}: a name has only letters, digits and ._-", 404)
+
+    def limited(self, at_most: Callable[[], float]) -> Self:
+        """The same routes, giving up on a silent server after `at_most()` seconds."""
+        return type(self)(self.connection.limited(at_most), self.name)
+
+    def read(self) -> dict[str, Any]:
+        return dict(self.connection.call("GET", self._path()))
+
+    def state(self) -> SessionState:
+        return SessionState._from_json(self.read())
+
+    def update(self, fields: Json) -> SessionState:
+        return SessionState._from_json(self.connection.call("PATCH", self._path(), fields))
+
+    def delete(self) -> None:
+        self.connection.call("DELETE", self._path())
+
+    def ask(self, ask: Json) -> tuple[str, list[Trial]]:
+        """The session's status, and the trials."""
+        wait = ask.get("wait")
+        seconds = min(wait, 3600) if isinstance(wait, int | float) and wait > 0 else 0
+        answer = self.connection.call("POST", self._path("/ask"), ask, wait=seconds)
+        return answer["status"], _trials(answer)
+
+    def tell(self, results: Sequence[Json], ask: Json | None = None) -> tuple[Receipt, list[Trial]]:
+        body = {"results": results, "ask": ask} if ask else {"results": results}
+        answer = self.connection.call("POST", self._path("/tell"), body)
+        return Receipt._from_json(answer), _trials(answer)
+
+    def heartbeat(self, worker: str, release: Sequence[int] = ()) -> None:
+        self.connection.call("POST", self._path("/heartbeat"), {"worker": worker, "release": list(release)})
+
+    def trials(self, status: str | None = None) -> Iterator[TrialRecord]:
+        rows = read_pages(self.connection, self._path("/trials"), "trials", {"status": status} if status else {})
+        return map(TrialRecord._from_json, rows)
+
+    def add(self, results: Sequence[Json]) -> SessionState:
+        return SessionState._from_json(self.connection.call("POST", self._path("/trials"), {"results": results}))
+
+    def import_csv(self, data: bytes) -> dict[str, Any]:
+        options: dict[str, Any] = {"content": data, "headers": {"Content-Type": "text/csv"}}
+        return dict(self.connection.call("POST", self._path("/trials"), wait=3600, **options))
+
+    def export_csv(self) -> AbstractContextManager[Iterator[bytes]]:
+        return self.connection.download(self._path("/trials"), "text/csv")
+
+    def report(self) -> AbstractContextManager[Iterator[bytes]]:
+        return self.connection.download(self._path("/report"), "text/html")
+
+    def _path(self, route: str = "") -> str:
+        return f"/v1/sessions/{self.name}{route}"
+
+
+def read_pages(connection: Connection, path: str, field: str, query: Json | None = None) -> Iterator[Json]:
+    query = dict(query or {})
+    while True:
+        page = connection.call("GET", path, params=query)
+        yield from page[field]
+        if page["next"] is None:
+            return
+        query["after"] = page["next"]
+
+
+def _trials(answer: Json) -> list[Trial]:
+    return [Trial._from_json(trial) for trial in answer.get("trials") or ()]

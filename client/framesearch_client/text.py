@@ -1,0 +1,84 @@
+"""The one place where bytes become text: spec files, parameter files, templates and a simulator's output."""
+
+import codecs
+import re
+
+LEGACY_ENCODING = "cp1252"
+
+# The UTF-32 marks come first, because one of them starts with a UTF-16 mark.
+_MARKED_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
+_BYTE_ORDER_MARK = "\ufeff"
+_OTHER_LINE_ENDS = re.compile("\r+\n|[\r\u2028\u2029\x85]")
+# No-break spaces and minus signs come with text pasted from a web page; Ctrl-Z ends a DOS file.
+_LOOKALIKES = {0xA0: " ", 0x202F: " ", 0x2212: "-", 0x1A: None, 0x200B: None, ord(_BYTE_ORDER_MARK): None}
+
+
+def unicode_encoding(start: bytes) -> str:
+    """The Unicode encoding that a text's first bytes point to, by a byte-order mark or by where its zeros are."""
+    for encoding in _MARKED_ENCODINGS:
+        if start.startswith(_BYTE_ORDER_MARK.encode(encoding)):
+            return encoding
+    if b"\0" in start[:64]:
+        for encoding in _MARKED_ENCODINGS[:-1]:
+            sample = codecs.getincrementaldecoder(encoding)("replace").decode(start[:256])
+            if sample and 2 * sum("\t" <= letter <= "~" for letter in sample) > len(sample):
+                return encoding
+    return "utf-8"
+
+
+def decode(data: bytes) -> tuple[str, str]:
+    """The text exactly as it was saved, and its encoding: `encode` gives the same bytes again.
+
+    What is no kind of Unicode is taken as Windows-1252, which reads ASCII right whatever the true code page.
+    """
+    encoding = unicode_encoding(data)
+    try:
+        return data.decode(encoding), encoding
+    except UnicodeDecodeError:
+        return data.decode(LEGACY_ENCODING, "surrogateescape"), LEGACY_ENCODING
+
+
+def encode(text: str, encoding: str) -> bytes:
+    return text.encode(encoding, "surrogateescape")
+
+
+def tidy(text: str) -> str:
+    """The text for a parser: no byte-order mark, one kind of line end, and plain spaces and minus signs."""
+    if text.isascii() and "\r" not in text and "\x1a" not in text:
+        return text
+    return _OTHER_LINE_ENDS.sub("\n", text).translate(_LOOKALIKES)
+
+
+def printable(text: str) -> str:
+    """Someone else's text made fit for a terminal and for JSON: no escape codes, and no undecodable bytes."""
+    text = re.sub(r"\x1b\[[0-9;?]*[A-Za-z]", "", text)
+    return "".join(letter if letter.isprintable() or letter in "\n\t" else "\ufffd" for letter in text)
+
+
+class LineDecoder:
+    """Turns a stream of bytes, cut anywhere, into tidy text that ends with a whole line. Its memory is bounded."""
+
+    LONGEST_LINE = 4_000_000
+
+    def __init__(self) -> None:
+        self._start = b""
+        self._decoder: codecs.IncrementalDecoder | None = None
+        self._unfinished = ""
+
+    def feed(self, data: bytes) -> str:
+        """The lines that `data` completes. Empty data ends the stream, and with it the last line."""
+        final = not data
+        if self._decoder is None:
+            self._start += data
+            if len(self._start) < 64 and not final:
+                return ""
+            data = self._start
+            self._decoder = codecs.getincrementaldecoder(unicode_encoding(data))("replace")
+        text = tidy(self._decoder.decode(data, final)) + ("\n" if final else "")
+        lines, line_end, rest = text.rpartition("\n")
+        if line_end:
+            lines, self._unfinished = self._unfinished + lines + line_end, ""
+        self._unfinished += rest
+        if len(self._unfinished) > self.LONGEST_LINE:
+            self._unfinished = "[a very long line] "  # These words keep its remainder from being read as a result.
+        return lines

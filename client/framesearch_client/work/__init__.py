@@ -1,0 +1,1 @@
+"""The worker loop: ask, evaluate, tell, and lose nothing on the way."""
