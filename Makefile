@@ -1,7 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: test lint
+.PHONY: run test lint
+
+run: .venv/.base
+	PATH="$(CURDIR)/$(BIN):$$PATH" framesearch run examples/lynx_hare/lynx_hare.toml --max-time 45
 
 test: .venv/.dev
 	$(BIN)/pytest -q -n 2

@@ -1,0 +1,267 @@
+"""The commands and their flags. The engine and the server are imported only by the commands that need them."""
+
+import json
+import math
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from framesearch_client import ClientError, SessionState
+from framesearch_client.problem import counted
+from framesearch_client.work.worker import LEASE_SECONDS, MOST_SLOTS
+
+from ..errors import StartupError
+from . import report
+from .connecting import connect, open_session
+from .errors import CommandError
+from .running import RunOptions, run_spec
+
+app = typer.Typer(
+    help="Optimize a slow simulation in few evaluations, and never lose one.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+
+
+def _seconds(value: float | None) -> float | None:
+    if value is not None and not 0 <= value < math.inf:
+        raise typer.BadParameter("it must be a number of seconds, 0 or more.")
+    return value
+
+
+SpecPath = Annotated[Path, typer.Argument(metavar="SPEC.toml", help="A spec file, or a NOMAD parameter file.")]
+Name = Annotated[str, typer.Argument(metavar="NAME", help="The session's name.")]
+Db = Annotated[
+    str | None,
+    typer.Option(metavar="PATH_OR_URL", help="An SQLite file or a postgresql:// URL.  [default: framesearch.db]"),
+]
+Server = Annotated[str | None, typer.Option(metavar="URL", help="A running server, instead of --db.")]
+Workers = Annotated[int, typer.Option(min=1, max=MOST_SLOTS, metavar="N", help="Evaluations to run at once.")]
+MaxTime = Annotated[
+    float | None,
+    typer.Option(metavar="SECONDS", callback=_seconds, help="Start no evaluation after this long; finish those begun."),
+]
+SessionName = Annotated[
+    str | None, typer.Option("--session", metavar="NAME", help="The session's name, instead of the spec file's.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else on standard output.")]
+
+
+def run_command_line() -> None:
+    try:
+        app(prog_name="framesearch")
+    except (CommandError, ClientError, StartupError) as error:
+        sys.exit(f"Error: {error}")
+    except OSError as error:
+        sys.exit(f"Error: {error.filename}: {error.strerror}." if error.filename else f"Error: {error}")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"framesearch {version('framesearch')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    spec: SpecPath,
+    workers: Workers = 1,
+    max_time: MaxTime = None,
+    as_json: AsJson = False,
+    db: Db = None,
+    server: Server = None,
+    session: SessionName = None,
+) -> None:
+    """Optimize the simulator of a spec file. Run again, it carries on."""
+    run_spec(spec, RunOptions(leads=True, workers=workers, max_time=max_time, as_json=as_json), db, server, session)
+
+
+@app.command()
+def serve(
+    host: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Any but loopback needs a token.  [default: 127.0.0.1]")
+    ] = None,
+    port: Annotated[int | None, typer.Option(metavar="N", help="0 picks a free one.  [default: 8000]")] = None,
+    db: Db = None,
+) -> None:
+    """Start the server and its dashboard.
+
+    Its settings are also FRAMESEARCH_* variables, and its token is FRAMESEARCH_TOKEN.
+    """
+    from ..server import serve
+    from ..settings import load_settings
+
+    serve(load_settings(host=host, port=port, db=db))
+
+
+@app.command()
+def worker(
+    spec: SpecPath,
+    server: Annotated[str, typer.Option(metavar="URL", help="The server. Its token is FRAMESEARCH_TOKEN.")],
+    workers: Workers = 1,
+    max_time: MaxTime = None,
+    name: Annotated[
+        str | None, typer.Option("--name", metavar="NAME", help="This worker's name.  [default: from the host's]")
+    ] = None,
+    session: SessionName = None,
+    lease: Annotated[
+        float,
+        typer.Option(min=1, metavar="SECONDS", callback=_seconds, help="How long a dead worker keeps its trials."),
+    ] = LEASE_SECONDS,
+    retry_for: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS", callback=_seconds, help="How long to wait for the server.  [default: 600; 30 at first]"
+        ),
+    ] = None,
+) -> None:
+    """Evaluate points for a session on a server, creating it if need be."""
+    options = RunOptions(leads=False, workers=workers, max_time=max_time, name=name, lease=lease, retry_for=retry_for)
+    run_spec(spec, options, None, server, session)
+
+
+@app.command("list")
+def list_sessions(db: Db = None, server: Server = None, as_json: AsJson = False) -> None:
+    """List the sessions."""
+    with connect(db, server) as connected:
+        sessions = connected.read_sessions()
+    if as_json:
+        print(json.dumps(sessions, indent=2))
+    else:
+        print(report.table([SessionState._from_json(session) for session in sessions]))
+
+
+@app.command()
+def show(
+    name: Name,
+    db: Db = None,
+    server: Server = None,
+    as_json: AsJson = False,
+    html: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the dashboard's view as one file.")] = None,
+) -> None:
+    """Show a session: its best point, its progress and its failures."""
+    with open_session(name, db, server) as routes:
+        if html:
+            with routes.report() as chunks:
+                _save(chunks, html)
+        if as_json:
+            print(json.dumps(routes.read(), indent=2))
+        elif html:
+            print(f"Wrote {html}.")
+        else:
+            print(report.summary(routes))
+
+
+@app.command()
+def export(
+    name: Name,
+    db: Db = None,
+    server: Server = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Instead of standard output.")
+    ] = None,
+) -> None:
+    """Print a session's trials as CSV."""
+    with open_session(name, db, server) as routes, routes.export_csv() as chunks:
+        if output:
+            _save(chunks, output)
+        else:
+            sys.stdout.buffer.writelines(chunks)
+            sys.stdout.buffer.flush()
+
+
+@app.command("import")
+def import_results(
+    name: Name,
+    file: Annotated[Path, typer.Argument(metavar="FILE.csv", help="A column for each variable, and `value`.")],
+    db: Db = None,
+    server: Server = None,
+) -> None:
+    """Add earlier results to a session. They cost none of its budget.
+
+    `framesearch run SPEC.toml --max-time 0` creates a session and evaluates nothing.
+    """
+    data = sys.stdin.buffer.read() if str(file) == "-" else file.read_bytes()
+    with open_session(name, db, server, body_bytes=len(data)) as routes, _blaming(file):
+        answer = routes.import_csv(data)
+    skipped = f", and skipped {counted(answer['skipped'], 'row')}" if answer["skipped"] else ""
+    print(f"Imported {counted(answer['imported'], 'result')} into {name}{skipped}.")
+    print(report.best_point(SessionState._from_json(answer)))
+
+
+@app.command()
+def stop(name: Name, db: Db = None, server: Server = None) -> None:
+    """Stop a session. Evaluations under way are still recorded."""
+    with open_session(name, db, server) as routes:
+        print(report.headline(routes.update({"stopped": True})))
+
+
+@app.command()
+def extend(
+    name: Name,
+    max_evals: Annotated[int, typer.Option(min=1, metavar="N", help="The new budget, counting what is spent.")],
+    db: Db = None,
+    server: Server = None,
+) -> None:
+    """Set a session's budget, and undo a stop."""
+    with open_session(name, db, server) as routes:
+        spent = routes.state().evaluations
+        if max_evals < spent:
+            raise CommandError(
+                f"{name} already has {counted(spent, 'evaluation')}, and --max-evals is the whole budget. "
+                f"For {max_evals} more, give {spent + max_evals}."
+            )
+        state = routes.update({"max_evals": max_evals, "stopped": False})
+    print(report.headline(state))
+    print(report.how_to_go_on(state) or "Run it again, or start workers, to carry on.")
+
+
+@app.command()
+def delete(
+    name: Name,
+    db: Db = None,
+    server: Server = None,
+    yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask, even on a terminal.")] = False,
+) -> None:
+    """Delete a session with all its results."""
+    with open_session(name, db, server) as routes:
+        what = f"{name} and its {counted(routes.state().evaluations, 'evaluation')}"
+        if not yes and sys.stdin.isatty() and sys.stdout.isatty():
+            typer.confirm(f"Delete {what}?", abort=True)
+        routes.delete()
+    print(f"Deleted {what}.")
+
+
+@contextmanager
+def _blaming(file: Path) -> Iterator[None]:
+    try:
+        yield
+    except ClientError as error:
+        raise CommandError(f"{file}: {error}") from error
+
+
+def _save(chunks: Iterator[bytes], path: Path) -> None:
+    """A download that breaks off leaves an earlier file as it was."""
+    with tempfile.TemporaryFile() as whole:
+        whole.writelines(chunks)
+        whole.seek(0)
+        with path.open("wb") as file:
+            shutil.copyfileobj(whole, file)

@@ -1,0 +1,246 @@
+"""A NOMAD parameter file as a spec: what each entry means here."""
+
+import difflib
+import math
+import os
+import re
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from framesearch_client.programs.outputs import CONSTRAINT_WORDS, IGNORED_WORDS
+from framesearch_client.programs.protocols import Nomad
+from framesearch_client.text import decode, tidy
+from framesearch_engine import InputError
+from framesearch_engine.spec import MOST_VARIABLES
+
+from .nomad_entries import Entry, read_entries
+
+_ARRAYS = ("X0", "LOWER_BOUND", "UPPER_BOUND", "BB_INPUT_TYPE", "GRANULARITY", "FIXED_VARIABLE")
+_SINGLE = (
+    *("DIMENSION", "BB_EXE", "BB_OUTPUT_TYPE", "BB_REDIRECTION"),
+    *("MAX_BB_EVAL", "MAX_EVAL", "MAX_TIME", "F_TARGET", "SEED"),
+)
+# Switched on, these change what the black box is given or what is optimized, so ignoring them would mislead.
+_CANNOT_HONOUR = (
+    *("BB_INPUT_INCLUDE_SEED", "BB_INPUT_INCLUDE_TAG", "NEIGHBORS_EXE"),
+    *("DISCO_MADS_OPTIMIZATION", "EVAL_SURROGATE_OPTIMIZATION", "OPT_ONLY_SGTE"),
+)
+_ENTRY_OF_FIELD = {
+    **{"start": "X0", "lower": "LOWER_BOUND", "upper": "UPPER_BOUND", "step": "GRANULARITY"},
+    **{"command": "BB_EXE", "outputs": "BB_OUTPUT_TYPE", "max_evals": "MAX_BB_EVAL", "target": "F_TARGET"},
+}
+
+
+@dataclass(frozen=True)
+class Translation:
+    spec: dict[str, Any]
+    blackbox: dict[str, Any]
+    max_time: float | None
+    notices: list[str]
+
+
+def recognizes(text: str) -> bool:
+    return re.search(r"^[ \t]*(DIMENSION|BB_EXE)[ \t]+[^=\s]", text, re.IGNORECASE | re.MULTILINE) is not None
+
+
+def translate(text: str, folder: Path) -> Translation:
+    return _ParameterFile(text, folder).translate()
+
+
+def reword(error: Exception) -> str:
+    """An error about the translated spec, with NOMAD's name for the field."""
+
+    def entry(match: re.Match[str]) -> str:
+        return _ENTRY_OF_FIELD.get(match[2], match[2]) + (f", index {match[1]}:" if match[1] else ":")
+
+    return re.sub(r"^(?:variables\[(\d+)\]\.)?(\w+):", entry, str(error))
+
+
+class _ParameterFile:
+    def __init__(self, text: str, folder: Path) -> None:
+        self._folder = folder
+        self._notices: list[str] = []
+        self._entries: dict[str, list[Entry]] = defaultdict(list)
+        for entry in read_entries(text):
+            self._entries[entry.name].append(entry)
+        self._check_names()
+        self._size = self._required("DIMENSION").integer(least=1)
+        if self._size > MOST_VARIABLES:
+            raise self._required("DIMENSION").error(f"it can be at most {MOST_VARIABLES}.")
+
+    def translate(self) -> Translation:
+        blackbox = {"protocol": "nomad", "outputs": self._outputs(), **self._command()}
+        if (redirection := self._single("BB_REDIRECTION")) and not redirection.boolean():
+            blackbox["output_file"] = f"{Nomad.INPUT_FILE}.output"
+        spec: dict[str, Any] = {"variables": self._variables()}
+        if budgets := [limit for name in ("MAX_BB_EVAL", "MAX_EVAL") if (limit := self._limit(name))]:
+            spec["max_evals"] = min(budgets)
+        if target := self._single("F_TARGET"):
+            spec["target"] = target.number(target.word())
+        seed = entry.integer(least=-1) if (entry := self._single("SEED")) else 0
+        if seed >= 0:
+            spec["seed"] = seed
+        return Translation(spec, blackbox, self._limit("MAX_TIME"), self._notices)
+
+    def _check_names(self) -> None:
+        ignored = []
+        for name, (entry, *others) in self._entries.items():
+            if name in _SINGLE and others:
+                raise others[0].error(f"it is also given on line {entry.line}. Keep one.")
+            if name in _ARRAYS + _SINGLE:
+                continue
+            if name in _CANNOT_HONOUR and (name.endswith("_EXE") or entry.boolean()):
+                raise entry.error("framesearch cannot honour it. Remove it to optimize without it.")
+            if near := difflib.get_close_matches(name, _ARRAYS + _SINGLE, n=1, cutoff=0.88):
+                raise entry.error(f"unknown entry. Did you mean {near[0]}?")
+            if not re.fullmatch(r"[A-Z]\w*", name):
+                raise entry.error("this is no entry's name. Keep each entry on one line, and start a comment with #.")
+            ignored.append(name)
+        if ignored:
+            self._notices.append(f"ignoring {', '.join(ignored)}.")
+
+    def _single(self, name: str) -> Entry | None:
+        return next(iter(self._entries[name]), None)
+
+    def _required(self, name: str) -> Entry:
+        if entry := self._single(name):
+            return entry
+        raise InputError(name, "it is missing, and a NOMAD parameter file needs it.")
+
+    def _limit(self, name: str) -> int | None:
+        entry = self._single(name)
+        return None if entry is None or entry.word().upper() in ("INF", "+INF", "-1") else entry.integer(least=1)
+
+    def _outputs(self) -> list[str]:
+        entry = self._single("BB_OUTPUT_TYPE")
+        if entry is None:
+            return ["OBJ"]
+        words = [word.upper() for word in entry.split_at_brackets().words if word not in "()"]
+        for word in words:
+            if word not in {"OBJ"} | CONSTRAINT_WORDS | IGNORED_WORDS:
+                raise entry.error(f"framesearch cannot honour {word}. Use OBJ, PB, EB, CSTR or NOTHING.")
+        if words.count("OBJ") != 1:
+            raise entry.error(f"it has {words.count('OBJ')} objectives (OBJ), and framesearch optimizes exactly one.")
+        if "CNT_EVAL" in words:
+            self._notices.append("ignoring the output CNT_EVAL: every call counts as an evaluation.")
+        return words
+
+    def _command(self) -> dict[str, Any]:
+        """NOMAD puts its problem folder before each word with no `$`, and hands the line to a shell. We use none."""
+        entry = self._required("BB_EXE")
+        words = " ".join(entry.words).split()
+        if not words:
+            raise entry.error("it names no program.")
+        if special := re.search(r"[|&;<>`()*?\"']", " ".join(words)):
+            raise entry.error(f"{special[0]} needs a shell, and none is used. Put the line in a script, and name that.")
+        arguments = [_expand(word) for word in words]
+        folder = self._folder_with(next((word for word in arguments if "/" in word or "." in word[1:]), words[0]))
+        for index, word in enumerate(words):
+            if not word.startswith("$") and (folder / arguments[index]).exists():
+                arguments[index] = str((folder / arguments[index]).absolute())
+        if re.match(r"\w+=", arguments[0]):
+            arguments.insert(0, "env")
+        return {"command": arguments, "spec_dir": folder}
+
+    def _folder_with(self, path: str) -> Path:
+        """The file's own folder, unless only the working folder has `path`: some files are written for that."""
+        return Path() if not (self._folder / path).exists() and Path(path).exists() else self._folder
+
+    def _variables(self) -> list[dict[str, Any]]:
+        start = self._start()
+        lower, upper, steps = (self._numbers(name) for name in ("LOWER_BOUND", "UPPER_BOUND", "GRANULARITY"))
+        fixed, kinds = self._fixed(start), self._kinds()
+        variables = []
+        for index in range(self._size):
+            low, high, step = lower.get(index), upper.get(index), steps.get(index) or None
+            if kinds.get(index) == "B":
+                low, high = 0, 1
+            if step:  # NOMAD's grid goes through 0, and ours through the lower bound or the start.
+                low = low and _round_up(low, step)
+                if index in start and _round_up(start[index], step) != start[index]:
+                    raise InputError(f"X0, index {index}", f"{start[index]} is no multiple of its GRANULARITY, {step}.")
+            if index in fixed:
+                if not _bound(low, -math.inf) <= fixed[index] <= _bound(high, math.inf):
+                    raise InputError(f"FIXED_VARIABLE, index {index}", f"{fixed[index]} is outside the bounds.")
+                start[index] = low = high = fixed[index]
+            kind = "float" if kinds.get(index, "R") == "R" else "int"
+            variables.append(
+                {"name": f"x{index + 1}", "start": start.get(index), "lower": low, "upper": high}
+                | {"type": kind, "step": step}
+            )
+        return variables
+
+    def _numbers(self, name: str) -> dict[int, float]:
+        return {
+            at: value for entry in self._entries[name] for at, value in entry.array(self._size, entry.number).items()
+        }
+
+    def _kinds(self) -> dict[int, str]:
+        kinds: dict[int, str] = {}
+        for entry in self._entries["BB_INPUT_TYPE"]:
+            kinds |= entry.array(self._size, str.upper)
+            if unknown := set(kinds.values()) - {"R", "I", "B"}:
+                raise entry.error(f"framesearch cannot honour {unknown.pop()}. Use R, I or B.")
+        return kinds
+
+    def _fixed(self, start: dict[int, float]) -> dict[int, float]:
+        fixed: dict[int, float] = {}
+        for entry in self._entries["FIXED_VARIABLE"]:
+            if len(entry.split_at_brackets().words) == 1:
+                indices = entry.indices(entry.word(), self._size)
+                if not start.keys() >= set(indices):
+                    raise entry.error("it fixes a variable at its X0 value, but X0 gives none.")
+                fixed |= {index: start[index] for index in indices}
+            else:
+                fixed |= entry.array(self._size, entry.number)
+            for index, value in fixed.items():
+                if start.get(index, value) != value:
+                    raise entry.error(f"it fixes index {index} at {value}, but X0 has {start[index]}.")
+        return fixed
+
+    def _start(self) -> dict[int, float]:
+        start: dict[int, float] = {}
+        for entry in self._entries["X0"]:
+            words, point = entry.split_at_brackets().words, 0
+            if len(words) > 2 and words[0].isdecimal():  # A leading integer numbers the start point.
+                point, entry = int(words[0][:9]), replace(entry, words=words[1:])
+            is_file = len(entry.words) == 1 and words[0] not in ("(", "*")
+            values = self._start_from_file(entry) if is_file else entry.array(self._size, entry.number)
+            if point or len(start) == len(values) == self._size:
+                self._notices.append(f"ignoring X0 on line {entry.line}: the search starts from the first point.")
+            else:
+                start |= values
+        return start
+
+    def _start_from_file(self, entry: Entry) -> dict[int, float]:
+        path = self._folder_with(entry.word()) / entry.word()
+        try:
+            words = tidy(decode(path.read_bytes())[0]).split()
+        except OSError as error:
+            raise entry.error(f"cannot read {path}: {error.strerror}.") from None
+        if not words or len(words) % self._size:
+            raise entry.error(f"{path} has {len(words)} values, which are not points of DIMENSION {self._size}.")
+        if len(words) > self._size:
+            self._notices.append(f"ignoring all but the first of the {len(words) // self._size} points in {path}.")
+        return dict(enumerate(map(entry.number, words[: self._size])))
+
+
+def _expand(word: str) -> str:
+    """A leading `$` keeps a word as written. What the shell would then expand is expanded here."""
+    if (variable := re.match(r"\$(\w+)/", word)) and variable[1] in os.environ:
+        return os.path.expandvars(word)
+    return os.path.expanduser(os.path.expandvars(word.removeprefix("$")))  # noqa: PTH111 (a word, not a path)
+
+
+def _round_up(number: float, step: float) -> float:
+    """In decimals, where 0.6 is a multiple of 0.2. A senseless step is left for the spec's own check."""
+    if not (math.isfinite(number) and 0 < step < math.inf):
+        return number
+    return float(math.ceil(Decimal(repr(number)) / Decimal(repr(step))) * Decimal(repr(step)))
+
+
+def _bound(bound: float | None, absent: float) -> float:
+    return absent if bound is None or math.isinf(bound) else bound

@@ -1,0 +1,135 @@
+"""A run's progress: redrawn in place on a terminal, and as plain lines anywhere else."""
+
+import contextlib
+import logging
+import threading
+import time
+from collections.abc import Iterator
+from typing import TextIO
+
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.spinner import Spinner
+from rich.table import Table
+from rich.text import Text
+
+from framesearch_client import ClientError, Trial
+from framesearch_client.connection import log
+from framesearch_client.problem import Outcome, counted
+from framesearch_client.routes import Routes
+
+from . import report
+
+_REDRAW_SECONDS = 0.5
+_MOST_REASONS_SHOWN = 10
+
+
+class Progress(logging.Handler):
+    """Also shows the client's warnings, so that they do not tear the live display."""
+
+    def __init__(self, routes: Routes, stream: TextIO, max_time: float | None) -> None:
+        super().__init__()
+        self._routes = routes.limited(lambda: 0)
+        self._first = self._state = routes.state()
+        self._stream = stream
+        self._console = Console(file=stream, highlight=False, markup=False, emoji=False)
+        self._live = stream.isatty() and not self._console.is_dumb_terminal
+        self._spinner = Spinner("dots", style="cyan")
+        self._max_time = max_time
+        self._started = self._last_result_at = time.monotonic()
+        self._reasons: set[str] = set()
+        self._news = threading.Event()
+        self._ended = threading.Event()
+
+    @contextlib.contextmanager
+    def shown(self, place: str) -> Iterator[None]:
+        state = self._first
+        if state.status == "finished":
+            self._say(f"Session {state.name} in {place} has already finished.")
+        else:
+            carrying_on = f", carrying on after {counted(state.evaluations, 'evaluation')}" if state.evaluations else ""
+            self._say(f"Session {state.name} in {place}{carrying_on}")
+            self._say(f"Dashboard: {self._routes.connection.url}/#/{state.name}")
+        with contextlib.ExitStack() as stack:
+            stack.callback(self._news.set)
+            stack.callback(self._ended.set)
+            if self._live:
+                log.addHandler(self)
+                stack.callback(log.removeHandler, self)
+                stack.enter_context(Live(console=self._console, get_renderable=self._display, transient=True))
+            threading.Thread(target=self._follow if self._live else self._print_lines, daemon=True).start()
+            yield
+
+    def note_result(self, trial: Trial, outcome: Outcome) -> None:
+        self._news.set()
+        if outcome.reason and outcome.reason not in self._reasons and len(self._reasons) < _MOST_REASONS_SHOWN:
+            self._reasons.add(outcome.reason)
+            self._say(f"Trial {trial.id} failed: {outcome.reason}", "yellow")
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._say(record.getMessage(), "yellow")
+
+    def _follow(self) -> None:
+        while not self._ended.wait(_REDRAW_SECONDS):
+            self._refresh()
+
+    def _print_lines(self) -> None:
+        """A line for each result, but ever fewer when they come fast, so that a night's log stays short."""
+        while self._news.wait() and not self._ended.is_set():
+            self._news.clear()
+            if self._refresh() and not self._ended.is_set():
+                self._say(f"[{_clock(self._elapsed)}] " + "  ".join(" ".join(fact) for fact in self._facts()))
+            self._ended.wait(min(1 + self._elapsed / 10, 60))
+
+    def _refresh(self) -> bool:
+        try:
+            state = self._routes.state()
+        except (ClientError, RuntimeError):  # The worker reports a lost server. A closed client means the end.
+            return False
+        if state.evaluations != self._state.evaluations:
+            self._last_result_at = time.monotonic()
+        self._state = state
+        return True
+
+    def _display(self) -> RenderableType:
+        state = self._state
+        top = Table.grid(padding=(0, 1))
+        bar = ProgressBar(state.spec.get("max_evals"), state.evaluations, width=40, complete_style="cyan")
+        top.add_row(self._spinner, bar, Text(f"{_clock(self._elapsed)}, {state.pending} running", "dim", no_wrap=True))
+        facts = (Text.assemble((f"{label} ", "dim"), (value, "bold")) for label, value in self._facts())
+        return Group(top, Text("  ") + Text("   ").join(facts))
+
+    def _facts(self) -> list[tuple[str, str]]:
+        state, left = self._state, self._seconds_left()
+        facts = [("evaluations", report.evaluations(state)), ("best", report.best_value(state))]
+        return [*facts, ("failures", str(state.failed)), ("time left", "unknown" if left is None else _clock(left))]
+
+    def _seconds_left(self) -> float | None:
+        """Until the budget or the time is spent, at this run's pace. Convergence may come sooner."""
+        limits = [] if self._max_time is None else [self._max_time - self._elapsed]
+        made = self._state.evaluations - self._first.evaluations
+        if made > 0 and (budget := self._state.spec.get("max_evals")):
+            pace = (self._last_result_at - self._started) / made
+            limits.append(
+                (budget - self._state.evaluations) * pace - min(time.monotonic() - self._last_result_at, pace)
+            )
+        return max(min(limits), 0) if limits else None
+
+    @property
+    def _elapsed(self) -> float:
+        return time.monotonic() - self._started
+
+    def _say(self, line: str, style: str = "") -> None:
+        with contextlib.suppress(OSError):  # A closed pipe or terminal must not end the run.
+            if self._live:
+                self._console.print(Text(line, style), soft_wrap=True)
+            else:
+                self._stream.write(line + "\n")
+                self._stream.flush()
+
+
+def _clock(seconds: float) -> str:
+    minutes, second = divmod(round(seconds), 60)
+    hours, minute = divmod(minutes, 60)
+    return f"{hours}:{minute:02}:{second:02}"

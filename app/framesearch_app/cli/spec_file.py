@@ -1,0 +1,132 @@
+"""Reads a spec file and checks all of it, before anything is created."""
+
+import dataclasses
+import re
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from framesearch_client import BlackBoxError, Command
+from framesearch_client.errors import suggestion
+from framesearch_client.problem import Problem
+from framesearch_client.programs.folders import TrialFolders
+from framesearch_client.programs.simulator import Simulator
+from framesearch_client.text import LEGACY_ENCODING, decode, tidy
+from framesearch_engine import InputError
+from framesearch_engine.spec import STOPPING_FIELDS, Spec, parse_spec
+
+from . import nomad_file
+from .errors import CommandError
+
+_LARGEST_FILE = 4_000_000
+_BLACKBOX_FIELDS = [field.name for field in dataclasses.fields(Command) if field.name != "spec_dir"]
+_TOML_HINTS = {
+    "[\u201c\u201d\u2018\u2019]": "Use straight quotes.",
+    r'"[^"]*\\': "A backslash starts an escape between double quotes: use / or single quotes.",
+    r"=\s*[-+]?\d+,\d": "Write decimals with a point.",
+    r"[\s=\[,-](\.\d|\d+\.(?!\d))": "A decimal point needs a digit on each side, as in 0.5 and 1.0.",
+    r"\b(null|None)\b": "TOML has no null: leave the field out, or write inf or -inf for no bound.",
+    r"\b(True|False|TRUE|FALSE)\b": "Write true and false in small letters.",
+    r"^\s*\w+\s*=\s*[A-Za-z./]": "Put text in double quotes.",
+    r"^\s*\[variables\]": "Each variable starts with [[variables]], in double brackets.",
+}
+
+
+@dataclass(frozen=True)
+class SpecFile:
+    path: Path
+    name: str
+    spec: dict[str, Any]
+    stopping: dict[str, Any]  # Only the stopping fields that the file itself gives.
+    command: Command
+    folders: TrialFolders
+    max_time: float | None
+    notices: list[str]
+
+
+def read_spec_file(path: Path, session: str | None = None) -> SpecFile:
+    """Raises CommandError with the file and the field at fault."""
+    text, encoding = _read_text(path)
+    is_nomad = path.suffix.lower() != ".toml" and nomad_file.recognizes(text)
+    try:
+        if is_nomad:
+            nomad = nomad_file.translate(text, path.parent)
+            fields, blackbox, max_time, notices = nomad.spec, nomad.blackbox, nomad.max_time, nomad.notices
+        else:
+            fields, max_time, notices = _parse_toml(text), None, []
+            blackbox = _take_blackbox(fields) | {"spec_dir": path.parent}
+        if encoding == LEGACY_ENCODING and not repr([fields, blackbox.get("command")]).isascii():
+            notices.append("it is not UTF-8, so it was read as Windows-1252. If a name looks wrong, save it as UTF-8.")
+        command = Command(**blackbox)
+        if command.declared_constraints:
+            fields.setdefault("constraints", command.declared_constraints)
+        fields["name"] = fields.get("name", _name_from(path)) if session is None else session
+        spec = parse_spec(fields)
+        simulator = Simulator(command, Problem.from_spec(fields["name"], spec.to_json()))
+    except InputError as error:
+        raise CommandError(f"{path}: {nomad_file.reword(error) if is_nomad else error}") from None
+    except BlackBoxError as error:
+        raise CommandError(f"{path}: {nomad_file.reword(error) if is_nomad else f'blackbox.{error}'}") from None
+    if unused := simulator.unused_variables:
+        notices.append(f"no placeholder passes {', '.join(unused)} to the program.")
+    stopping = {field: getattr(spec, field) for field in STOPPING_FIELDS if field in fields}
+    return SpecFile(path, fields["name"], spec.to_json(), stopping, command, simulator.folders, max_time, notices)
+
+
+def _read_text(path: Path) -> tuple[str, str]:
+    try:
+        with path.open("rb") as file:
+            data = file.read(_LARGEST_FILE + 1)
+    except OSError as error:
+        neighbours = [str(other) for other in (path if path.is_dir() else path.parent).glob("*.toml")]
+        advice = f" {suggestion(str(path), neighbours)}" if neighbours and not path.is_file() else ""
+        raise CommandError(f"Cannot read the spec file {path}: {error.strerror}.{advice}") from None
+    if len(data) > _LARGEST_FILE:
+        raise CommandError(f"{path}: it has more than {_LARGEST_FILE:,} bytes, too many for a spec file.")
+    text, encoding = decode(data)
+    if "\0" in text:
+        raise CommandError(f"{path}: it is not a text file. Give a TOML spec, or a NOMAD parameter file.")
+    return tidy(text), encoding
+
+
+def _parse_toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        message = f"not valid TOML: {error}."
+        if where := re.search(r"at line (\d+)", message):
+            line = text.split("\n")[int(where[1]) - 1]
+            hint = next((hint for pattern, hint in _TOML_HINTS.items() if re.search(pattern, line)), "")
+            message += f" {hint}".rstrip() + f"\n  {where[1]} | {line.strip()[:200]}"
+        raise InputError("", message) from None
+    except (RecursionError, ValueError):
+        raise InputError("", "not valid TOML: a value is nested too deeply, or has too many digits.") from None
+
+
+def _take_blackbox(fields: dict[str, Any]) -> dict[str, Any]:
+    """Removes [blackbox] from the fields. A line below a table's header belongs to that table, which trips many."""
+    blackbox = fields.pop("blackbox", None)
+    if misplaced := next((field for field in fields if field in _BLACKBOX_FIELDS), None):
+        raise InputError(misplaced, "it belongs below a [blackbox] line.")
+    if not isinstance(blackbox, dict):
+        near = [field for field in fields if "'blackbox'" in suggestion(field, ["blackbox", "variables"])]
+        if near:
+            raise InputError(near[0], "unknown field. Did you mean [blackbox]?")
+        raise InputError("blackbox", 'the table is missing. Add a line [blackbox], then command = ["./simulate"].')
+    variables = fields.get("variables")
+    tables = {f"variables[{at}]": table for at, table in enumerate(variables if isinstance(variables, list) else [])}
+    for where, table in (tables | {"blackbox": blackbox}).items():
+        for field in table if isinstance(table, dict) else ():
+            if field in Spec.model_fields and (table is blackbox or field not in ("name", "lower", "upper", "x0")):
+                raise InputError(f"{where}.{field}", "it belongs at the top of the file, above the first [table].")
+    for field in blackbox:
+        if field not in _BLACKBOX_FIELDS:
+            raise InputError(f"blackbox.{field}", f"unknown field. {suggestion(field, _BLACKBOX_FIELDS)}")
+    if "command" not in blackbox:
+        raise InputError("blackbox.command", 'it is missing. Give the program, as in command = ["./simulate"].')
+    return blackbox
+
+
+def _name_from(path: Path) -> str:
+    return re.sub(r"[^A-Za-z0-9._-]+", "-", path.stem).strip(".-")[:100] or "session"
