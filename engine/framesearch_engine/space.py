@@ -21,7 +21,7 @@ class Space:
         free = [variable for _, variable in self._free]
         self._unit = np.array([_unit(variable, unit_of) for variable in free])
         self._log = np.array([variable.log for variable in free], dtype=bool)
-        self._lowest, self._highest = np.array([_extremes(variable) for variable in free]).reshape(-1, 2).T
+        self._lowest, self._highest = np.array([*map(_extremes, free)], dtype=float).reshape(-1, 2).T
         self._start = self._numbers(self._first)
         self.counts = [_count(variable) for variable in free]
 
