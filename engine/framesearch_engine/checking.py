@@ -35,7 +35,7 @@ class Checked(BaseModel):
         try:
             return cls.model_validate(plain(fields))
         except ValidationError as error:
-            field, message = _explain(cls, error)
+            field, message = explain(cls, error)
             raise InputError(".".join(part for part in (within, field) if part), message) from None
 
 
@@ -52,7 +52,8 @@ def plain(value: object, depth: int = 0) -> object:
     return value
 
 
-def _explain(model: type[BaseModel], error: ValidationError) -> tuple[str, str]:
+def explain(model: type[BaseModel], error: ValidationError) -> tuple[str, str]:
+    """The field and the message for the first of pydantic's complaints."""
     # A misspelt field comes first, because it often causes the other complaints.
     problem = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
     field = ""

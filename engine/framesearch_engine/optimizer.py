@@ -176,8 +176,11 @@ class Optimizer:
         return True
 
     def add(self, x: Any, value: Any, constraints: Any = None) -> None:
-        """Record a result that was not asked for, at a list or a mapping of values. It costs none of the budget."""
-        x, result = self.read_point(x), self.read_result(value, constraints)
+        """Record a result that was not asked for, at a list or a mapping of values. It costs none of the budget.
+
+        With `norm` set, `value` is the residuals, or a bare number for the objective itself.
+        """
+        x, result = self.read_point(x), self.read_result(value, constraints, added=True)
         point = self._space.encode(x)
         outcome = self._record(None, x, point, result)
         self._run.repeats.note_added(self._space, x, outcome)
@@ -198,9 +201,9 @@ class Optimizer:
         if stopped is not None:
             self._run.stopped = stopped
 
-    def read_result(self, value: Any, constraints: Any = None) -> Result:
-        """Check a result as `tell` would, without recording it."""
-        return read_result(self.spec, self._run.residual_count, value, constraints)
+    def read_result(self, value: Any, constraints: Any = None, *, added: bool = False) -> Result:
+        """Check a result as `tell` or `add` would, without recording it."""
+        return read_result(self.spec, self._run.residual_count, value, constraints, added)
 
     def read_point(self, x: Any) -> list[Any]:
         """Check a point as `add` would, and give its values in their standard form."""

@@ -36,23 +36,25 @@ class Result:
         return Outcome(self.value, violation, self.residuals, self.constraints)
 
 
-def read_result(spec: Spec, residual_count: int | None, value: object, constraints: object) -> Result:
-    field = "value" if spec.norm is None else "residuals"
+def read_result(spec: Spec, residual_count: int | None, value: object, constraints: object, added: bool) -> Result:
+    # An earlier result may have kept only its objective, as a bare number.
+    norm = None if added and np.isscalar(value) else spec.norm
+    field = "value" if norm is None else "residuals"
     numbers = _read_numbers(value, field)
-    if spec.norm is None and len(numbers) != 1:
+    if norm is None and len(numbers) != 1:
         raise InputError(field, f"should be one number, not {len(numbers)}; to tell residuals, set norm in the spec")
     if not np.isfinite(numbers).all():
         return Result()
     if len(numbers) == 0:
         raise InputError(field, "is empty; give at least one number, or null for a failed trial")
-    if spec.norm and residual_count not in (None, len(numbers)):
+    if norm and residual_count not in (None, len(numbers)):
         raise InputError(field, f"has {len(numbers)} numbers, but earlier results had {residual_count}; give as many")
     limits = _read_constraints(spec.constraint_names, constraints)
     with np.errstate(over="ignore"):
-        total = objective(spec.norm, numbers) if spec.norm else float(numbers[0])
+        total = objective(norm, numbers) if norm else float(numbers[0])
     if not (math.isfinite(total) and np.isfinite(limits).all()):
         return Result()
-    return Result(total, numbers if spec.norm else None, limits if len(limits) else None)
+    return Result(total, numbers if norm else None, limits if len(limits) else None)
 
 
 def in_order(named: Mapping[object, object], names: list[str], field: str) -> list[object]:
