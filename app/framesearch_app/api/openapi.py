@@ -88,6 +88,10 @@ PROBLEMS: dict[int | str, dict[str, Any]] = {
     503: _problem("The database cannot be used just now. Send the request again."),
 }
 
+_NAME = {
+    **{"name": "name", "in": "path", "required": True, "description": "The session's name."},
+    "schema": {"type": "string", "examples": ["wing"]},
+}
 _PLAIN_ASK = """Get points to evaluate: the worker's own open trials, then those whose lease ran out, then new ones.
 
 The fields may also be given in the query. With `Accept: text/plain`, each line of the answer is an id and its values.
@@ -119,7 +123,7 @@ UPDATE = _body(UpdateRequest, more_budget={"max_evals": 600}, stop={"stopped": T
 ASK = (
     _body(AskRequest, required=False, one_trial={"worker": "node-3"}, a_batch={"count": 4, "lease": 600})
     | _also_answers("text/plain", "7 31.5 12\n")
-    | {"description": _PLAIN_ASK}
+    | {"description": _PLAIN_ASK, "parameters": [_NAME]}
 )
 TELL = (
     _body(
@@ -129,7 +133,7 @@ TELL = (
         a_failure={"results": [{"id": 6, "failed": "the mesh did not converge"}]},
     )
     | _also_answers("text/plain", "7 31.5 12\n")
-    | {"description": _PLAIN_TELL}
+    | {"description": _PLAIN_TELL, "parameters": [_NAME]}
 )
 HEARTBEAT = _body(HeartbeatRequest, renew={"worker": "node-3"}, hand_back={"worker": "node-3", "release": [7]})
 LIST_TRIALS = _also_answers("text/csv", "id,status,span,ribs,value,feasible,failed,worker,asked_at,told_at\n")

@@ -54,11 +54,11 @@ def service_of(request: Request) -> Service:
     return service
 
 
-# Routes are tried in this order, so the busiest come first.
+# Routes are tried in this order, so the busiest come first. They also spare FastAPI the checking of parameters.
 @router.post("/{name}/tell", response_model=answers.TellAnswer, tags=["work"], openapi_extra=openapi.TELL)
-async def tell(name: Name, request: Request) -> Response:
+async def tell(request: Request) -> Response:
     """Record results, and optionally ask for more trials. Once the answer is 200, the results are on disk."""
-    service = service_of(request)
+    service, name = service_of(request), request.path_params["name"]
     body = as_utf8(await read_body(request, service.settings))
     if len(body) > _LONG_BODY:
         results, wanted = await service.off_loop(_read_tell, request, body, service.settings)
@@ -71,9 +71,9 @@ async def tell(name: Name, request: Request) -> Response:
 
 
 @router.post("/{name}/ask", response_model=answers.AskAnswer, tags=["work"], openapi_extra=openapi.ASK)
-async def ask(name: Name, request: Request) -> Response:
+async def ask(request: Request) -> Response:
     """Get points to evaluate: the worker's own open trials, then those whose lease ran out, then new ones."""
-    service = service_of(request)
+    service, name = service_of(request), request.path_params["name"]
     body = as_utf8(await read_body(request, service.settings))
     if sent_json := is_json(request, body):
         fields = parse_json(body, service.settings)

@@ -136,7 +136,9 @@ class Step:
             snapshot, entry = b"", live.take_journal_entry()
 
         with self._stored.writing() as writer:
-            writer.save_progress(progress, read_version=live.version, spec=self._new_spec)
+            writer.save_progress(progress, read_version=live.version)
+            if self._new_spec:
+                writer.save_spec(self._new_spec)
             writer.update_trials(list(self._changed.values()))
             writer.insert_trials(self._new)
             if progress.best and self._new_best and progress.best["id"] != self._new_best.id:

@@ -60,7 +60,7 @@ class PostgresDatabase(Database):
             yield connection
 
     def stepping(self, session_name: str) -> AbstractContextManager[Connection]:
-        return self.reading()  # The step's first statement takes the row's lock.
+        return self.writing()  # The step's first statement takes the row's lock.
 
     @contextmanager
     def ending_step(self, step_connection: Connection) -> Iterator[Connection]:

@@ -7,10 +7,10 @@ import threading
 import time
 import zlib
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 
-from sqlalchemy import Connection, Engine, QueuePool, create_engine
+from sqlalchemy import Connection, NullPool, create_engine
 from sqlalchemy.exc import DBAPIError
 
 from framesearch_app.errors import StartupError
@@ -29,8 +29,10 @@ class SqliteDatabase(Database):
             raise StartupError(f"The folder {self.path.parent} does not exist. Make it, or give --db another path.")
         if self.path.is_dir():
             raise StartupError(f"{self.path} is a folder. Give --db a file, such as {self.path / 'framesearch.db'}.")
-        self._readers = self._pool(size=8, overflow=-1)
-        self._writer = self._pool(size=1, overflow=0)
+        # Connections are kept here, since taking two from a pool would be a tenth of a tell's work.
+        self._engine = create_engine("sqlite://", creator=self._connect, poolclass=NullPool, paramstyle="named")
+        self._idle_readers: list[Connection] = []
+        self._writer: Connection | None = None
         self._write_lock = threading.Lock()
         self._files: tuple[int, int | None] | None = None
         try:
@@ -49,16 +51,28 @@ class SqliteDatabase(Database):
     def reading(self) -> Iterator[Connection]:
         with self._failing_as_unavailable():
             self._follow_the_file()
-            with self._readers.connect() as connection:
+            idle = self._idle_readers
+            try:
+                connection = idle.pop()
+            except IndexError:
+                connection = self._engine.connect()
+            try:
                 yield connection
+            finally:
+                if idle is self._idle_readers:
+                    idle.append(connection)
+                else:
+                    connection.close()
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
         with self._failing_as_unavailable():
             self._follow_the_file()
             with self._write_lock:
-                with self._writer.begin() as connection:
-                    yield connection
+                if self._writer is None:
+                    raise unavailable("its file is not open")
+                with self._writer.begin():
+                    yield self._writer
                 # SQLite goes on writing to a file that was deleted, and reports success.
                 if self._identity() != self._files:
                     raise unavailable("its file was replaced")
@@ -72,19 +86,14 @@ class SqliteDatabase(Database):
         return self.writing()
 
     def close(self) -> None:
-        self._readers.dispose()
-        self._writer.dispose()
+        self._disconnect()
         self._turns.close()
 
-    def _pool(self, size: int, overflow: int) -> Engine:
-        return create_engine(
-            "sqlite://",
-            creator=self._connect,
-            poolclass=QueuePool,
-            pool_size=size,
-            max_overflow=overflow,
-            pool_use_lifo=True,
-        )
+    def _disconnect(self) -> None:
+        readers, self._idle_readers = self._idle_readers, []
+        for connection in filter(None, [*readers, self._writer]):
+            connection.close()
+        self._writer = None
 
     def _connect(self) -> sqlite3.Connection:
         # Only the first opening may create the file: an empty stand-in for a lost one would use trial ids again.
@@ -103,13 +112,17 @@ class SqliteDatabase(Database):
         return connection
 
     def _open(self) -> None:
-        with self._turns.take(""), self._writer.connect() as connection:
-            connection.exec_driver_sql("BEGIN IMMEDIATE")
-            self._migrate(connection)
-            connection.commit()
-            connection.exec_driver_sql("PRAGMA journal_mode = WAL")  # Only now is the file known to be ours.
-            connection.exec_driver_sql("PRAGMA user_version").all()  # The first read makes the log's file.
-        self._files = self._identity()
+        with self._turns.take(""), ExitStack() as on_failure:
+            connection = on_failure.enter_context(self._engine.connect())
+            with connection.begin():
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+                self._migrate(connection)
+            with connection.begin():
+                connection.exec_driver_sql("PRAGMA journal_mode = WAL")  # Only now is the file known to be ours.
+                connection.exec_driver_sql("PRAGMA user_version").all()  # The first read makes the log's file.
+            self._files = self._identity()
+            self._writer = connection
+            on_failure.pop_all()
 
     def _identity(self) -> tuple[int, int | None]:
         database = _inode(self.label)
@@ -119,13 +132,12 @@ class SqliteDatabase(Database):
 
     def _follow_the_file(self) -> None:
         """Open the file again if another one has taken its place."""
-        if self._identity() == self._files:
+        if self._writer and self._identity() == self._files:
             return
         with self._write_lock:
-            if self._identity() != self._files:
+            if not self._writer or self._identity() != self._files:
                 self.generation += 1
-                self._readers.dispose()
-                self._writer.dispose()
+                self._disconnect()
                 try:
                     self._open()
                 except StartupError as error:

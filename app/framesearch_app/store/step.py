@@ -1,43 +1,54 @@
-"""The reads and the one write of a step. The statements are built once, since every tell runs them."""
+"""The reads and the one write of a step."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
 from typing import Any
 
-from sqlalchemy import Connection, Row, bindparam, delete, insert, or_, select, update
+from sqlalchemy import Connection, bindparam, delete, insert, or_, select, update
 
 from framesearch_app.errors import UnknownSessionError
 from framesearch_app.records import Coordinate, Progress, TrialRecord
 from framesearch_app.store.database import Database
+from framesearch_app.store.prepared import Prepared
 from framesearch_app.store.schema import journal, sessions, snapshots, trials
 
 LARGEST_ID = 2**63 - 1
-_IDS_IN_A_QUERY = 500
+_VALUES_IN_A_QUERY = 500
 
 PROGRESS_FIELDS = [field.name for field in fields(Progress)]
 TRIAL_FIELDS = [field.name for field in fields(TrialRecord)]
-_CHANGING_FIELDS = [name for name in TRIAL_FIELDS if name not in ("id", "x", "engine_id")]
+_NEW_FIELDS = [name for name in TRIAL_FIELDS if name != "id"]
+_CHANGING_FIELDS = [name for name in _NEW_FIELDS if name not in ("x", "engine_id")]
 
 # The columns stand in the order of the records' fields, so a row unpacks into its record.
 PROGRESS_COLUMNS = [sessions.c[name] for name in PROGRESS_FIELDS]
 TRIAL_COLUMNS = [trials.c[name] for name in TRIAL_FIELDS]
 
-_LOCK_SESSION = (
+_OF_THE_SESSION = trials.c.session_id == bindparam("session")
+_TRIALS = select(*TRIAL_COLUMNS).where(_OF_THE_SESSION)
+_UNCHANGED_SESSION = update(sessions).where(
+    sessions.c.id == bindparam("session"), sessions.c.version == bindparam("read")
+)
+
+_LOCK_SESSION = Prepared(
     select(sessions.c.id, *PROGRESS_COLUMNS).where(sessions.c.name == bindparam("name")).with_for_update(key_share=True)
 )
-_SAVE_PROGRESS = update(sessions).where(sessions.c.id == bindparam("session"), sessions.c.version == bindparam("read"))
-_TRIALS = select(*TRIAL_COLUMNS).where(trials.c.session_id == bindparam("session"))
-_TRIAL = _TRIALS.where(trials.c.id == bindparam("id"))
-_TRIALS_BY_ID = _TRIALS.where(trials.c.id.in_(bindparam("ids", expanding=True)))
+_TRIAL = Prepared(_TRIALS.where(trials.c.id == bindparam("id")))
 # No ORDER BY: with one, SQLite prefers the index by id, and walks the session's whole history.
-_CLAIMABLE = _TRIALS.where(
-    trials.c.position.is_(None), or_(trials.c.worker == bindparam("worker"), trials.c.expires_at <= bindparam("now"))
+_CLAIMABLE = Prepared(
+    _TRIALS.where(
+        trials.c.position.is_(None),
+        or_(trials.c.worker == bindparam("worker"), trials.c.expires_at <= bindparam("now")),
+    )
 )
-_INSERT_TRIAL = insert(trials)
-_INSERT_TRIALS = insert(trials).returning(trials.c.id)
-_UPDATE_TRIAL = update(trials).where(trials.c.id == bindparam("trial"))
-_APPEND = insert(journal)
+_SAVE_PROGRESS = Prepared(_UNCHANGED_SESSION, PROGRESS_FIELDS)
+_INSERT_TRIAL = Prepared(insert(trials).inline(), [*_NEW_FIELDS, "session_id"])
+_NEWEST_IDS = Prepared(
+    select(trials.c.id).where(_OF_THE_SESSION).order_by(trials.c.id.desc()).limit(bindparam("count"))
+)
+_UPDATE_TRIAL = Prepared(update(trials).where(trials.c.id == bindparam("trial")), _CHANGING_FIELDS)
+_APPEND = Prepared(insert(journal), ["session_id", "version", "calls"])
 
 
 class OvertakenError(Exception):
@@ -52,12 +63,12 @@ class StoredSession:
     """One session for the length of a step."""
 
     def __init__(self, database: Database, connection: Connection, name: str) -> None:
-        row = connection.execute(_LOCK_SESSION, {"name": name}).first()
-        if row is None:
+        rows = _LOCK_SESSION.rows(connection, name=name)
+        if not rows:
             raise UnknownSessionError(name)
         self.name = name
-        self.id: int = row[0]
-        self.progress = Progress(*row[1:])
+        self.id: int = rows[0][0]
+        self.progress = Progress(*rows[0][1:])
         self._database = database
         self._connection = connection
 
@@ -78,18 +89,18 @@ class StoredSession:
     def trials(self, ids: Sequence[int]) -> dict[int, TrialRecord]:
         """Those of these trials that belong to the session."""
         possible = [trial_id for trial_id in ids if 0 < trial_id <= LARGEST_ID]
-        rows: list[Row[Any]] = []
         if len(possible) == 1:
-            rows += self._connection.execute(_TRIAL, {"session": self.id, "id": possible[0]})
+            found = [TrialRecord(*row) for row in _TRIAL.rows(self._connection, session=self.id, id=possible[0])]
         else:
-            for start in range(0, len(possible), _IDS_IN_A_QUERY):
-                some = possible[start : start + _IDS_IN_A_QUERY]
-                rows += self._connection.execute(_TRIALS_BY_ID, {"session": self.id, "ids": some})
-        return {row.id: TrialRecord(*row) for row in rows}
+            found = []
+            for start in range(0, len(possible), _VALUES_IN_A_QUERY):
+                query = _TRIALS.where(trials.c.id.in_(possible[start : start + _VALUES_IN_A_QUERY]))
+                found += [TrialRecord(*row) for row in self._connection.execute(query, {"session": self.id})]
+        return {trial.id: trial for trial in found}
 
     def claimable(self, worker: str | None, now: float) -> list[TrialRecord]:
         """The open trials that this worker holds or that no one does, in no order."""
-        rows = self._connection.execute(_CLAIMABLE, {"session": self.id, "worker": worker, "now": now})
+        rows = _CLAIMABLE.rows(self._connection, session=self.id, worker=worker, now=now)
         return [TrialRecord(*row) for row in rows]
 
     def results_at(self, points: Sequence[list[Coordinate]]) -> Iterator[tuple[Any, ...]]:
@@ -97,7 +108,7 @@ class StoredSession:
         query = select(trials.c.x, trials.c.value, trials.c.constraints).where(
             trials.c.session_id == self.id, trials.c.position.is_not(None)
         )
-        if len(points) <= _IDS_IN_A_QUERY:
+        if len(points) <= _VALUES_IN_A_QUERY:
             query = query.where(trials.c.x.in_(points))
         return map(tuple, self._connection.execute(query))
 
@@ -114,35 +125,29 @@ class StepWriter:
         self._connection = connection
         self._session_id = session_id
 
-    def save_progress(self, progress: Progress, read_version: int, spec: dict[str, Any] | None = None) -> None:
+    def save_progress(self, progress: Progress, read_version: int) -> None:
         values = values_of(progress, PROGRESS_FIELDS) | {"session": self._session_id, "read": read_version}
-        if spec is not None:
-            values["spec"] = spec
-        if self._connection.execute(_SAVE_PROGRESS, values).rowcount != 1:
+        if _SAVE_PROGRESS.write(self._connection, values) != 1:
             raise OvertakenError
+
+    def save_spec(self, spec: dict[str, Any]) -> None:
+        self._connection.execute(update(sessions).where(sessions.c.id == self._session_id), {"spec": spec})
 
     def insert_trials(self, records: Sequence[TrialRecord]) -> None:
         """Store new trials, and give each its id."""
-        rows = [
-            values_of(record, _CHANGING_FIELDS)
-            | {"session_id": self._session_id, "x": record.x, "engine_id": record.engine_id}
-            for record in records
-        ]
-        if len(rows) == 1:
-            ids = list(self._connection.execute(_INSERT_TRIAL, rows[0]).inserted_primary_key or ())
-        else:
-            # Ids rise in the order of the rows, but a database may return them in any order.
-            ids = sorted(self._connection.scalars(_INSERT_TRIALS, rows)) if rows else []
-        for record, trial_id in zip(records, ids, strict=True):
-            record.id = trial_id
+        rows = (values_of(record, _NEW_FIELDS) | {"session_id": self._session_id} for record in records)
+        if _INSERT_TRIAL.write(self._connection, *rows):
+            # Ids only rise, and no one else can be writing to this session.
+            newest = _NEWEST_IDS.rows(self._connection, session=self._session_id, count=len(records))
+            for record, (trial_id,) in zip(reversed(records), newest, strict=True):
+                record.id = trial_id
 
     def update_trials(self, records: Sequence[TrialRecord]) -> None:
-        if records:
-            rows = [values_of(record, _CHANGING_FIELDS) | {"trial": record.id} for record in records]
-            self._connection.execute(_UPDATE_TRIAL, rows)
+        rows = (values_of(record, _CHANGING_FIELDS) | {"trial": record.id} for record in records)
+        _UPDATE_TRIAL.write(self._connection, *rows)
 
     def append_to_journal(self, version: int, calls: bytes) -> None:
-        self._connection.execute(_APPEND, {"session_id": self._session_id, "version": version, "calls": calls})
+        _APPEND.write(self._connection, {"session_id": self._session_id, "version": version, "calls": calls})
 
     def replace_snapshot(self, version: int, state: bytes) -> None:
         self._connection.execute(

@@ -69,10 +69,11 @@ class Store:
         row |= values_of(session.progress, PROGRESS_FIELDS)
         with self.database.writing() as connection:
             try:
-                session.id = connection.execute(insert(sessions).returning(sessions.c.id), row).scalar_one()
+                connection.execute(insert(sessions), row)
             except IntegrityError:
                 connection.rollback()
                 return False
+            session.id = connection.execute(select(sessions.c.id).where(sessions.c.name == session.name)).scalar_one()
             connection.execute(insert(snapshots), {"session_id": session.id, "version": 0, "state": state})
         return True
 
@@ -153,8 +154,8 @@ class Store:
                 return 0.0
         with self.database.writing() as connection:
             # A write that changes nothing takes the lock, so that two servers cannot both make up for one outage.
-            locked = update(uptime).values(alive_at=uptime.c.alive_at).returning(uptime.c.alive_at)
-            since = max(known_alive_at, connection.execute(locked).scalar_one())
+            connection.execute(update(uptime).values(alive_at=uptime.c.alive_at))
+            since = max(known_alive_at, connection.execute(select(uptime.c.alive_at)).scalar_one())
             connection.execute(update(uptime).values(alive_at=max(now, since)))
             outage: float = now - since
             if outage < shortest_outage:

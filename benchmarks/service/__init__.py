@@ -1,0 +1,1 @@
+"""The server's speed and memory, as ratios from one run: python -m benchmarks.service"""

@@ -1,0 +1,147 @@
+"""python -m benchmarks.service [PART ...] [--db URL]. It needs Linux, for /proc, and Optuna."""
+
+import argparse
+import statistics
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+from benchmarks.service.rig import Problem, Process, Round, interleaved, milliseconds, ratio, started, timed_post
+
+
+def round_trip(server: Process, floor: Round, folder: str) -> None:
+    """A durable tell with its next ask, at 8 variables"""
+    import optuna
+
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    study = optuna.create_study(storage=f"sqlite:///{folder}/optuna.db", sampler=optuna.samplers.RandomSampler(1))
+
+    def optuna_ask_and_tell() -> float:
+        started_at = time.perf_counter()
+        trial = study.ask()
+        study.tell(trial, sum(abs(trial.suggest_float(f"x{k}", -5, 5)) for k in range(8)))
+        return time.perf_counter() - started_at
+
+    http = server.client()
+    rounds = {method: Problem(http, 8, method).worker(http) for method in ("paper", "auto")}
+    seconds = interleaved({"floor": floor, **rounds, "Optuna": optuna_ask_and_tell}, blocks=60)
+    for name, times in seconds.items():
+        print(f"  {name}: {milliseconds(times)}")
+    print(f"  paper against the floor: {ratio(seconds['paper'], seconds['floor'])}")
+    print(f"  auto against the floor: {ratio(seconds['auto'], seconds['floor'])}")
+    print(f"  Optuna against paper: {ratio(seconds['Optuna'], seconds['paper'])}")
+
+
+def growth(server: Process, floor: Round, folder: str) -> None:
+    """A long session, at 8 variables with paper"""
+    http = server.client()
+    short, long = Problem(http, 8, "paper"), Problem(http, 8, "paper")
+    short.fill(http, 1000)
+    long.fill(http, 20_000)
+    seconds = interleaved({"short": short.worker(http), "long": long.worker(http)}, blocks=60)
+    print(f"  after 20,000 results against after 1,000: {ratio(seconds['long'], seconds['short'])}")
+
+    before = peak = server.megabytes()
+    started_at, arrivals, size = time.perf_counter(), [], 0
+    with http.stream("GET", f"{long.path}/trials", headers={"Accept": "text/csv"}) as export:
+        for chunk in export.iter_raw():
+            arrivals.append(time.perf_counter() - started_at)
+            size, peak = size + len(chunk), max(peak, server.megabytes())
+    print(
+        f"  export of {size / 1e6:.1f} MB: first bytes after {arrivals[0]:.2f} s, last after {arrivals[-1]:.2f} s; "
+        f"the server grew by {peak - before:.1f} MB"
+    )
+
+
+def memory(server: Process, floor: Round, folder: str) -> None:
+    """The server's memory, with 10 results in each session"""
+    http = server.client()
+    for number in range(1, 1001):
+        worker = Problem(http, 8, "auto").worker(http)
+        for _ in range(11):
+            worker()
+        if number in (100, 500, 1000):
+            print(f"  after {number} sessions: {server.megabytes():.1f} MB")
+
+
+def workers(server: Process, floor: Round, folder: str) -> None:
+    """200 workers on one session, at 8 variables with auto"""
+
+    def work(problem: Problem, name: str, evaluation_seconds: float) -> list[float]:
+        with server.client() as http:
+            worker, seconds = problem.worker(http, name), []
+            for _ in range(11):
+                seconds.append(worker())
+                time.sleep(evaluation_seconds * (0.5 + hash((name, len(seconds))) % 100 / 100))
+        return seconds[1:]
+
+    for evaluation_seconds in (0.0, 4.0):
+        problem, started_at = Problem(server.client(), 8, "auto"), time.perf_counter()
+        with ThreadPoolExecutor(200) as threads:
+            runs = [threads.submit(work, problem, f"worker-{k}", evaluation_seconds) for k in range(200)]
+        seconds = [each for run in runs for each in run.result()]
+        results = server.client().get(problem.path).json()["evaluations"]
+        print(
+            f"  evaluations of {evaluation_seconds:g} s: {results / (time.perf_counter() - started_at):.0f} results a "
+            f"second; a round trip takes {milliseconds(seconds)}, "
+            f"99th percentile {1000 * statistics.quantiles(seconds, n=100)[-1]:.0f} ms"
+        )
+
+
+def sizes(server: Process, floor: Round, folder: str) -> None:
+    """Ten times the usual size"""
+    http = server.client()
+    for variables, residuals in ((8, None), (100, None), (10, 10_000)):
+        for method in ("paper", "auto"):
+            worker, before = Problem(http, variables, method, residuals).worker(http), server.bytes_written()
+            seconds = interleaved({"ours": worker, "floor": floor}, blocks=40)
+            print(
+                f"  {variables} variables, {residuals or 'no'} residuals, {method}: {milliseconds(seconds['ours'])}; "
+                f"against the floor {ratio(seconds['ours'], seconds['floor'])}; "
+                f"{(server.bytes_written() - before) / 400 / 1000:.0f} kB written a tell"
+            )
+
+
+def neighbours(server: Process, floor: Round, folder: str) -> None:
+    """A small session beside one that keeps the server busy, at 200 variables with auto"""
+    http, other = server.client(), server.client()
+    small, large = Problem(http, 8, "paper").worker(http), Problem(other, 200, "auto").worker(other, count=100)
+    alone, beside, slow_steps = [], [], []
+    for _ in range(8):
+        alone += [small() for _ in range(30)]
+        busy = threading.Thread(target=lambda: slow_steps.append(large()))
+        busy.start()
+        while busy.is_alive():
+            beside.append(small())
+    print(f"  the large session's steps: {milliseconds(slow_steps)}, longest {1000 * max(slow_steps):.0f} ms")
+    print(f"  the small one alone: {milliseconds(alone)}")
+    print(f"  the small one beside it: {milliseconds(beside)}, longest {1000 * max(beside):.0f} ms")
+
+
+PARTS: dict[str, Callable[[Process, Round, str], None]] = {
+    part.__name__: part for part in (round_trip, growth, memory, workers, sizes, neighbours)
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; all by default")
+    parser.add_argument("--db", help="the URL of a scratch PostgreSQL database, to use instead of SQLite")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"there is no part {min(unknown)}")
+    for name in arguments.parts or PARTS:
+        print(PARTS[name].__doc__, flush=True)
+        # Not in /tmp, which may be in memory, where a sync costs nothing.
+        with (
+            tempfile.TemporaryDirectory(prefix=".benchmark-", dir=".") as folder,
+            started(arguments.db or f"{folder}/framesearch.db") as server,
+            started(f"{folder}/floor.db", floor=True) as floor,
+            floor.client() as http,
+        ):
+            PARTS[name](server, lambda: timed_post(http, "/row", {"value": 1.5})[0], folder)
+
+
+main()
