@@ -89,7 +89,7 @@ class Connection:
         repeated = False
         while True:
             # A short patience also shortens the wait for an answer, but leaves a busy server time to give one.
-            answer_seconds = min(_ANSWER_SECONDS, max(self.at_most(), 20)) + wait
+            answer_seconds = min(_ANSWER_SECONDS, max(self.at_most(), 10)) + wait
             timeout = httpx.Timeout(answer_seconds, connect=10)
             try:
                 request = self.http.build_request(method, path, timeout=timeout, **options)

@@ -35,7 +35,11 @@ def decode(data: bytes) -> tuple[str, str]:
     try:
         return data.decode(encoding), encoding
     except UnicodeDecodeError:
-        return data.decode(LEGACY_ENCODING, "surrogateescape"), LEGACY_ENCODING
+        text = data.decode("utf-8", "surrogateescape")
+    # A code page hardly ever spells valid UTF-8, so where much of it is valid the rest are stray bytes.
+    valid, stray = len(re.findall("[^\0-\x7f\udc80-\udcff]", text)), len(re.findall("[\udc80-\udcff]", text))
+    encoding = "utf-8" if valid >= stray else LEGACY_ENCODING
+    return data.decode(encoding, "surrogateescape"), encoding
 
 
 def encode(text: str, encoding: str) -> bytes:

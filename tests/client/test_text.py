@@ -21,6 +21,10 @@ def test_any_bytes_come_back_unchanged(data):
     assert encode(*decode(data)) == data
 
 
+def test_one_stray_byte_does_not_spoil_the_rest_of_a_utf_8_text():
+    assert decode("béton # 20 ".encode() + b"\xb0C")[0].startswith("béton")
+
+
 def test_characters_pasted_from_a_web_page_become_plain():
     assert tidy("lower\u00a0=\u00a0\u22121.5\x1a") == "lower = -1.5"
 

@@ -87,6 +87,8 @@ def _read_text(path: Path) -> tuple[str, str]:
     text, encoding = decode(data)
     if "\0" in text:
         raise CommandError(f"{path}: it is not a text file. Give a TOML spec, or a NOMAD parameter file.")
+    if not tidy(text).strip():
+        raise CommandError(f"{path}: it is empty. A spec needs a start, such as x0 = [1.0], and a [blackbox].")
     return tidy(text), encoding
 
 

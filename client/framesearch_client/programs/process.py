@@ -119,6 +119,8 @@ def _start(arguments: Sequence[str], cwd: Path, attempts: int = 20) -> subproces
         if error.errno == errno.ENOEXEC and line and b"\0" not in line and b"#!" not in line:
             return _start(["/bin/sh", *arguments], cwd)  # As a shell does with such a script. Arguments stay whole.
         raise BlackBoxError(f"cannot start {arguments[0]}: {_why_not(error, line)}") from error
+    except UnicodeEncodeError as error:
+        raise BlackBoxError(f"this locale cannot pass {error.object!r} to a program. Set PYTHONUTF8=1.") from None
 
 
 def _first_line(program: Path) -> bytes:

@@ -142,7 +142,8 @@ class Simulator:
         known = [*problem.variables, *BUILT_IN_NAMES]
         for argument in self._settings.arguments:
             for name in _LOOKS_LIKE_A_PLACEHOLDER.findall(argument):
-                if name not in known and not re.search(r"[\s;]", argument):  # A script has braces of its own.
+                is_script = re.search(r"[\s;]", argument)  # It has braces of its own.
+                if not is_script and not self._placeholders.used_in(f"{{{name}}}"):
                     raise BlackBoxError(f"command: {{{name}}} names no variable. {suggestion(name, known)}")
         for template in self._templates:
             if not self._placeholders.used_in(template.text):

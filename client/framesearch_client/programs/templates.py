@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
+from unicodedata import normalize
 
 from ..errors import BlackBoxError
 from ..problem import Value
@@ -24,14 +25,18 @@ class Placeholders:
     """Finds `{name}` and `{name:12.5e}` for the given names. All other braces, and a shell's `${name}`, stay."""
 
     def __init__(self, names: Iterable[str]) -> None:
-        self._pattern = re.compile(rf"(?<!\$)\{{({'|'.join(map(re.escape, names))})(?::({_FORMAT}))?\}}")
+        # Editors differ in whether an accented letter is one character or two.
+        self._names = {
+            spelling: name for name in names for spelling in (normalize("NFC", name), normalize("NFD", name), name)
+        }
+        self._pattern = re.compile(rf"(?<!\$)\{{({'|'.join(map(re.escape, self._names))})(?::({_FORMAT}))?\}}")
 
     def used_in(self, text: str) -> set[str]:
-        return {match[1] for match in self._pattern.finditer(text)}
+        return {self._names[match[1]] for match in self._pattern.finditer(text)}
 
     def fill(self, text: str, values: Mapping[str, Value]) -> str:
         def replacement(match: re.Match[str]) -> str:
-            value = values[match[1]]
+            value = values[self._names[match[1]]]
             try:
                 return format(value, match[2]) if match[2] else spell(value)
             except ValueError:

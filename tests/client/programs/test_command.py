@@ -25,6 +25,10 @@ def test_placeholders_take_values_by_name_and_nothing_is_appended():
     ]
 
 
+def test_an_accent_may_be_spelled_either_way():
+    assert Command(["echo", "{d\u00e9bit}", "{de\u0301bit}"])({"de\u0301bit": 1.5}) == [1.5, 1.5]
+
+
 def test_a_value_is_one_argument_and_meets_no_shell(tmp_path):
     script(tmp_path / "sim", 'printf %s "$1" > received; echo $#')
     value = "a b; touch hacked $(touch hacked) {spec_dir} *"
