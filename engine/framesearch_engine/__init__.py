@@ -3,5 +3,6 @@
 from .errors import InputError
 from .loop import minimize
 from .optimizer import Best, Optimizer, Trial
+from .scipy_adapter import scipy_method
 
-__all__ = ["Best", "InputError", "Optimizer", "Trial", "minimize"]
+__all__ = ["Best", "InputError", "Optimizer", "Trial", "minimize", "scipy_method"]

@@ -30,7 +30,7 @@ class Space:
         self.unordered = np.array([variable.choices is not None for variable in free], dtype=bool)
         self.lower, self.upper, self.start = map(self._scaled, (self._lowest, self._highest, self._start))
         self.size = math.prod(map(int, self.counts)) if self.discrete.all() else math.inf
-        self._stepped = [(int(index), free[index]) for index in np.flatnonzero(self.discrete)]
+        self.has_scale = np.array([variable.scale is not None or variable.log for variable in free], dtype=bool)
 
     def encode(self, x: Sequence[Value]) -> Vector:
         return self._scaled(self._numbers(x))
@@ -46,9 +46,11 @@ class Space:
         return x
 
     def snap(self, point: Vector) -> Vector:
-        """The nearest point that is inside the bounds and on the grids."""
+        """The nearest point that is inside the bounds and on the grids; or the nearest to each row."""
+        if point.ndim == 2 and self.discrete.any():
+            return np.array([self.snap(row) for row in point])
         point = np.minimum(np.maximum(np.where(np.isnan(point), self.start, point), self.lower), self.upper)
-        return np.where(self.discrete, self.encode(self.decode(point)), point) if self._stepped else point
+        return np.where(self.discrete, self.encode(self.decode(point)), point) if self.discrete.any() else point
 
     def shifted(self, point: Vector, coordinate: int, steps: int) -> Vector:
         """The point some grid steps along a discrete coordinate. Choices wrap around, and numbers stop at a bound."""
@@ -59,6 +61,10 @@ class Space:
         elif variable.grid is not None:
             x[place] = variable.nearest(variable.grid.at(variable.grid.index(float(x[place])) + steps))
         return np.where(self.discrete, self.encode(x), point)
+
+    def spacing(self, point: Vector, coordinate: int) -> float:
+        """The distance to the next grid point along a discrete coordinate."""
+        return max(abs(self.shifted(point, coordinate, steps)[coordinate] - point[coordinate]) for steps in (1, -1))
 
     def numbered(self, number: int) -> Vector:
         """One of the `size` points of a finite space."""

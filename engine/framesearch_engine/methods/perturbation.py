@@ -6,7 +6,7 @@ from ..arrays import Vector
 from ..space import Space
 
 
-def perturbed_pair(space: Space, centre: Vector, radius: float, random: np.random.Generator) -> list[Vector]:
+def perturbed_pair(space: Space, centre: Vector, radius: float | Vector, random: np.random.Generator) -> list[Vector]:
     """A uniformly random point of the box around `centre`, and its mirror image."""
     offset = np.where(space.unordered, 0, radius * random.uniform(-1, 1, space.dimension))
     pair = [space.snap(centre + offset), space.snap(centre - offset)]

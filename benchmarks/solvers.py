@@ -1,0 +1,132 @@
+"""Our methods and the peers, each as a function of a black box and a seed. Peers are imported when used."""
+
+import contextlib
+import io
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy import optimize
+
+from framesearch_engine import Optimizer
+
+from .black_box import BlackBox, Finished
+
+Solver = Callable[[BlackBox, int], None]
+
+
+def new_optimizer(box: BlackBox, seed: int, method: str, vector: bool) -> Optimizer:
+    spec = box.case.spec()
+    for variable, start in zip(spec["variables"], box.start, strict=True):
+        variable["start"] = start
+    return Optimizer(**spec, method=method, norm=box.case.norm if vector else None, seed=seed, max_evals=box.budget)
+
+
+def ours(box: BlackBox, seed: int, method: str = "auto", vector: bool = False) -> None:
+    optimizer = new_optimizer(box, seed, method, vector)
+    while not optimizer.done:
+        (trial,) = optimizer.ask()
+        optimizer.tell(trial.id, *box.evaluate(trial.x, vector))
+
+
+def restarted_scipy(box: BlackBox, seed: int, method: str, options: dict[str, object]) -> None:
+    random, x = np.random.default_rng(seed), box.start
+    while True:
+        x = optimize.minimize(box.value, x, method=method, options=options).x
+        x = x + 1e-3 * np.maximum(np.abs(x), 1e-3) * random.standard_normal(len(x))
+
+
+def constrained_scipy(box: BlackBox, seed: int, method: str, options: dict[str, object]) -> None:
+    seen: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
+
+    def outputs(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """One evaluation serves the objective and the constraints."""
+        if x.tobytes() not in seen:
+            seen[x.tobytes()] = box.evaluate(x, vector=False)
+        return seen[x.tobytes()]
+
+    # These two end on a constraint from either side, so a margin lets their last points count as feasible.
+    limits = [optimize.NonlinearConstraint(lambda x: outputs(x)[1], -np.inf, -1e-8)] if box.case.constraints else []
+    options = options | {"maxfev" if method == "COBYQA" else "maxiter": box.budget}
+    optimize.minimize(
+        lambda x: outputs(x)[0][0],
+        box.start,
+        method=method,
+        bounds=box.case.bounds,
+        constraints=limits,
+        options=options,
+    )
+
+
+def cma_start(box: BlackBox, seed: int) -> tuple[np.ndarray, float, dict[str, object]]:
+    options = {"seed": seed + 1, "verbose": -9, "CMA_stds": np.maximum(1, np.abs(box.start))}
+    return box.start, 0.3, options
+
+
+def cma_es(box: BlackBox, seed: int, surrogate: bool) -> None:
+    import cma
+
+    search = cma.fmin_lq_surr2 if surrogate else cma.fmin2
+    search(lambda x: min(box.value(x), 1e100), *cma_start(box, seed), restarts=9)
+
+
+def nomad(box: BlackBox, seed: int) -> None:
+    import PyNomad
+
+    def evaluate(point) -> int:
+        try:
+            outputs = np.concatenate(box.evaluate([point.get_coord(i) for i in range(point.size())], vector=False))
+        except Finished:
+            return 0
+        point.setBBO(" ".join(map(repr, outputs.tolist())).encode())
+        return int(np.isfinite(outputs).all())
+
+    case, kinds = box.case, " ".join("RI"[index in box.case.integers] for index in range(len(box.start)))
+    entries = [f"BB_OUTPUT_TYPE OBJ{' PB' * case.constraints}", f"BB_INPUT_TYPE ( {kinds} )"]
+    for side, entry in enumerate(("LOWER_BOUND", "UPPER_BOUND") if case.bounds else ()):
+        bounds = " ".join(repr(float(pair[side])) if math.isfinite(pair[side]) else "-" for pair in case.bounds)
+        entries.append(f"{entry} ( {bounds} )")
+    entries += [f"MAX_BB_EVAL {box.budget}", f"SEED {seed}", "DISPLAY_DEGREE 0"]
+    PyNomad.optimize(evaluate, box.start.tolist(), [], [], entries)
+
+
+def dfo_ls(box: BlackBox, seed: int) -> None:
+    import dfols
+
+    np.random.seed(seed)
+    dfols.solve(box.residuals, box.start, maxfun=box.budget, rhoend=1e-12, do_logging=False)
+
+
+def manifold_sampling(box: BlackBox, seed: int) -> None:
+    from ibcdfo import manifold_sampling, run_MSP
+
+    def outputs(x: np.ndarray) -> np.ndarray:
+        residuals = box.residuals(np.ravel(x))
+        return np.append(residuals, -residuals) if box.case.norm == "linf" else residuals
+
+    outer = manifold_sampling.h_one_norm if box.case.norm == "l1" else manifold_sampling.h_pw_maximum
+    far = np.full(len(box.start), np.inf)
+    # It gives up by raising when a model is singular or not finite, and it prints every step.
+    with contextlib.redirect_stdout(io.StringIO()), contextlib.suppress(ValueError, IndexError, AssertionError):
+        run_MSP(outer, outputs, box.start, -far, far, box.budget, "linprog")
+
+
+OURS: dict[str, Solver] = {
+    "auto": ours,
+    "auto, residuals": partial(ours, vector=True),
+    "paper": partial(ours, method="paper"),
+}
+PEERS: dict[str, Solver] = {
+    "Nelder-Mead": partial(
+        restarted_scipy, method="Nelder-Mead", options={"adaptive": True, "xatol": 1e-9, "fatol": 0, "maxfev": 10**6}
+    ),
+    "CMA-ES": partial(cma_es, surrogate=False),
+    "NOMAD": nomad,
+    "COBYQA": partial(constrained_scipy, method="COBYQA", options={"final_tr_radius": 1e-12}),
+    "BFGS": partial(restarted_scipy, method="BFGS", options={}),
+    "lq-CMA-ES": partial(cma_es, surrogate=True),
+    "COBYLA": partial(constrained_scipy, method="COBYLA", options={"tol": 1e-12}),
+    "DFO-LS": dfo_ls,
+    "manifold sampling": manifold_sampling,
+}

@@ -1,0 +1,87 @@
+"""The engine as a gest-api generator, for libEnsemble, Xopt and optimas. It needs the extra `gest`."""
+
+from typing import Any
+
+from .errors import InputError
+from .optimizer import Optimizer
+
+try:
+    from gest_api import vocs as kinds
+    from gest_api.generator import Generator
+except ImportError as error:
+    raise ImportError("framesearch_engine.gest needs gest-api; install framesearch with its extra `gest`") from error
+
+__all__ = ["FrameSearch"]
+
+
+class FrameSearch(Generator):  # type: ignore[misc]
+    """Optimizes one objective. Keywords are fields of the spec, such as `seed`; by default it never stops."""
+
+    returns_id = True
+
+    def __init__(self, vocs: Any, **spec: Any) -> None:
+        super().__init__(vocs)
+        self.vocs = vocs
+        # The engine gets names of its own, since it refuses some that a VOCS allows.
+        variables = [{"name": f"x{index}", **_variable(each)} for index, each in enumerate(vocs.variables.values(), 1)]
+        problem = {
+            "variables": variables,
+            "maximize": isinstance(vocs.objectives[vocs.objective_names[0]], kinds.MaximizeObjective),
+            "constraints": len(self._constraints(dict.fromkeys(vocs.constraint_names, 0.0))),
+        }
+        self._optimizer = Optimizer(**({"tolerance": 0} | spec), **problem)
+        self._unclaimed: list[dict[str, Any]] = []
+
+    def _validate_vocs(self, vocs: Any) -> None:
+        objectives = list(vocs.objectives.values())
+        if len(objectives) != 1 or isinstance(objectives[0], kinds.ExploreObjective):
+            raise InputError("objectives", "should be exactly one, to MINIMIZE or to MAXIMIZE")
+        if vocs.has_contextual_variables:
+            raise InputError("variables", "cannot be contextual; make them constants or observables")
+
+    def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
+        """Exactly `num_points` new points, or a ValueError. With no number: one, or none if there is none now."""
+        wanted = 1 if num_points is None else num_points
+        constants = {name: constant.value for name, constant in self.vocs.constants.items()}
+        for trial in self._optimizer.ask(wanted - min(len(self._unclaimed), max(wanted, 0))):
+            values = dict(zip(self.vocs.variable_names, trial.x, strict=True))
+            self._unclaimed.append(values | constants | {"_id": trial.id})
+        if num_points is not None and len(self._unclaimed) < num_points:
+            why = self._optimizer.stop_reason or "the others wait for results or are past the budget"
+            raise InputError(
+                "num_points", f"only {len(self._unclaimed)} points can be given now ({why}); ask for fewer"
+            )
+        points, self._unclaimed = self._unclaimed[:wanted], self._unclaimed[wanted:]
+        return points
+
+    def ingest(self, results: list[dict[str, Any]]) -> None:
+        """Take results; those with no `_id` are points from elsewhere. None or NaN marks a failed evaluation."""
+        for result in results:
+            needed = [*self.vocs.objective_names, *self.vocs.constraint_names]
+            if missing := [
+                name for name in needed + self.vocs.variable_names * ("_id" not in result) if name not in result
+            ]:
+                raise InputError("results", f"{missing[0]!r} is missing; add it, as NaN if it could not be evaluated")
+            outputs = result[self.vocs.objective_names[0]], self._constraints(result)
+            if "_id" in result:
+                self._optimizer.tell(result["_id"], *outputs)
+            else:
+                self._optimizer.add([result[name] for name in self.vocs.variable_names], *outputs)
+
+    def _constraints(self, result: dict[str, Any]) -> list[float]:
+        excesses = []
+        for name, constraint in self.vocs.constraints.items():
+            value = float("nan" if result[name] is None else result[name])
+            if isinstance(constraint, kinds.BoundsConstraint):
+                excesses += [constraint.range[0] - value, value - constraint.range[1]]
+            else:
+                sign = 1 if isinstance(constraint, kinds.LessThanConstraint) else -1
+                excesses.append(sign * (value - constraint.value) or 5e-324)  # These two are strict.
+        return excesses
+
+
+def _variable(variable: Any) -> dict[str, Any]:
+    if isinstance(variable, kinds.DiscreteVariable):
+        # A set of strings has another order in every process, and a seed should fix the run.
+        return {"choices": sorted(variable.values, key=repr), "start": variable.default_value}
+    return {"lower": variable.domain[0], "upper": variable.domain[1], "start": variable.default_value}

@@ -1,0 +1,68 @@
+"""A model of smooth outputs that passes through the centre and the points near it.
+
+It is a Taylor series with random coefficients, conditioned on the points. With few points it is linear, with more
+it gains curvature, and a far point counts for little because the unknown higher terms are large there.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dpotrs, dtrtrs
+
+from ...arrays import Matrix, Vector
+
+REMAINDER = 0.1
+CUBIC = 1.0
+MARGIN = 1.0
+QUAD = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Interpolant:
+    points: Matrix
+    at_centre: Vector
+    weights: Matrix  # A row for each point, and a column for each output.
+    bend: float  # The variance of each order of the series, relative to the order before.
+    factor: Matrix
+    scales: Vector
+    constraint_sizes: Vector
+
+    @classmethod
+    def fit(cls, points: Matrix, changes: Matrix, at_centre: Vector, constraints: int, bends: list[float]) -> Self:
+        """The model whose bend makes the changes from the centre likeliest."""
+        products, leading = points @ points.T, changes.shape[1] - constraints
+        squares, distances = products * products, np.diag(products)
+        # Residuals share one unit, and each constraint has its own.
+        units = np.abs(changes[: points.shape[1] + 1]).max(axis=0) + 1e-300
+        units[:leading] = units[:leading].max()
+        fits = []
+        for bend in bends:
+            kernel = products + QUAD * bend * squares + CUBIC * bend**2 * squares * products
+            kernel += np.diag(REMAINDER * bend**2 * distances**3 * (1 + bend * distances) + 1e-13 * distances)
+            scales = np.sqrt(np.diag(kernel))
+            factor = dpotrf(kernel / scales / scales[:, None])[0]
+            energies = np.square(dtrtrs(factor, changes / units / scales[:, None], trans=1)[0]).sum(axis=0)
+            surprise = len(points) / 2 * np.log(energies.sum() + 1e-300) + np.log(np.diag(factor) * scales).sum()
+            fits.append((surprise, bend, factor, scales, energies))
+        _, bend, factor, scales, energies = min(fits, key=lambda fit: fit[0])
+        weights = dpotrs(factor, changes / scales[:, None])[0] / scales[:, None]
+        return cls(
+            points, at_centre, weights, bend, factor, scales, (units * np.sqrt(energies / len(points)))[leading:]
+        )
+
+    def at(self, local: Vector) -> tuple[Vector, Matrix]:
+        t = self.points @ local
+        slopes = 1 + 2 * QUAD * self.bend * t + 3 * CUBIC * self.bend**2 * t * t
+        return self.at_centre + self._kernel(t) @ self.weights, self.weights.T @ (self.points * slopes[:, None])
+
+    def curvature(self, multipliers: Vector) -> Matrix:
+        return 2 * QUAD * self.bend * (self.points.T * (self.weights @ multipliers)) @ self.points
+
+    def margins(self, local: Vector) -> Vector:
+        explained = dtrtrs(self.factor, self._kernel(self.points @ local) / self.scales, trans=1)[0]
+        variance = self._kernel(np.array([local @ local]))[0] - explained @ explained
+        return (MARGIN * np.sqrt(max(variance, 0)) + 1e-8) * self.constraint_sizes
+
+    def _kernel(self, t: Vector) -> Vector:
+        return t + QUAD * self.bend * t * t + CUBIC * self.bend**2 * t**3

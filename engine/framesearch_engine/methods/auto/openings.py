@@ -1,0 +1,131 @@
+"""The two phases that come before a local search: the first frame, and the perturbations of Algorithm 1."""
+
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from ...arrays import Mask, Vector, length
+from ...problem import FAILED, Outcome
+from ...space import Space
+from ...state import saved
+from ..perturbation import perturbed_pair
+from .region import Region
+from .samples import Samples
+from .search import Context, Proposal
+
+_KEPT = 300
+GUESSED = 10.0
+TRUSTED = 300.0
+
+
+@saved("auto perturbations")
+@dataclass(eq=False)
+class Perturbations:
+    """Gives out its queue, then more random pairs to spare workers, until as many results are in as it had queued."""
+
+    centre: Vector
+    radii: Vector
+    queue: list[Proposal]
+    samples: Samples = field(default_factory=Samples)
+    spare_results: int = 0
+
+    def propose(self, context: Context) -> Proposal | None:
+        space = context.problem.space
+        while self.queue:
+            proposal = self.queue.pop(0)
+            if context.problem.is_new(proposal.point):
+                return proposal
+        # One slow or lost trial must not hold up the run.
+        waits = any(each.note is not None for each in context.open_proposals) and self.spare_results <= space.dimension
+        for _ in range(10 * waits):
+            point = perturbed_pair(space, self.centre, self.radii, context.random)[0]
+            if context.problem.is_new(point):
+                return Proposal(point)
+        return None
+
+    def observe(self, context: Context, proposal: Proposal, outcome: Outcome) -> None:
+        self.spare_results += proposal.note is None and not self.queue
+        self.samples.add(proposal.point, outcome)
+        if len(self.samples) > 1.5 * (kept := _KEPT + 2 * len(self.centre)):
+            everywhere = Region(self.centre, np.ones(len(self.centre), bool), np.eye(len(self.centre)), self.radii)
+            self.samples = self.samples.only(
+                np.argsort(np.square(everywhere.local(np.array(self.samples.points))).sum(axis=1))[:kept]
+            )
+
+
+@saved("auto survey")
+@dataclass(eq=False)
+class Survey(Perturbations):
+    """A frame along the axes, which also finds the scale of each variable that the start does not reveal."""
+
+    outcome: Outcome = FAILED  # At the centre.
+    probes: dict[int, Outcome] = field(default_factory=dict)  # By coordinate.
+    tries: dict[int, int] = field(default_factory=dict)
+    reference: float | None = None  # A typical probe's effect.
+
+    @classmethod
+    def begin(cls, space: Space, centre: Vector, outcome: Outcome, radii: Vector, samples: Samples) -> Self:
+        survey = cls(centre, radii.copy(), [Proposal(centre, -1)], samples, outcome=outcome)
+        for coordinate in range(space.dimension):
+            survey.queue += survey._probes(space, coordinate)
+        return survey
+
+    def observe(self, context: Context, proposal: Proposal, outcome: Outcome) -> None:
+        super().observe(context, proposal, outcome)
+        if proposal.note == -1:
+            self.outcome = outcome
+        elif isinstance(proposal.note, int):
+            self.probes[proposal.note] = outcome
+
+    def propose(self, context: Context) -> Proposal | None:
+        if not self.queue and not any(each.note is not None for each in context.open_proposals):
+            self._rescale(context.problem.space)
+        return super().propose(context)
+
+    def _probes(self, space: Space, coordinate: int) -> list[Proposal]:
+        if space.unordered[coordinate]:
+            others = range(1, min(int(space.counts[coordinate]), 12))
+            return [Proposal(space.shifted(self.centre, coordinate, steps), -2) for steps in others]
+        offset = np.zeros(space.dimension)
+        offset[coordinate] = self.radii[coordinate] * (-1) ** self.tries.get(coordinate, 0)
+        ends = [space.snap(self.centre + offset), space.snap(self.centre - offset)]
+        return [Proposal(ends[length(ends[0] - self.centre) < 0.5 * length(ends[1] - self.centre)], coordinate)]
+
+    def _rescale(self, space: Space) -> None:
+        """Probe again, further or nearer, where the effect was far from the others'."""
+        effects = {coordinate: _effect(self.outcome, outcome) for coordinate, outcome in self.probes.items()}
+        self.probes, guessed = {}, _is_guessed(space)
+        if self.reference is None:
+            seen = {coordinate: effect for coordinate, effect in effects.items() if 0 < effect < np.inf}
+            reliable = [effect for coordinate, effect in seen.items() if not guessed[coordinate]] or [*seen.values()]
+            self.reference = float(np.exp(np.median(np.log(reliable)))) if reliable else 0.0
+        for coordinate, effect in effects.items():
+            tries, allowed = self.tries.get(coordinate, 0), GUESSED if guessed[coordinate] else TRUSTED
+            if self.outcome.value == np.inf or space.discrete[coordinate] or tries >= 3:
+                continue
+            if effect == np.inf:
+                factor = 0.1 if tries else 1.0  # The other side comes first.
+            elif effect > 0 and self.reference and not 1 / allowed < self.reference / effect < allowed:
+                factor = float(np.clip(self.reference / effect, 1e-4, 1e4))
+                factor = factor if guessed[coordinate] else np.sqrt(factor)
+            else:
+                continue
+            self.radii[coordinate] = min(self.radii[coordinate] * factor, (space.upper - space.lower)[coordinate] / 2)
+            self.tries[coordinate] = tries + 1
+            self.queue += self._probes(space, coordinate)
+
+
+def _is_guessed(space: Space) -> Mask:
+    return (space.start == 0) & ~space.has_scale
+
+
+def _effect(before: Outcome, after: Outcome) -> float:
+    """How much a probe changed the outputs; 0 if that says nothing about its scale."""
+    if after.value == np.inf:
+        return np.inf
+    if after.constraints is not None:  # Constraints have units of their own.
+        return 0.0
+    if before.residuals is not None and after.residuals is not None:
+        return length(after.residuals - before.residuals)
+    return abs(after.value - before.value)

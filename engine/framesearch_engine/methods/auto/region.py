@@ -1,0 +1,81 @@
+"""The ellipsoid in which a local search works, and its own coordinates, in which that is the unit ball."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ...arrays import Mask, Matrix, Vector
+from ...space import Space
+from ...state import saved
+
+FREEZE = 0.5
+
+
+@saved("auto region")
+@dataclass(frozen=True, eq=False)
+class Region:
+    centre: Vector
+    free: Mask  # The other coordinates stay at the centre's.
+    axes: Matrix  # Orthonormal columns, over the free coordinates.
+    lengths: Vector  # Longest first.
+
+    @classmethod
+    def of(cls, centre: Vector, free: Mask, shape: Matrix) -> Self:
+        """The image of the unit ball under `shape`, with no axis too short for floats to resolve."""
+        if not free.any():
+            return cls(centre, free, np.zeros((0, 0)), np.zeros(0))
+        axes, lengths, _ = np.linalg.svd(shape, full_matrices=False)
+        shortest = 1e-15 * np.maximum(np.abs(centre[free]) @ np.abs(axes), lengths[0]) + 1e-100
+        return cls(centre, free, axes, np.clip(lengths, shortest, 1e100))
+
+    @property
+    def dimension(self) -> int:
+        return len(self.lengths)
+
+    @property
+    def shape(self) -> Matrix:
+        return self.axes * self.lengths
+
+    @property
+    def is_at_resolution(self) -> bool:
+        """Whether some axis spans only a few floats."""
+        sizes = np.maximum(np.abs(self.centre[self.free]) @ np.abs(self.axes), self.lengths[0])
+        return bool((self.lengths < 1e-14 * sizes + 1e-30).any())
+
+    def local(self, points: Matrix) -> Matrix:
+        return (points - self.centre)[..., self.free] @ self.axes / self.lengths
+
+    def point(self, local: Matrix) -> Matrix:
+        points = np.tile(self.centre, (*local.shape[:-1], 1))
+        points[..., self.free] += (local * self.lengths) @ self.axes.T
+        return points
+
+    def snapped(self, space: Space, local: Vector) -> Vector:
+        """A point that can be evaluated. One that a step leaves a hair from a bound is put on it."""
+        point, hair = self.point(local), np.zeros(len(self.centre))
+        hair[self.free] = 1e-6 * np.linalg.norm(self.shape, axis=1)
+        point = np.where(point < space.lower + hair, space.lower, point)
+        return space.snap(np.where(point > space.upper - hair, space.upper, point))
+
+    def holds(self, points: Matrix) -> Mask:
+        """Whether points share the centre's frozen coordinates."""
+        return (points == self.centre)[..., ~self.free].all(axis=-1)
+
+    def scaled(self, factor: float) -> Self:
+        return replace(self, lengths=np.clip(self.lengths * factor, 1e-100, 1e100))
+
+    def frozen_where_narrow(self, space: Space, best: Vector) -> Self:
+        """Fix, at the best point's value, each discrete coordinate whose next grid value is out of reach."""
+        region = self
+        for coordinate in np.flatnonzero(space.discrete & self.free).tolist():
+            shape, row = region.shape, int(region.free[:coordinate].sum())
+            normal = shape[row]
+            if normal @ normal < (FREEZE * space.spacing(best, coordinate)) ** 2:
+                along = shape @ normal / (normal @ normal)
+                centre, free = region.centre.copy(), region.free.copy()
+                centre[free] += along * (best[coordinate] - centre[coordinate])
+                centre[coordinate], free[coordinate] = best[coordinate], False
+                section = np.delete(shape - np.outer(along, normal), row, axis=0)
+                region = self.of(np.clip(centre, space.lower, space.upper), free, section)
+        return region

@@ -1,0 +1,66 @@
+import pytest
+from gest_api.generator import Generator
+from gest_api.vocs import VOCS
+
+from framesearch_engine.gest import FrameSearch
+
+LINE = {"variables": {"x": [-2, 2]}, "objectives": {"f": "MINIMIZE"}}
+
+
+def test_it_maximizes_under_constraints_in_batches():
+    vocs = VOCS(
+        variables={"x": [-2, 2], "value": [-2, 2], "kind": {"a", "b"}},
+        objectives={"f": "MAXIMIZE"},
+        constraints={"low": ["LESS_THAN", 1], "high": ["GREATER_THAN", -3], "range": ["BOUNDS", -1, 0.5]},
+        constants={"bonus": 3},
+    )
+    generator, results = FrameSearch(vocs, seed=1), []
+
+    for _ in range(50):
+        batch = generator.suggest(4)
+        for point in batch:
+            gain = point["x"] + point["value"] + point["bonus"] * (point["kind"] == "b")
+            point.update(f=gain, low=point["x"], high=point["x"], range=point["value"])
+        generator.ingest(batch)
+        results += batch
+
+    assert isinstance(generator, Generator)
+    assert len(results) == 200
+    feasible = [r for r in results if all(limit.check(r[name]) for name, limit in vocs.constraints.items())]
+    assert max(result["f"] for result in feasible) == pytest.approx(4.5, abs=1e-3)
+
+
+def test_a_point_from_elsewhere_leads_the_search():
+    generator = FrameSearch(VOCS(**LINE), seed=1)
+
+    generator.ingest([{"x": 0.0, "f": 1.0}, {"x": 1.9, "f": -5.0}, {"x": -1.0, "f": None}])
+
+    assert generator.suggest()[0]["x"] > 1
+
+
+def test_too_many_points_are_refused_and_none_is_lost():
+    generator = FrameSearch(VOCS(**LINE), max_evals=3)
+
+    with pytest.raises(ValueError, match="only 3 points"):
+        generator.suggest(4)
+
+    assert [point["_id"] for point in generator.suggest(2) + generator.suggest(1)] == [1, 2, 3]
+
+
+@pytest.mark.parametrize(("result", "words"), [({"_id": 9, "f": 1.0}, "no trial 9"), ({"f": 1.0}, "'x' is missing")])
+def test_a_bad_result_is_refused(result, words):
+    with pytest.raises(ValueError, match=words):
+        FrameSearch(VOCS(**LINE)).ingest([result])
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"objectives": {"f": "EXPLORE"}},
+        {"objectives": {"f": "MINIMIZE", "g": "MINIMIZE"}},
+        {"variables": {"x": [0, 1], "t": "CONTEXTUAL"}},
+    ],
+)
+def test_a_problem_that_it_cannot_handle_is_refused(change):
+    with pytest.raises(ValueError, match=next(iter(change))):
+        FrameSearch(VOCS(**LINE | change))
