@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import httpx
 
-from .connection import Connection
+from .connection import Connection, log
 from .records import SessionState
 from .routes import Routes, read_pages
 from .session import Session
@@ -32,7 +32,12 @@ class Client:
         """Creates the session, or joins the one that has this name and the same problem."""
         if spec.get("name") is None:
             spec["name"] = f"session-{secrets.token_hex(4)}"  # Made up here, so that a retry cannot create two.
-        return Session(Routes(self._connection, self._connection.call("POST", "/v1/sessions", spec)["name"]))
+        budget = self._connection.call("POST", "/v1/sessions", spec)["spec"]["max_evals"]
+        if budget is not None and (spec.get("max_evals") or 0) > budget:
+            log.warning(
+                "Session %s exists with a budget of %d. session.update(max_evals=...) raises it.", spec["name"], budget
+            )
+        return Session(Routes(self._connection, spec["name"]))
 
     def session(self, name: str) -> Session:
         """A session that exists."""

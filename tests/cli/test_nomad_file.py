@@ -137,6 +137,7 @@ def test_a_file_from_windows_reads_the_same(encoding):
         (START + "4 5 6", "Keep each entry on one line"),
         (HEAD, "X0, index 0: is missing"),
         (HEAD + "X0 gone.txt", "cannot read case/gone.txt"),
+        (HEAD + 'X0 ""', "line 3: X0: cannot read"),
         (HEAD + "X0", "line 3: X0: write ( v0 v1 ... )"),
         ("DIMENSION 1\nX0 * 0", "BB_EXE: it is missing"),
         ("DIMENSION 1\nX0 * 0\nBB_EXE ./gone", "BB_EXE: there is no program"),

@@ -74,6 +74,13 @@ def test_a_raised_budget_carries_on(create, client):
     assert len({tuple(row.x) for row in session.trials()}) == 8
 
 
+def test_joining_with_a_higher_budget_says_that_the_old_one_stands(create, caplog):
+    create(max_evals=5)
+
+    assert create(max_evals=8).state().spec["max_evals"] == 5
+    assert "exists with a budget of 5" in caplog.text
+
+
 def test_a_long_history_is_read_page_by_page(create):
     session = create()
     session._routes.add([{"x": [float(number), 0.0], "value": 1.0} for number in range(1100)])

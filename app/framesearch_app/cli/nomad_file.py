@@ -207,7 +207,7 @@ class _ParameterFile:
             words, point = entry.split_at_brackets().words, 0
             if len(words) > 2 and words[0].isdecimal():  # A leading integer numbers the start point.
                 point, entry = int(words[0][:9]), replace(entry, words=words[1:])
-            is_file = len(entry.words) == 1 and words[0] not in ("(", "*")
+            is_file = len(entry.words) == 1 and not entry.word().startswith(("(", "*"))
             values = self._start_from_file(entry) if is_file else entry.array(self._size, entry.number)
             if point or len(start) == len(values) == self._size:
                 self._notices.append(f"ignoring X0 on line {entry.line}: the search starts from the first point.")

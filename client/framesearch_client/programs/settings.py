@@ -1,7 +1,9 @@
 """The fields of a `Command`, which are also those of a spec file's [blackbox] table, and their checks."""
 
+import math
 import os
 import shlex
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path, PurePath
@@ -46,7 +48,8 @@ class Settings:
         )
         self._require(
             "timeout",
-            self.timeout is None or (_is(self.timeout, (int, float)) and self.timeout > 0),
+            self.timeout in (None, math.inf)
+            or (_is(self.timeout, (int, float)) and 0 < self.timeout <= sys.float_info.max),
             "a number of seconds above 0 (leave it out for no limit)",
         )
         self._require("retries", _is(self.retries, (int,)) and self.retries >= 0, "a whole number, 0 or more")

@@ -128,7 +128,7 @@ class Simulator:
         copies = {}
         for entry in self._settings.copy:
             path = self._settings.locate(entry)
-            matches = [path] if path.exists() else sorted(path.parent.glob(path.name))
+            matches = [path] if path.exists() else sorted(path.parent.glob(re.sub(r"\*+", "*", path.name)))
             matches = [match for match in matches if match == path or match != self.folders.root]
             if not matches:
                 raise BlackBoxError(f"copy: {path} does not exist.")

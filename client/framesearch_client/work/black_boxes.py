@@ -29,6 +29,10 @@ class BlackBox:
 
     def evaluate(self, trial: Trial, cancel: threading.Event) -> Outcome:
         """Raises BlackBoxError for a fault that is certainly not the point's."""
+        if tuple(trial.params) != self._problem.variables:
+            raise BlackBoxError(
+                f"Session {self._problem.name!r} was replaced by another problem while this worker ran."
+            )
         if self._simulator and not self._executor:
             return self._simulator.evaluate(trial.id, trial.params, cancel)
         try:

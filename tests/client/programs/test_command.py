@@ -143,6 +143,8 @@ def test_a_script_that_cannot_start_says_why(tmp_path, content, message):
         ({"command": ["./sim", "--span={spna}"]}, "{spna} names no variable. Did you mean 'span'?"),
         ({"command": ["./sim", "{span:3d}"]}, "the format in {span:3d} does not suit the value 1.5"),
         ({"timeout": 0}, "timeout: it must be a number of seconds above 0"),
+        ({"timeout": 10**400}, "timeout: it must be"),
+        ({"copy": ["a**b"]}, "a**b does not exist"),
         ({"timeout": "10m"}, "not '10m'"),
         ({"retries": -1}, "retries: it must be a whole number"),
         ({"protocol": "NOMAD"}, "Did you mean 'nomad'?"),

@@ -204,6 +204,23 @@ def test_a_slow_workers_result_never_lands_in_a_new_session_of_the_same_name(cre
     assert create().run(sphere, max_time=0).evaluations == 0
 
 
+def test_a_worker_does_not_evaluate_another_problem_that_took_its_sessions_name(server, create):
+    session = create()
+
+    def replace_before_the_ask(request):
+        if request.url.path.endswith("/ask"):
+            session.delete()
+            create(x0=[1.0])
+
+    with (
+        Client(server.url, transport=Network(replace_before_the_ask)) as client,
+        pytest.raises(BlackBoxError, match="replaced by another problem"),
+    ):
+        client.session(session.name).run(sphere)
+
+    assert session.state().evaluations == 0
+
+
 @pytest.mark.parametrize("workers", [1, 2])
 def test_an_interrupted_run_hands_its_trial_back(create, workers):
     session = create(max_evals=1)
