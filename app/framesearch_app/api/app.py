@@ -5,7 +5,7 @@ from importlib.metadata import version
 from fastapi import APIRouter, FastAPI, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from framesearch_app.api import openapi, routes
+from framesearch_app.api import openapi, pages, routes
 from framesearch_app.api.answers import Health, json_response
 from framesearch_app.api.guard import Guard
 from framesearch_app.api.problems import answer_errors_as_problems
@@ -33,6 +33,7 @@ def create_app(service: Service) -> FastAPI:
         title="framesearch",
         version=version("framesearch"),
         description=openapi.DESCRIPTION,
+        openapi_tags=openapi.TAGS,
         docs_url=None,
         redoc_url=None,
         # Generated clients name their methods after these, so a route's function keeps its name for good.
@@ -41,6 +42,7 @@ def create_app(service: Service) -> FastAPI:
     app.state.service = service
     app.include_router(routes.router)
     app.include_router(operations)
+    app.include_router(pages.router)
     app.add_middleware(Guard, settings=service.settings, metrics=service.metrics)
     answer_errors_as_problems(app)
     openapi.complete_document(app)

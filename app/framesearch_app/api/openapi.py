@@ -17,6 +17,13 @@ Create a **session** from a spec. Then **ask** for a point, evaluate it, and **t
 `finished`. Every call is safe to retry, provided that an ask names its `worker`. Errors are RFC 9457 problem documents.
 """
 
+TAGS = [
+    {"name": "sessions", "description": "A session is one run of the optimizer on one problem."},
+    {"name": "work", "description": "What a worker calls."},
+    {"name": "trials", "description": "The history, out and in."},
+    {"name": "operations", "description": "For whoever runs the server."},
+]
+
 _REFERENCE = "#/components/schemas/{model}"
 _BODIES: list[type[BaseModel]] = [Spec, AskRequest, TellRequest, HeartbeatRequest, UpdateRequest, AddRequest, Problem]
 

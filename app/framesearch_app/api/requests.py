@@ -7,10 +7,9 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, Wi
 
 from framesearch_app.errors import InvalidError
 from framesearch_app.records import EarlierResult, Outcome, Told, Wanted
-from framesearch_app.service.step import refusing_bad_input
 from framesearch_app.settings import Settings
 from framesearch_engine import InputError
-from framesearch_engine.checking import Checked, Finite, whole
+from framesearch_engine.checking import Checked, Finite, explain, whole
 from framesearch_engine.errors import brief
 
 _LONGEST_LEASE = 366 * 86400
@@ -55,9 +54,9 @@ class Body(Checked):
     def read(cls, fields: object) -> Self:
         try:
             return cls.model_validate(fields)
-        except ValidationError:
-            with refusing_bad_input():
-                return cls.check(fields)
+        except ValidationError as error:
+            field, message = explain(cls, error)
+            raise InvalidError(message, field or "body") from None
 
 
 class AskRequest(Body):

@@ -207,7 +207,7 @@ class Step:
         self._count_result(trial)
 
     def _read_outcome(self, trial: TrialRecord, outcome: Outcome) -> None:
-        result = self._optimizer.read_result(outcome.value, outcome.constraints)
+        result = self._optimizer.read_result(outcome.value, outcome.constraints, added=trial.engine_id is None)
         trial.lease = trial.expires_at = None
         if result.value is None:
             trial.status, trial.failed = "failed", outcome.failed or _NOT_FINITE

@@ -5,9 +5,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from pydantic_core import from_json
 from sqlalchemy import (
     ColumnElement,
     Row,
+    Text,
     Update,
     case,
     delete,
@@ -15,8 +17,8 @@ from sqlalchemy import (
     insert,
     literal,
     make_url,
-    null,
     select,
+    type_coerce,
     update,
 )
 from sqlalchemy.exc import ArgumentError, IntegrityError
@@ -33,7 +35,10 @@ _SESSIONS = select(
     sessions.c.id, sessions.c.name, sessions.c.spec, sessions.c.variable_names, sessions.c.created_at, *PROGRESS_COLUMNS
 )
 _TRIALS = select(*TRIAL_COLUMNS)
-_TRIALS_WITHOUT_RESIDUALS = select(*(null() if column is trials.c.residuals else column for column in TRIAL_COLUMNS))
+_RESULTS = select(
+    *(trials.c[name] for name in ("id", "feasible", "failed", "worker", "asked_at", "told_at")),
+    *(type_coerce(trials.c[name], Text).label(name) for name in ("value", "x")),
+)
 _IS_PENDING = trials.c.position.is_(None)
 
 
@@ -94,6 +99,12 @@ class Store:
         with self.database.reading() as connection:
             return [_session_from(row) for row in connection.execute(query)]
 
+    def sessions_changed_since(self, time: float) -> tuple[list[SessionRecord], Sequence[int]]:
+        """Those sessions, and the ids of all."""
+        with self.database.reading() as connection:
+            changed = [_session_from(row) for row in connection.execute(_SESSIONS.where(sessions.c.updated_at >= time))]
+            return changed, connection.scalars(select(sessions.c.id)).all()
+
     def totals(self) -> tuple[int, int, int]:
         """How many sessions are running and finished, and how many trials the running ones have open."""
         running = sessions.c.stop_reason.is_(None)
@@ -114,10 +125,16 @@ class Store:
         found = self._trials(_TRIALS.where(trials.c.session_id == session_id, _IS_PENDING))
         return sorted(found, key=lambda trial: trial.id)
 
-    def results_after(self, session_id: int, position: int, limit: int) -> list[TrialRecord]:
-        """Finished trials in the order in which their results came, without their residuals."""
-        query = _TRIALS_WITHOUT_RESIDUALS.where(trials.c.session_id == session_id, trials.c.position > position)
-        return self._trials(query.order_by(trials.c.position).limit(limit))
+    def result_columns(self, session_id: int, after: int, up_to: int) -> dict[str, Sequence[Any]]:
+        """The results between two positions, in the order in which they came, as a list for each field."""
+        query = _RESULTS.where(trials.c.session_id == session_id, trials.c.position.between(after + 1, up_to))
+        with self.database.reading() as connection:
+            rows = connection.execute(query.order_by(trials.c.position)).all()
+        names = _RESULTS.selected_columns.keys()
+        columns: dict[str, Sequence[Any]] = {name: [row[index] for row in rows] for index, name in enumerate(names)}
+        for name in ("value", "x"):  # Parsed all at once, which is many times quicker than one by one.
+            columns[name] = from_json(f"[{','.join(text or 'null' for text in columns[name])}]")
+        return columns
 
     def residual_count(self, session: SessionRecord) -> int:
         """How many residuals the session's results have, or 0 if none has any yet."""

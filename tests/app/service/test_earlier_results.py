@@ -56,6 +56,13 @@ def test_a_listing_of_trials_can_be_added_as_it_is(http):
         assert [row[field] for row in copy.trials()] == [row[field] for row in source.trials()[:2]]
 
 
+def test_a_value_alone_is_enough_for_a_fit(http):
+    session = Session.create(http, norm="squares")
+
+    assert session.add({"x": [0, 0], "value": 3.0})["best"]["value"] == 3.0
+    assert session.tell(session.ask()[0]["id"], residuals=[1, 1])["best"]["value"] == 2.0
+
+
 def test_one_bad_row_keeps_all_out(http):
     session = Session.create(http, lower=[0, 0])
     rows = [{"x": [0, 0], "value": 0}, {"x": [-1, 0], "value": 1}]

@@ -1,0 +1,1 @@
+"""What the dashboard shows: its data, its files, and the same view as one file."""

@@ -1,0 +1,132 @@
+// The parts of a session's page that are text and tables. Each function gives the contents for one state of the run.
+import { badge, h, progressBar, table } from "./dom.js";
+import { ago, count, duration, number, percent } from "./format.js";
+import { isOverdue } from "./verdict.js";
+
+const MOST_REASONS = 20;
+const MOST_VARIABLE_COLUMNS = 30;
+
+const exact = (value, digits) => h("span", { title: String(value) }, number(value, digits));
+
+export function describe({ session: { spec }, names }) {
+  const constraints = spec.constraints.length ?? spec.constraints;
+  const norms = { l1: "l1 norm of", linf: "largest size of", squares: "sum of the squared", max: "largest of" };
+  const objective = spec.norm ? `the ${norms[spec.norm]} ${spec.norm === "squares" ? "" : "the "}residuals` : "a value";
+  return [
+    `${spec.maximize ? "Maximizes" : "Minimizes"} ${objective}`,
+    count(names.length, "variable"),
+    constraints > 0 && count(constraints, "constraint"),
+    spec.target !== null && `target ${number(spec.target)}`,
+    `method ${spec.method}`,
+  ]
+    .filter(Boolean)
+    .join(" · ");
+}
+
+export function tiles(run) {
+  const { best, evaluations, failed, added, spec, status } = run.session;
+  const tile = (label, figure, ...notes) => h("div.tile", h("h2", label), h("p.figure", figure), notes);
+  const note = (text) => text && h("p.muted", text);
+  const first = run.improvements[0];
+  const bestNote = best && (best.feasible ? first && `from ${number(first.value)} at the start` : "not feasible");
+  const budget = spec.max_evals && h("span.muted", ` of ${count(spec.max_evals)}`);
+  const usual = run.usualSeconds;
+  const left = status === "running" && secondsLeft(run);
+  const lastTold = run.recent(50).at(-1)?.toldAt;
+  const pace = left ? `about ${duration(Math.ceil(left))} to the budget's end` : lastTold && `last one ${ago(lastTold, run.now)}`;
+  return [
+    tile("Best value", exact(best?.value ?? null, 7), note(bestNote)),
+    tile("Evaluations", [count(evaluations), budget], progressBar(run.session) ?? note("no budget"), note(added ? `and ${count(added)} imported` : null)),
+    tile("Each takes", usual === null ? "–" : duration(usual), note(pace)),
+    tile("Failed", count(failed), note(failed ? `${percent(failed / (evaluations + added))} of the results` : null)),
+  ];
+}
+
+function secondsLeft(run) {
+  const { evaluations, spec } = run.session;
+  if (!spec.max_evals || !run.held.length || run.usualSeconds === null) return null;
+  const recent = run.recent(50);
+  const byRate = (recent.at(-1).toldAt - recent[0].toldAt) / (recent.length - 1) || Infinity;
+  // A pause among the recent results must not count as their pace.
+  return (spec.max_evals - evaluations) * Math.min(byRate, 3 * (run.usualSeconds / run.held.length) + 0.05);
+}
+
+export function bestPoint(run) {
+  const { best, spec } = run.session;
+  if (!best) return h("p.empty", "No trial has given a value.");
+  const rows = run.names.map((name, index) => [name, exact(best.x[index], 8), placeInBounds(run.variable(index), best.x[index])]);
+  const constraints = (run.bestOutputs?.constraints ?? []).map((value, index) => [
+    spec.constraints[index] ?? `constraint_${index + 1}`,
+    exact(value),
+    value > 0 ? badge("bad", "violated") : h("span.muted", "satisfied"),
+  ]);
+  return [
+    table(["Variable", ["Value", "number"], ["Bounds", "aside"]], rows),
+    constraints.length > 0 && table(["Constraint", ["Value", "number"], ["", "aside"]], constraints),
+  ];
+}
+
+function placeInBounds({ lower = null, upper = null, choices }, value) {
+  if (choices) return h("span.muted", count(choices.length, "choice"));
+  if (lower !== null && lower === upper) return h("span.muted", "fixed");
+  if (value === lower || value === upper) return badge("warn", value === lower ? "at lower" : "at upper");
+  if (lower === null) return h("span.muted", upper === null ? "none" : `≤ ${number(upper, 4)}`);
+  return h("span.muted", upper === null ? `≥ ${number(lower, 4)}` : `${number(lower, 4)} to ${number(upper, 4)}`);
+}
+
+export function workers(run) {
+  if (!run.pending.length) return h("p.empty", "No worker holds a trial.");
+  const rows = run.pending.map((trial) => {
+    const left = trial.expires_at - run.now;
+    if (trial.expires_at === 0) return [h("span.muted", "handed back"), trial.id, "–", "waits for a worker"];
+    const held = run.now - trial.asked_at < 1 ? "under 1 s" : duration(Math.round(run.now - trial.asked_at));
+    return [
+      trial.worker ?? h("span.muted", "unnamed"),
+      trial.id,
+      isOverdue(run, trial) ? badge("warn", held) : held,
+      left > 0 ? `${duration(Math.ceil(left))} left` : badge("bad", "ran out"),
+    ];
+  });
+  return table(["Worker", ["Trial", "number"], ["Held for", "number"], ["Lease", "number"]], rows);
+}
+
+export function failures(run) {
+  if (!run.failures.size) return h("p.empty", "No evaluation has failed.");
+  const groups = [...run.failures.values()].sort((a, b) => b.count - a.count);
+  const rows = groups.slice(0, MOST_REASONS).map(({ count: times, latest }) => [
+    count(times),
+    latest.failed,
+    [`trial ${latest.id}`, latest.worker && h("div.muted", latest.worker)],
+  ]);
+  return [
+    table([["Times", "number"], ["Reason", "reason"], ["Latest", "aside"]], rows),
+    groups.length > MOST_REASONS && h("p.muted", `And ${count(groups.length - MOST_REASONS, "rarer reason")}.`),
+  ];
+}
+
+export const TRIAL_ORDERS = {
+  Latest: (run) => run.trials.toReversed(),
+  Best: (run) =>
+    run.trials
+      .filter((trial) => trial.value !== null)
+      .sort((a, b) => b.feasible - a.feasible || run.sign * (a.value - b.value)),
+  Failed: (run) => run.trials.filter((trial) => trial.value === null).reverse(),
+};
+
+export function trialRows(run, trials) {
+  if (!trials.length) return h("p.empty", "There are none to show.");
+  const names = run.names.slice(0, MOST_VARIABLE_COLUMNS);
+  const rows = trials.map((trial) => [
+    trial.id,
+    trial.value === null ? h("span.badge.bad", { title: trial.failed }, "failed") : exact(trial.value, 8),
+    trial.id === run.session.best?.id ? badge("good", "best") : trial.feasible === false && badge("warn", "infeasible"),
+    ...names.map((_, index) => exact(trial.x[index])),
+    trial.askedAt === null ? h("span.muted", "imported") : (trial.worker ?? "–"),
+    trial.askedAt === null || trial.toldAt === null ? "–" : duration(trial.toldAt - trial.askedAt),
+  ]);
+  const headings = [["Trial", "number"], ["Value", "number"], ["", "plain"], ...names.map((name) => [name, "number"])];
+  return [
+    table([...headings, ["Worker", "aside"], ["Took", "number"]], rows),
+    names.length < run.names.length && h("p.muted", `The first ${names.length} variables are shown. The CSV has all.`),
+  ];
+}

@@ -1,0 +1,94 @@
+// A session's live page: the view, kept up to date, and what the reader can do to the session.
+import { h, show } from "./dom.js";
+import { count } from "./format.js";
+import { Run } from "./run.js";
+import { download, get, patch } from "./server.js";
+import { SessionView } from "./session-view.js";
+
+let plotlyLoaded;
+
+/** Plotly is large, and the list of sessions has no need of it. */
+function loadPlotly() {
+  plotlyLoaded ??= new Promise((onload, reject) => {
+    const onerror = () => {
+      plotlyLoaded = null;
+      reject(new TypeError("Plotly did not load"));
+    };
+    document.head.append(h("script", { src: "static/plotly.min.js", onload, onerror }));
+  });
+  return plotlyLoaded;
+}
+
+export function sessionPage(name, container, signal, refreshNow) {
+  const path = `sessions/${encodeURIComponent(name)}`;
+  let [run, view] = [new Run(), null];
+  const problem = h("p.problem", { role: "alert" });
+  const attempt = (action) => async () => {
+    show(problem);
+    await action().catch((error) => show(problem, error.status ? error.message : "The server cannot be reached."));
+  };
+  const change = (changes) => patch(path, changes).then(refreshNow);
+
+  const budget = budgetDialog((evaluations) => change({ max_evals: evaluations }));
+  const stop = h("button", { onclick: attempt(() => change({ stopped: stop.textContent === "Stop" })) });
+  const more = h("button", { onclick: () => budget.open(run.session) });
+  const csv = attempt(() => download(`${path}/trials`, "text/csv", `${name}.csv`));
+  const report = attempt(() => download(`${path}/report`, "text/html", `${name}.html`));
+  const buttons = [stop, more, h("button", { onclick: csv }, "Download CSV"), h("button", { onclick: report }, "Save report")];
+  const actions = h("div.actions", h("div.tools", buttons), problem, budget.element);
+
+  document.title = `${name} · framesearch`;
+  show(container, h("p.empty", "Loading…"));
+  signal.addEventListener("abort", () => view?.close());
+
+  return async function refresh() {
+    for (let hasMore = true; hasMore; ) {
+      const [page] = await Promise.all([get(`${path}/changes?cursor=${run.cursor}`, signal), loadPlotly()]);
+      signal.throwIfAborted();
+      if (run.session && (page.session.id !== run.session.id || page.cursor < run.cursor)) {
+        // The name now belongs to another session, or the database was restored.
+        view?.close();
+        [run, view] = [new Run(), null];
+        continue;
+      }
+      run.apply(page);
+      hasMore = page.more;
+      if (hasMore && !view) show(container, h("p.empty", `Loading… ${count(run.trials.length, "trial")}`));
+    }
+    view ??= new SessionView(run, actions);
+    if (!view.element.isConnected) container.replaceChildren(view.element);
+    const { status, stop_reason, spec } = run.session;
+    show(stop, status === "running" ? "Stop" : "Resume");
+    stop.hidden = status !== "running" && stop_reason !== "stopped";
+    show(more, spec.max_evals ? "More budget" : "Set a budget");
+    // No budget makes a run go on that has ended for another reason.
+    more.hidden = ![null, "budget", "stopped", "failed"].includes(stop_reason);
+    await view.update();
+  };
+}
+
+function budgetDialog(save) {
+  const input = h("input", { type: "number", step: 1, required: true });
+  const [hint, problem] = [h("p.muted"), h("p.problem", { role: "alert" })];
+  async function onsubmit(event) {
+    event.preventDefault();
+    try {
+      await save(input.valueAsNumber);
+      element.close();
+    } catch (error) {
+      show(problem, error.status ? error.message : "The server cannot be reached.");
+    }
+  }
+  const cancel = h("button", { type: "button", onclick: () => element.close() }, "Cancel");
+  const buttons = h("div.tools", h("button.primary", "Set budget"), cancel);
+  const element = h("dialog", h("form", { onsubmit }, h("label", "Evaluations in all", input), hint, problem, buttons));
+  function open({ evaluations, spec }) {
+    const suggestion = Math.max(20, Math.ceil(1.5 * Math.max(spec.max_evals, evaluations)));
+    Object.assign(input, { min: Math.max(1, evaluations), value: suggestion });
+    show(hint, `${count(evaluations)} are done. If the workers have exited, start them again afterwards.`);
+    show(problem);
+    element.showModal();
+    input.select();
+  }
+  return { element, open };
+}
