@@ -14,12 +14,16 @@ CRASHES_BEFORE_CHECK = 3
 FAILURES_BEFORE_CHECK = 10
 CRASHES_WITH_NO_SUCCESS = 10
 _LEAST_FAILURES_TO_CONDEMN = 5
+_FIRST_WAIT_SECONDS = 30
 
 
 class Health:
     """One worker's record of successes and failures, shared by its slots."""
 
-    def __init__(self, evaluate_again: Callable[[Trial], Outcome], session_best: Callable[[], Trial | None]) -> None:
+    def __init__(
+        self, evaluate_again: Callable[[Trial], Outcome], session_best: Callable[[float], Trial | None]
+    ) -> None:
+        """`session_best(seconds)` may wait that long for another worker to give the session its first result."""
         self._evaluate_again = evaluate_again
         self._session_best = session_best
         self._known_good: Trial | None = None
@@ -59,16 +63,19 @@ class Health:
         allowed = CRASHES_BEFORE_CHECK * self._leniency if self._known_good else 1
         if crashes < allowed and len(streak) < FAILURES_BEFORE_CHECK * self._leniency:
             return None
-        if point := self._known_good or self._session_best():
-            return self._check(point, streak)
-        if not crashes == len(streak) >= CRASHES_WITH_NO_SUCCESS:
+        # In a session's first hour a broken node fails many points before a sound one has finished any.
+        doubts = min(crashes, CRASHES_WITH_NO_SUCCESS) - CRASHES_BEFORE_CHECK
+        patience = _FIRST_WAIT_SECONDS * 2**doubts if doubts >= 0 else 0
+        if point := self._known_good or self._session_best(patience):
+            return self._check(point, streak) if self._streak is streak else None
+        if sum(outcome.crashed for outcome in streak[-CRASHES_WITH_NO_SUCCESS:]) < CRASHES_WITH_NO_SUCCESS:
             return None
         while self._under_way and not self._known_good:  # Crashes are quick, and a success may be on its way.
             time.sleep(0.05)
         if self._known_good:
             return None
         return BlackBoxError(
-            f"The black box failed at each of the {crashes} points that it was given. "
+            f"The black box failed at {crashes} points, and has not worked at any. "
             f"The last time: {streak[-1].reason}\n"
             "Fix it and run again. If only these points are bad, running again goes on to others."
         )

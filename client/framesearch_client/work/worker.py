@@ -1,6 +1,7 @@
 """A worker: some slots that each ask, evaluate and tell under a name of their own, and one thread for their leases."""
 
 import contextlib
+import itertools
 import math
 import threading
 import time
@@ -9,6 +10,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
+from ..connection import log
 from ..errors import ClientError, RequestError, UnreachableError
 from ..problem import Outcome, Problem
 from ..records import SessionState, Trial
@@ -60,7 +62,7 @@ class Worker:
         folder = state_folder()
         self._courier = Courier(self._routes, self._start, folder, self._black_box.folders)
         self._names = Names(folder, self._courier.session_key, name)
-        self._health = Health(self._evaluate_again, lambda: self._routes.state().best)
+        self._health = Health(self._evaluate_again, self._session_best)
         self._slot_count = slots
         self._slots: list[_Slot] = []
         self._lease = lease
@@ -147,6 +149,21 @@ class Worker:
         outcome = self._call_black_box(trial)
         self._courier.discard_folder(outcome.folder)
         return outcome
+
+    def _session_best(self, patience: float) -> Trial | None:
+        """Waits for one only while another worker has the oldest open trial, so no two wait for each other."""
+        deadline = min(time.monotonic() + patience, self._deadline)
+        for polls in itertools.count():
+            if (best := self._routes.state().best) or time.monotonic() >= deadline:
+                break
+            holders = (trial.worker for trial in self._routes.trials("pending") if trial.worker)
+            if next(holders, None) in (None, *(slot.name for slot in self._slots)):
+                return self._routes.state().best
+            if polls == 10:
+                log.warning("The black box keeps failing here. Waiting for another worker's result, to check against.")
+            if self._stop.wait(min(0.05 * polls, 5)):
+                break
+        return best
 
     def _retry_start(self) -> None:
         """If nothing has ever succeeded, the black box was probably broken, and the user's start deserves a new try."""

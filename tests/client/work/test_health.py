@@ -3,10 +3,10 @@ import random
 
 import pytest
 
-from framesearch_client import BlackBoxError, Trial
+from framesearch_client import BlackBoxError, Client, Trial
 from framesearch_client.problem import Outcome
 from framesearch_client.work.health import Health
-from tests.client.support import sphere, wait_for
+from tests.client.support import Network, sphere, wait_for
 
 
 def no_licence(x):
@@ -71,6 +71,24 @@ def test_a_node_that_joins_broken_burns_nothing(create):
     assert session.state().evaluations == 1
 
 
+def test_before_the_first_result_a_broken_node_waits_for_a_sound_one(server, create):
+    session, looks = create(max_evals=100), []
+    (slow,) = session.ask(worker="sound")
+
+    def the_sound_node_finishes_meanwhile(request):
+        looks.append(request.url.params.get("status") == "pending")
+        if sum(looks) == 4:
+            session.tell(slow.id, 13.0)
+
+    with (
+        Client(server.url, transport=Network(the_sound_node_finishes_meanwhile)) as client,
+        pytest.raises(BlackBoxError, match="known to work"),
+    ):
+        client.session(session.name).run(no_licence)
+
+    assert session.state().failed == 2
+
+
 def test_a_failing_region_is_not_taken_for_a_broken_node(create):
     calls = []
 
@@ -91,7 +109,7 @@ def test_random_failures_do_not_end_a_long_run_and_cost_few_checks(failure_rate)
     def evaluate():
         return Outcome.failure("flaky") if chance.random() < failure_rate else Outcome({"value": 1.0})
 
-    health = Health(lambda point: checks.append(point) or evaluate(), lambda: trial)
+    health = Health(lambda point: checks.append(point) or evaluate(), lambda patience: trial)
     for _ in range(5000):
         if (outcome := health.evaluate(trial, lambda point: evaluate())).reason:
             health.judge(outcome)
