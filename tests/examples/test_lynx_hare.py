@@ -32,4 +32,4 @@ def test_what_make_run_runs_fits_the_pelts():
     session = json.loads(finished.stdout)
     assert (session["status"], session["spec"]["method"], session["spec"]["norm"]) == ("finished", "auto", "l1")
     assert session["best"]["value"] == pytest.approx(misfit(**session["best"]["params"]), rel=1e-5)
-    assert session["best"]["value"] < 140  # The start has 241.
+    assert session["best"]["value"] < 120  # The start has 241.
