@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.client.support import require
+
 ROOT = Path(__file__).parents[2]
 PIP = sys.executable, "-m", "pip", "--disable-pip-version-check"
 OFFLINE = "--quiet", "--no-deps", "--no-index", "--no-build-isolation"
@@ -27,6 +29,7 @@ def test_installed_outside_the_checkout_a_run_works(source, tmp_path):
         call(*PIP, "wheel", *OFFLINE, project)
         (requirement,) = tmp_path.glob("*.whl")
     else:
+        require("git")
         identity = "-c", "user.name=Test", "-c", "user.email=test@example.org", "-c", "commit.gpgsign=false"
         for step in ["init", "--quiet"], ["add", "."], ["commit", "--message", "Snapshot"]:
             call("git", *identity, *step, cwd=project)

@@ -1,12 +1,10 @@
-import os
-import shutil
 import subprocess
 from pathlib import Path
 
 import pytest
 
 from framesearch_client import Client
-from tests.client.support import wait_for
+from tests.client.support import require, wait_for
 
 WORKERS = Path(__file__).parents[2] / "examples/workers"
 TOOLS = {"worker.sh": ["curl"], "worker.mjs": ["node"], "worker.c": ["cc"], "worker.f90": ["gfortran", "curl"]}
@@ -20,9 +18,7 @@ COMPILERS = {
 def worker(request, tmp_path_factory):
     """The command that starts each example."""
     source = WORKERS / request.param
-    for tool in TOOLS[source.name]:
-        if not shutil.which(tool):
-            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{source.name} needs {tool}, which is missing")
+    require(*TOOLS[source.name])
     if source.name not in COMPILERS:
         return ["sh" if source.suffix == ".sh" else "node", source]
     program = tmp_path_factory.mktemp("build") / "worker"
