@@ -41,6 +41,15 @@ def test_a_variable_that_never_reaches_the_program_is_pointed_out():
     assert file.notices == ["no placeholder passes x2 to the program."]
 
 
+def test_a_file_that_the_trial_folder_will_lack_is_pointed_out():
+    for file in "sim.py", "mesh":
+        Path(file).touch()
+
+    (notice,) = read('x0 = [1.0]\n[blackbox]\ncommand = ["python3", "sim.py", "mesh"]\ncopy = ["mesh"]').notices
+
+    assert 'list it under `copy`, or write "{spec_dir}/sim.py"' in notice
+
+
 @pytest.mark.parametrize(
     ("text", "start", "fix"),
     [

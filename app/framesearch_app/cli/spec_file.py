@@ -68,8 +68,7 @@ def read_spec_file(path: Path, session: str | None = None) -> SpecFile:
         raise CommandError(f"{path}: {nomad_file.reword(error) if is_nomad else error}") from None
     except BlackBoxError as error:
         raise CommandError(f"{path}: {nomad_file.reword(error) if is_nomad else f'blackbox.{error}'}") from None
-    if unused := simulator.unused_variables:
-        notices.append(f"no placeholder passes {', '.join(unused)} to the program.")
+    notices += simulator.notices
     stopping = {field: getattr(spec, field) for field in STOPPING_FIELDS if field in fields}
     return SpecFile(path, fields["name"], spec.to_json(), stopping, command, simulator.folders, max_time, notices)
 

@@ -6,7 +6,7 @@ import re
 import shutil
 import signal
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -44,8 +44,7 @@ class Simulator:
         used = self._placeholders.used_in("\n".join(texts))
         unused = [name for name in problem.variables if name not in used]
         self._appends_values = settings.protocol == "args" and len(unused) == len(problem.variables)
-        # Worth a warning: the program cannot know these variables.
-        self.unused_variables = unused if settings.protocol == "args" and not self._appends_values else []
+        self.notices = list(self._likely_mistakes(unused))
 
     def evaluate(self, trial_id: int, params: Mapping[str, Value], cancel: threading.Event | None = None) -> Outcome:
         cancel = cancel or threading.Event()
@@ -159,12 +158,25 @@ class Simulator:
                 f'Pass "{{trial_dir}}/{name}" in `command`, or list a file under `copy` to run the program there.'
             )
 
+    def _likely_mistakes(self, unused: list[str]) -> Iterator[str]:
+        if unused and self._settings.protocol == "args" and not self._appends_values:
+            yield f"no placeholder passes {', '.join(unused)} to the program."
+        for argument in self._arguments[1:] if self._settings.runs_in_trial_folder else ():
+            is_left_behind = not Path(argument).is_absolute() and not self._is_placed(argument)
+            # os.path takes any text, where pathlib raises for an argument too long to be a name.
+            if is_left_behind and argument != self._settings.result_name and os.path.isfile(self._spec_dir / argument):  # noqa: PTH113
+                yield (
+                    f"the program runs in each trial's folder, which has no {argument}. "
+                    f'If it reads that file, list it under `copy`, or write "{{spec_dir}}/{argument}".'
+                )
+
+    def _is_placed(self, path: str) -> bool:
+        """Whether a copy or a template puts it in the trial's folder."""
+        return any(Path(path).is_relative_to(target) for target in (*self._copies, *self._settings.template_sources))
+
     def _find_program(self) -> str:
         program = self._settings.arguments[0].replace("{spec_dir}", str(self._spec_dir))
-        placed = [Path(target) for target in (*self._copies, *self._settings.template_sources)]
-        if self._placeholders.used_in(program):
-            return program
-        if os.sep in program and any(Path(program).is_relative_to(target) for target in placed):
+        if self._placeholders.used_in(program) or (os.sep in program and self._is_placed(program)):
             return program
         path = self._settings.locate(program)
         if os.sep not in program:

@@ -15,6 +15,7 @@ FAILURES_BEFORE_CHECK = 10
 CRASHES_WITH_NO_SUCCESS = 10
 _LEAST_FAILURES_TO_CONDEMN = 5
 _FIRST_WAIT_SECONDS = 30
+_MOST_REFUSALS = 10
 
 
 class Health:
@@ -29,6 +30,7 @@ class Health:
         self._known_good: Trial | None = None
         self._streak: list[Outcome] = []
         self._leniency = 1
+        self._refusals = 0
         self._recently_failed: deque[bool] = deque(maxlen=20)
         self._verdict: BlackBoxError | None = None
         self._judging = threading.Lock()
@@ -52,6 +54,13 @@ class Health:
                 self._verdict = self._examine(streak)
             if self._verdict:
                 raise self._verdict from outcome.cause
+
+    def note_stored(self, sent: Outcome, stored: Outcome) -> None:
+        """Only the server knows that a result is wrong, such as one with more residuals than the earlier ones."""
+        if sent.reason is None:
+            self._refusals = self._refusals + 1 if stored.reason else 0
+            if self._refusals >= _MOST_REFUSALS:
+                raise BlackBoxError(f"The last {self._refusals} results did not fit the session: {stored.reason}")
 
     def _recover(self, working: Trial, leniency: int) -> None:
         self._recently_failed.extend([True] * len(self._streak) + [False])

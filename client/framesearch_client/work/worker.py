@@ -123,9 +123,10 @@ class Worker:
             if outcome is None:
                 break
             slot.trial = None  # It has a result now, so it is never handed back.
-            outcome, trials = self._courier.send(trial, outcome, ask if self._wants_more() else None)
+            stored, trials = self._courier.send(trial, outcome, ask if self._wants_more() else None)
             slot.trial = trials[0] if trials else None
-            self._on_result(trial, outcome)
+            self._on_result(trial, stored)
+            self._health.note_stored(outcome, stored)
         self._hand_back(slot)
 
     def _evaluate(self, slot: _Slot, trial: Trial) -> Outcome | None:

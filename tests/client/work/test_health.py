@@ -89,6 +89,16 @@ def test_before_the_first_result_a_broken_node_waits_for_a_sound_one(server, cre
     assert session.state().failed == 2
 
 
+def test_a_black_box_whose_results_no_longer_fit_does_not_burn_the_budget(create):
+    session = create(norm="l1", max_evals=500)
+    session.tell(session.ask()[0].id, [1.0, 2.0])
+
+    with pytest.raises(BlackBoxError, match="results did not fit the session"):
+        session.run(lambda x: [1.0, 2.0, 3.0])
+
+    assert session.state().failed == 10
+
+
 def test_a_failing_region_is_not_taken_for_a_broken_node(create):
     calls = []
 
