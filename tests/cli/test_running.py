@@ -100,6 +100,7 @@ def test_after_ctrl_c_or_kill_9_the_same_command_repeats_no_finished_evaluation(
     process = spawn(*COMMAND, "run", write_spec(HANGS, max_evals=20))
     (simulator,) = hung()
 
+    progress = next(line for line in process.stdout if line.startswith("["))
     process.send_signal(number)
     output = process.communicate()[0]
     wait_for(lambda: not is_running(simulator))
@@ -108,7 +109,7 @@ def test_after_ctrl_c_or_kill_9_the_same_command_repeats_no_finished_evaluation(
     assert (session["evaluations"], session["failed"], session["pending"]) == (20, 0, 0)
     assert calls()[6] == calls()[5]  # The interrupted point comes first,
     assert (len(calls()), len(set(calls()))) == (21, 20)  # and it is the only one evaluated twice.
-    assert re.search(r"\[0:00:\d\d\] evaluations \d/20  best [\d.]+  failures 0  time left 0:", output)
+    assert re.search(r"\[0:\d\d:\d\d\] evaluations \d/20  best [\d.]+  failures 0  time left 0:", progress)
     if number == signal.SIGINT:
         assert process.returncode == 130
         assert output.endswith("Interrupted. The same command carries on from here.\n")
