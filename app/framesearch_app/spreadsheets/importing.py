@@ -30,7 +30,7 @@ def import_csv(body: bytes, charset: str | None, spec: Spec, settings: Settings)
     if len(rows) > settings.max_results:
         raise InvalidError(settings.over_limit("max_results", len(rows)), "body")
     rows = [(number, cells) for number, cells in rows if not columns.is_the_header_again(cells)]
-    numeric_cells = (cells[index] for _, cells in rows for index in columns.numeric if index < len(cells))
+    numeric_cells = ((index, cells[index]) for _, cells in rows for index in columns.numeric if index < len(cells))
     numbers = NumberReader(numeric_cells, table.separator)
     results = (_Row(number, cells, columns, numbers).result() for number, cells in rows)
     return [result for result in results if result], len(rows)
@@ -130,7 +130,7 @@ class _Row:
             matches = [choice for choice in variable.choices if spelling(str(choice)) == spelling(text)]
             if len(matches) == 1:
                 return matches[0]
-        number = self._numbers.read(text, self._field(index))
+        number = self._numbers.read(text, index, self._field(index))
         return number if number is not None and number in variable.choices else text  # The engine names the choices.
 
     def _output(self, index: int) -> float:
@@ -138,7 +138,7 @@ class _Row:
 
     def _number(self, index: int) -> float:
         cell = self._cell(index)
-        number = self._numbers.read(cell, self._field(index))
+        number = self._numbers.read(cell, index, self._field(index))
         if number is None:
             fault = f"{brief(cell)} is not a number" if cell.strip() else "is empty"
             raise InvalidError(f"{fault}; give a plain number with no unit, or delete the row", self._field(index))

@@ -8,32 +8,36 @@ from framesearch_app.numerals import read_number
 from framesearch_engine.errors import brief
 
 _PLAIN_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
+_PLAIN_SIGNS |= {full_width: chr(full_width - 0xFEE0) for full_width in range(0xFF01, 0xFF5F)}
 _EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")  # 1,234 may be over a thousand, or just over one.
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([., '])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)([.,])[0-9]*)?")
 _OTHER_MARK = {".": ",", ",": "."}
 
 
 class NumberReader:
-    """Reads the numbers of one file. Those that can be read in only one way show how to read the others."""
+    """Reads a file's numbers. Those that can be read only one way, in the column or else in any, settle the others."""
 
-    def __init__(self, cells: Iterable[str], separator: str) -> None:
-        marks = {_decimal_mark(_tidy(cell)) for cell in cells if "." in cell or "," in cell} - {None}
-        self._decimal_mark = next(iter(marks)) if len(marks) == 1 else None
+    def __init__(self, cells: Iterable[tuple[int, str]], separator: str) -> None:
+        self._marks_by_column: dict[int, set[str]] = {}
+        for column, cell in cells:
+            if ("." in cell or "," in cell) and (mark := _decimal_mark(_tidy(cell))):
+                self._marks_by_column.setdefault(column, set()).add(mark)
+        self._marks = {mark for marks in self._marks_by_column.values() for mark in marks}
         # Spreadsheets separate by semicolons where the comma is the decimal mark.
-        self._likely_mark = None if marks else "," if separator == ";" else "."
+        self._likely_mark = "," if separator == ";" else "."
 
-    def read(self, cell: str, field: str) -> float | None:
+    def read(self, cell: str, column: int, field: str) -> float | None:
         """The cell's number, or None if it holds none."""
         text = _tidy(cell)
         if either_way := _EITHER_WAY.fullmatch(text):
-            mark = either_way[1]
-            if self._decimal_mark is None and mark != self._likely_mark:
+            mark, shown = either_way[1], self._marks_by_column.get(column, self._marks)
+            if len(shown) > 1 or (not shown and mark != self._likely_mark):
                 raise InvalidError(
                     f"{brief(cell)} may have a decimal mark or a thousands separator, and the file's other numbers do "
                     f"not show which; write it as {text}0 or as {text.replace(mark, '')}",
                     field,
                 )
-            if self._decimal_mark == _OTHER_MARK[mark]:
+            if _OTHER_MARK[mark] in shown:
                 text = text.replace(mark, "")
         elif grouped := _GROUPED.fullmatch(text):
             text = text.replace(grouped[1], "")

@@ -20,6 +20,7 @@ _LONGEST_HEADER = 2_000_000
 _CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
     *("cp932", "gbk", "cp949", "cp950", "mac_roman", "cp850", "cp437"),
+    "utf-8",  # With a stray byte.
 )
 _END = "\uffff"  # Not a character, so no file has it. If it fails to arrive as a row, an open quote took it.
 
@@ -60,7 +61,7 @@ def decode(body: bytes, charset: str | None, known_words: Sequence[str]) -> str:
 
 def find_table(text: str, variable_names: Sequence[str]) -> Table:
     """The table under the first line that names every variable. Lines above it, such as a title, are passed over."""
-    lines = io.StringIO(text.rstrip("\x1a\0"), newline="")
+    lines = io.StringIO(text.replace("\0", "").rstrip("\x1a"), newline="")
     wanted = {column_key(name): name for name in variable_names}
     nearest: tuple[int, int, list[str]] | None = None
     for number, line in enumerate(islice(lines, _LINES_TO_THE_HEADER), 1):

@@ -45,6 +45,8 @@ def test_a_declared_charset_is_believed():
         CLEAN.replace(",", ";").replace(".", ","),
         CLEAN.replace("\n", ",,\n,,,,\n\n") + "\x1a",
         CLEAN.upper(),
+        CLEAN.replace("1.5", "\uff11\uff0e\uff15").replace("steel", "steel\0"),
+        b"\xe9\n" + CLEAN.encode(),
         'Wing study, "May\n\nLänge in m\n' + CLEAN,
         "sep=;\n" + CLEAN.replace(",", ";"),
         "# " + CLEAN + "# the end\n",
@@ -67,6 +69,7 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(content):
         ("x1;value\n0,5;1.234", 1234.0),
         ('x1,value\n0.5,"1,234"', 1234.0),
         ("x1;value\n0.5;1.234", 1.234),
+        ("x1;value\n0.5;1,234\n1;0,5", 1.234),
     ],
 )
 def test_the_files_other_numbers_show_what_a_mark_before_three_digits_is(content, value):
