@@ -17,12 +17,15 @@ from pathlib import Path
 import uvicorn
 
 from framesearch_app.api.app import create_app
+from framesearch_app.api.connection import Connection
 from framesearch_app.api.guard import is_loopback
 from framesearch_app.errors import StartupError
 from framesearch_app.service.service import Service
 from framesearch_app.settings import Settings
 from framesearch_app.store.database import Database
 from framesearch_app.store.store import Store, open_database
+
+_EVERY_ADDRESS = {"0.0.0.0": "127.0.0.1", "::": "::1"}  # With the one that reaches it from this machine.
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,8 @@ def serve(settings: Settings) -> None:
     with closing(_listen(settings.host, settings.port)) as listener, closing(open_database(settings.db)) as database:
         url = _url_of(listener)
         lines = [f"framesearch is serving at {url}", f"Dashboard: {url}/", f"Database:  {database.label}"]
+        if settings.host in _EVERY_ADDRESS:
+            lines.append(f"Network:   http://{socket.gethostname()}:{listener.getsockname()[1]}")
         if settings.token is None and not is_loopback(settings.host):
             token, file = _kept_token(database)
             settings = settings.model_copy(update={"token": token})
@@ -75,6 +80,7 @@ class _Server(uvicorn.Server):
     def __init__(self, service: Service) -> None:
         config = uvicorn.Config(
             create_app(service),
+            http=Connection,
             lifespan="off",
             ws="none",
             log_config=None,
@@ -111,7 +117,7 @@ def _listen(host: str, port: int) -> socket.socket:
 
 def _url_of(listener: socket.socket) -> str:
     host, port = listener.getsockname()[:2]
-    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    host = _EVERY_ADDRESS.get(host, host)
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
@@ -140,6 +146,13 @@ def _prepare_process(log_level: str) -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # A request gives up the interpreter at each database call, and a slow step beside it may keep it this long.
     sys.setswitchinterval(0.001)
+    if sys.platform != "win32":
+        import resource
+
+        # Each worker keeps a connection or two open, and the usual limit is 1,024 files.
+        files, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (max(files, min(most_files, 65_536)), most_files))
     formatter = logging.Formatter("%(asctime)s %(levelname)-7s %(message)s", "%Y-%m-%dT%H:%M:%SZ")
     formatter.converter = time.gmtime
     handler = logging.StreamHandler()

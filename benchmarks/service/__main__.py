@@ -1,6 +1,7 @@
-"""python -m benchmarks.service [PART ...] [--db URL]. It needs Linux, for /proc, and Optuna."""
+"""python -m benchmarks.service [PART ...] [--db URL]. It needs Linux, for /proc, and Optuna and Chromium."""
 
 import argparse
+import shutil
 import statistics
 import tempfile
 import threading
@@ -120,8 +121,40 @@ def neighbours(server: Process, floor: Round, folder: str) -> None:
     print(f"  the small one beside it: {milliseconds(beside)}, longest {1000 * max(beside):.0f} ms")
 
 
+def dashboard(server: Process, floor: Round, folder: str) -> None:
+    """A session's page in Chromium, at 8 variables"""
+    from playwright.sync_api import sync_playwright
+
+    http = server.client()
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        for size in (100, 100_000):
+            problem = Problem(http, 8, "paper")
+            problem.add_random_results(http, size)
+            page, started_at = browser.new_page(), time.perf_counter()
+            page.goto(f"{server.url}/#/{problem.name}")
+            page.locator("#progress .scatterlayer .point").first.wait_for(timeout=600_000)
+            opened = time.perf_counter() - started_at
+            page.locator("#paths .js-plotly-plot").nth(7).wait_for()
+            clicks = [page.evaluate(_TIME_A_CLICK, label) for label in ("Log", "Linear") * 3]
+            with page.expect_response("**/changes*") as poll:
+                pass
+            print(
+                f"  {size:,} trials: opens in {opened:.1f} s, redraws its main plot in {statistics.median(clicks):.0f} "
+                f"ms, and each look for changes fetches {len(poll.value.body()) / 1000:.1f} kB"
+            )
+            page.close()
+
+
+_TIME_A_CLICK = """async (label) => {
+  const started = performance.now();
+  [...document.querySelectorAll("button")].find((button) => button.textContent === label).click();
+  await new Promise((painted) => requestAnimationFrame(() => setTimeout(painted)));
+  return performance.now() - started;
+}"""
+
 PARTS: dict[str, Callable[[Process, Round, str], None]] = {
-    part.__name__: part for part in (round_trip, growth, memory, workers, sizes, neighbours)
+    part.__name__: part for part in (round_trip, growth, memory, workers, sizes, neighbours, dashboard)
 }
 
 

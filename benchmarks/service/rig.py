@@ -71,12 +71,13 @@ class Problem:
     """A session that never ends: an l1 fit with kinks, told as a value or as its residuals."""
 
     def __init__(self, http: httpx.Client, variables: int, method: str, residuals: int | None = None) -> None:
-        self.path = f"/v1/sessions/{(name := uuid.uuid4().hex)}"
+        self.name = uuid.uuid4().hex
+        self.path = f"/v1/sessions/{self.name}"
         random = np.random.default_rng(1)
         self._matrix = random.normal(size=(residuals or 2 * variables, variables))
         self._data = random.normal(size=len(self._matrix))
         self._tells_residuals = residuals is not None
-        spec = {"name": name, "x0": [1.0] * variables, "method": method, "seed": 1, "tolerance": 0}
+        spec = {"name": self.name, "x0": [1.0] * variables, "method": method, "seed": 1, "tolerance": 0}
         http.post("/v1/sessions", json=spec | {"norm": "l1" if residuals else None}).raise_for_status()
 
     def result(self, trial: dict[str, Any]) -> dict[str, Any]:
@@ -102,6 +103,12 @@ class Problem:
         while http.get(self.path).json()["evaluations"] < results:
             for _ in range(10):
                 batch()
+
+    def add_random_results(self, http: httpx.Client, count: int) -> None:
+        points = np.random.default_rng(2).normal(size=(count, self._matrix.shape[1]))
+        for some in np.array_split(points, 10):
+            results = [{"x": x, "value": self.result({"id": 0, "x": x})["value"]} for x in some.tolist()]
+            timed_post(http, f"{self.path}/trials", {"results": results})
 
 
 def interleaved(rounds: dict[str, Round], blocks: int, block_size: int = 10) -> dict[str, list[float]]:

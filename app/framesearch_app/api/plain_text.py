@@ -10,9 +10,8 @@ from framesearch_app.records import Coordinate, Outcome, Told, TrialRecord
 from framesearch_app.settings import Settings
 from framesearch_engine.errors import brief
 
-_LINE = re.compile(r"[^\r\n]+")
-_LINE_END = re.compile(r"\r\n?|\n")
-_ID_AND_REST = re.compile(r"\s*\+?([0-9]{1,30})(?:\.0*)?(?:\s+(.*))?", re.DOTALL)
+_LINE = re.compile(r"\S[^\r\n]*")
+_ID_AND_REST = re.compile(r"\+?([0-9]{1,30})(?:\.0*)?(?:\s+(.*))?", re.DOTALL)
 _FAILURE = re.compile(r"fail(?:ed)?\b:?(.*)", re.IGNORECASE | re.DOTALL)
 _FORM = "a line is a trial's id and then its numbers, or the id, the word failed and the reason"
 
@@ -25,11 +24,11 @@ def read_results(text: str, settings: Settings) -> list[Told]:
     results: list[Told] = []
     number, counted_to = 1, 0
     for line in _LINE.finditer(text):
-        number += len(_LINE_END.findall(text, counted_to, line.start()))
-        counted_to = line.start()
-        if not line[0].isspace():
-            results.append(_read_line(line[0], f"line {number}", settings))
-            check_length(results, "max_results", "body", settings)
+        gap = text[counted_to : line.start()]
+        number += gap.count("\n") or gap.count("\r")
+        counted_to = line.end()
+        results.append(_read_line(line[0], f"line {number}", settings))
+        check_length(results, "max_results", "body", settings)
     return results
 
 

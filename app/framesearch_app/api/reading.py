@@ -17,8 +17,7 @@ from framesearch_app.settings import Settings
 _BYTES_FOR_EACH_CONTAINER = 16
 _MOST_VALUES_IN_A_SMALL_BODY = 100_000
 
-_JSON_STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
-_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 _DEPTH_CHANGE = {ord("["): 1, ord("{"): 1, ord("]"): -1, ord("}"): -1}
 
 
@@ -100,12 +99,13 @@ def _parse_with_half_characters(body: bytes, complaint: ValueError) -> Any:
 
 
 def _check_nesting(body: bytes, settings: Settings) -> None:
-    containers = body.count(b"[") + body.count(b"{")
+    containers = max(body.count(b"[") + body.count(b"{"), body.count(b"]") + body.count(b"}"))
     if containers > max(1000, settings.max_body_bytes // _BYTES_FOR_EACH_CONTAINER):
         raise TooLargeError(
             f"has {containers:,} lists and objects, too many or too deeply nested. Send it in parts.", "body"
         )
-    brackets = _JSON_STRING.sub(b"", body).translate(None, _NOT_BRACKETS)
+    structure = body.replace(b"\\\\", b"").replace(b'\\"', b"").translate(None, _NOT_STRUCTURE).replace(b'""', b"")
+    brackets = b"".join(structure.split(b'"')[::2])  # Those between quotes are text.
     depth = max(accumulate(map(_DEPTH_CHANGE.__getitem__, brackets)), default=0)
     if depth > settings.max_json_depth:
         raise UnreadableError(settings.over_limit("max_json_depth", depth), "body")

@@ -91,8 +91,9 @@ class _Result(Body):
             raise InvalidError(f"should be a list of numbers, not {brief(self.residuals)}", f"{place}.residuals")
         if not isinstance(self.failed, str | bool | None):
             raise InvalidError(f"should be text that says why, not {brief(self.failed)}", f"{place}.failed")
-        check_length(numbers, "max_residuals", f"{place}.residuals", settings)
-        check_length(self.constraints, "max_constraints", f"{place}.constraints", settings)
+        field = "value" if self.residuals is None else "residuals"
+        _check_flat(numbers, "max_residuals", f"{place}.{field}", settings)
+        _check_flat(self.constraints, "max_constraints", f"{place}.constraints", settings)
         if self.failed or (self.failed == "" and numbers is None):
             if _has_a_result(numbers):
                 raise InvalidError("cannot stand beside a result; give one or the other", f"{place}.failed")
@@ -151,7 +152,7 @@ class AddRequest(Body):
             point = result.x if result.params is None else result.params
             if point is None:
                 raise InvalidError("is missing; give x, or params with each variable by name", f"{place}.x")
-            check_length(point, "max_variables", f"{place}.x", settings)
+            _check_flat(point, "max_variables", f"{place}.x", settings)
             if result.status != "pending":
                 results.append(EarlierResult(point, result.outcome(place, settings), place))
         return results
@@ -181,6 +182,14 @@ class UpdateRequest(Body):
 def check_length(items: object, setting: str, field: str, settings: Settings) -> None:
     if isinstance(items, list | dict) and len(items) > getattr(settings, setting):
         raise InvalidError(settings.over_limit(setting, len(items)), field)
+
+
+def _check_flat(items: object, setting: str, field: str, settings: Settings) -> None:
+    """A list inside the list would slip past the limit."""
+    check_length(items, setting, field, settings)
+    entries = items.values() if isinstance(items, dict) else items if isinstance(items, list) else ()
+    if not {list, dict}.isdisjoint(map(type, entries)):
+        raise InvalidError("has a list or an object among its values; give one flat list", field)
 
 
 def _has_a_result(numbers: object) -> bool:

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from pydantic_core import from_json, to_json
 
-from framesearch_app.records import Coordinate, Outcome
+from framesearch_app.records import TrialRecord
 from framesearch_app.store.step import StoredSession
 from framesearch_engine import Optimizer, Trial
 
@@ -46,6 +46,8 @@ class LiveOptimizer:
         if self.version < stored.progress.version:
             for entry in stored.journal_after(self.version):
                 for call in from_json(entry):
+                    if call[0] in ("tell", "add") and isinstance(call[2], dict):
+                        call[2] = stored.residuals_at(call[2]["position"])
                     self._apply(call)
                 self._count_entry(entry)
             self.version = stored.progress.version
@@ -60,14 +62,15 @@ class LiveOptimizer:
         self.unsaved_calls.append(["ask", trials[0].x])
         return trials[0]
 
-    def tell(self, engine_id: int, outcome: Outcome) -> None:
-        self._record(["tell", engine_id, outcome.value, outcome.constraints])
+    def tell(self, trial: TrialRecord) -> None:
+        self._record_result("tell", trial.engine_id, trial)
 
-    def add(self, x: list[Coordinate], outcome: Outcome) -> None:
-        self._record(["add", x, outcome.value, outcome.constraints])
+    def add(self, trial: TrialRecord) -> None:
+        self._record_result("add", trial.x, trial)
 
     def update(self, changes: dict[str, Any]) -> None:
-        self._record(["update", changes])
+        self._apply(["update", changes])
+        self.unsaved_calls.append(["update", changes])
 
     @property
     def snapshot_is_due(self) -> bool:
@@ -90,9 +93,11 @@ class LiveOptimizer:
         self.version = version
         self.unsaved_calls = []
 
-    def _record(self, call: list[Any]) -> None:
-        self._apply(call)
-        self.unsaved_calls.append(call)
+    def _record_result(self, verb: str, subject: object, trial: TrialRecord) -> None:
+        self._apply([verb, subject, trial.residuals or trial.value, trial.constraints])
+        # Residuals may be many, and the trial's row has them already.
+        value = {"position": trial.position} if trial.residuals else trial.value
+        self.unsaved_calls.append([verb, subject, value, trial.constraints])
 
     def _apply(self, call: list[Any]) -> None:
         started = time.thread_time()

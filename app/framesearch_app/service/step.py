@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -107,10 +107,9 @@ class Step:
             if key not in known:
                 known.add(key)
                 with refusing_bad_input(result.place):
-                    self._live.add(trial.x, result.outcome)
+                    self._record(trial, self._live.add)
                 self._new.append(trial)
                 self.progress.added += 1
-                self._count_result(trial)
         return self.progress.added - added_before
 
     def update(self, changes: dict[str, Any]) -> None:
@@ -191,20 +190,16 @@ class Step:
         return Outcome(numbers[:cut] if spec.norm else numbers[0], numbers[cut:] or None)
 
     def _tell(self, trial: TrialRecord, outcome: Outcome) -> None:
-        assert trial.engine_id is not None
         self._read_outcome(trial, outcome)
-        self._live.tell(trial.engine_id, outcome)
+        self._record(trial, self._live.tell)
         self._changed[trial.id] = trial
         self.progress.pending -= 1
-        self._count_result(trial)
 
     def _replace_abandoned(self, trial: TrialRecord, outcome: Outcome) -> None:
         self._read_outcome(trial, outcome)
-        if trial.status == "done":
-            self._live.add(trial.x, outcome)  # The engine has closed the trial, as failed.
+        self._record(trial, self._live.add)  # The engine has closed the trial, as failed.
         self._changed[trial.id] = trial
         self.progress.failed -= 1
-        self._count_result(trial)
 
     def _read_outcome(self, trial: TrialRecord, outcome: Outcome) -> None:
         result = self._optimizer.read_result(outcome.value, outcome.constraints, added=trial.engine_id is None)
@@ -217,11 +212,11 @@ class Step:
         trial.residuals = None if result.residuals is None else result.residuals.tolist()
         trial.constraints = None if result.constraints is None else result.constraints.tolist()
 
-    def _count_result(self, trial: TrialRecord) -> None:
+    def _record(self, trial: TrialRecord, pass_to_the_engine: Callable[[TrialRecord], None]) -> None:
+        trial.position = self.progress.last_position = self.progress.last_position + 1
+        pass_to_the_engine(trial)
         self._finished.append(trial)
         self.progress.failed += trial.status == "failed"
-        self.progress.last_position += 1
-        trial.position = self.progress.last_position
         best, known = self._optimizer.best, self.progress.best
         if best is None:
             return

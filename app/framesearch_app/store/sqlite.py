@@ -68,7 +68,7 @@ class SqliteDatabase(Database):
     def writing(self) -> Iterator[Connection]:
         with self._failing_as_unavailable():
             self._follow_the_file()
-            with self._write_lock:
+            with self._only_writer():
                 if self._writer is None:
                     raise unavailable("its file is not open")
                 with self._writer.begin():
@@ -88,6 +88,16 @@ class SqliteDatabase(Database):
     def close(self) -> None:
         self._disconnect()
         self._turns.close()
+
+    @contextmanager
+    def _only_writer(self) -> Iterator[None]:
+        # Otherwise, behind a program that keeps the file locked, each request would wait out all those before it.
+        if not self._write_lock.acquire(timeout=_PATIENCE):
+            raise unavailable("it is busy")
+        try:
+            yield
+        finally:
+            self._write_lock.release()
 
     def _disconnect(self) -> None:
         readers, self._idle_readers = self._idle_readers, []
@@ -134,7 +144,7 @@ class SqliteDatabase(Database):
         """Open the file again if another one has taken its place."""
         if self._writer and self._identity() == self._files:
             return
-        with self._write_lock:
+        with self._only_writer():
             if not self._writer or self._identity() != self._files:
                 self.generation += 1
                 self._disconnect()

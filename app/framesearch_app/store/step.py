@@ -86,6 +86,13 @@ class StoredSession:
             raise OvertakenError
         return entries
 
+    def residuals_at(self, position: int) -> list[float]:
+        query = select(trials.c.residuals).where(trials.c.session_id == self.id, trials.c.position == position)
+        residuals: list[float] | None = self._connection.scalar(query)
+        if residuals is None:
+            raise OvertakenError
+        return residuals
+
     def trials(self, ids: Sequence[int]) -> dict[int, TrialRecord]:
         """Those of these trials that belong to the session."""
         possible = [trial_id for trial_id in ids if 0 < trial_id <= LARGEST_ID]

@@ -1,4 +1,5 @@
 import json
+import socket
 
 import pytest
 
@@ -32,6 +33,7 @@ def session(either_http):
         ("tell", {"results": [{"id": "ID", "value": 1, "constraints": [0]}]}, "results[0].constraints", "declares 0"),
         ("tell", {"results": [{"id": "ID", "value": 1, "failed": "why"}]}, "results[0].failed", "one or the other"),
         ("tell", {"results": [{"id": "ID", "value": 1}], "ask": {"count": 1.5}}, "ask.count", "an integer"),
+        ("tell", {"results": [{"id": "ID", "residuals": [[1], [2]]}]}, "results[0].residuals", "one flat list"),
         ("heartbeat", {"release": [1]}, "worker", "is missing"),
         ("trials", {"results": [{"value": 1}]}, "results[0].x", "give x, or params"),
         ("trials", {"results": [{"x": [0, 0], "value": 0}, {"x": [1], "value": 1}]}, "results[1].x", "2 values"),
@@ -128,6 +130,13 @@ def test_the_limits_are_settings_and_hold_for_a_body_of_undeclared_length(servin
     problem(http.post("/v1/sessions", json={"x0": [0, 0, 0]}), 422)
     problem(http.post("/v1/sessions", content=iter([b" " * 600] * 2)), 413)
     problem(session.post("tell", content=f"{session.ask()[0]['id']} 1 2 3 4"), 422)
+
+
+def test_headers_that_never_end_are_cut_off(http):
+    with socket.create_connection((http.base_url.host, http.base_url.port), timeout=60) as connection:
+        connection.sendall(b"GET /healthz HTTP/1.1\r\nX-Padding: ".ljust(64 * 1024 + 1, b"a"))
+
+        assert connection.recv(1000).startswith(b"HTTP/1.1 400")
 
 
 def test_brackets_inside_text_do_not_count_as_nesting(http):

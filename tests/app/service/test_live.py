@@ -7,7 +7,7 @@ import pytest
 
 from framesearch_app.service import live
 from framesearch_engine import Optimizer
-from tests.app.driving import Session, metric, sphere
+from tests.app.driving import Session, metric
 
 
 def eventful_run(session, between_calls):
@@ -17,9 +17,9 @@ def eventful_run(session, between_calls):
         points += [trial["x"] for trial in trials]
         for trial in reversed(trials):
             between_calls()
-            session.tell(trial["id"], value=None if round == 2 else sphere(trial["x"]))
+            session.tell(trial["id"], residuals=None if round == 2 else [trial["x"][0] ** 2, trial["x"][1] - 1])
         if round == 3:
-            session.add({"x": [0.1, 0.1], "value": 0.02})
+            session.add({"x": [0.1, 0.1], "residuals": [0.01, -0.9]}, {"x": [0.0, 0.5], "value": 0.5})
             session.update(max_evals=500)
         between_calls()
     return points
@@ -30,10 +30,10 @@ def eventful_run(session, between_calls):
 def test_a_run_is_the_same_when_its_optimizer_is_dropped_between_calls(serving, db, monkeypatch, method, snapshots):
     monkeypatch.setattr(live.LiveOptimizer, "snapshot_is_due", snapshots == "always")
     http = serving(db, cached_sessions=1)
-    unbroken = eventful_run(Session.create(http, method=method, tolerance=0), lambda: None)
+    unbroken = eventful_run(Session.create(http, method=method, norm="l1", tolerance=0), lambda: None)
     rival = Session.create(http)
 
-    broken = eventful_run(Session.create(http, method=method, tolerance=0), lambda: rival.ask(count=0))
+    broken = eventful_run(Session.create(http, method=method, norm="l1", tolerance=0), lambda: rival.ask(count=0))
 
     assert broken == unbroken
     assert metric(http, "optimizer_loads_total") > 20
