@@ -1,6 +1,7 @@
 """python -m benchmarks.service [PART ...] [--db URL]. It needs Linux, for /proc, and Optuna and Chromium."""
 
 import argparse
+import random
 import shutil
 import statistics
 import tempfile
@@ -73,12 +74,13 @@ def workers(server: Process, floor: Round, folder: str) -> None:
     def work(problem: Problem, name: str, evaluation_seconds: float) -> list[float]:
         with server.client() as http:
             worker, seconds = problem.worker(http, name), []
-            for _ in range(11):
+            durations = random.Random(name)
+            for _ in range(8):
+                time.sleep(evaluation_seconds * durations.uniform(0.5, 1.5))
                 seconds.append(worker())
-                time.sleep(evaluation_seconds * (0.5 + hash((name, len(seconds))) % 100 / 100))
         return seconds[1:]
 
-    for evaluation_seconds in (0.0, 4.0):
+    for evaluation_seconds in (0.0, 10.0):
         problem, started_at = Problem(server.client(), 8, "auto"), time.perf_counter()
         with ThreadPoolExecutor(200) as threads:
             runs = [threads.submit(work, problem, f"worker-{k}", evaluation_seconds) for k in range(200)]
@@ -128,7 +130,7 @@ def dashboard(server: Process, floor: Round, folder: str) -> None:
     http = server.client()
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        for size in (100, 100_000):
+        for size in (10, 100, 100_000):  # The first also pays for the browser's start.
             problem = Problem(http, 8, "paper")
             problem.add_random_results(http, size)
             page, started_at = browser.new_page(), time.perf_counter()

@@ -10,3 +10,4 @@ show(document.getElementById("note"), `Report of ${savedAt}`);
 const savedView = new SessionView(savedRun, null);
 show(document.getElementById("page"), savedView.element);
 savedView.update();
+savedView.plot();

@@ -43,7 +43,7 @@ export function sessionPage(name, container, signal, refreshNow) {
 
   return async function refresh() {
     for (let hasMore = true; hasMore; ) {
-      const [page] = await Promise.all([get(`${path}/changes?cursor=${run.cursor}`, signal), loadPlotly()]);
+      const page = await get(`${path}/changes?cursor=${run.cursor}`, signal);
       signal.throwIfAborted();
       if (run.session && (page.session.id !== run.session.id || page.cursor < run.cursor)) {
         // The name now belongs to another session, or the database was restored.
@@ -63,7 +63,9 @@ export function sessionPage(name, container, signal, refreshNow) {
     show(more, spec.max_evals ? "More budget" : "Set a budget");
     // No budget makes a run go on that has ended for another reason.
     more.hidden = ![null, "budget", "stopped", "failed"].includes(stop_reason);
-    await view.update();
+    view.update();
+    await loadPlotly(); // The text need not wait for it.
+    if (!signal.aborted) await view.plot();
   };
 }
 

@@ -10,10 +10,13 @@ const TRIALS_IN_A_PAGE = 15;
 
 export class SessionView {
   #run;
+  #residualCard;
+  #pathCard;
   #scale = null; // Until the reader chooses one, it follows the data.
   #zoom = null;
   #order = "Latest";
-  #drawnAt = null; // The cursor for which the plots and the trials were last drawn.
+  #drawnAt = null; // The cursor for which the plots were last drawn; null until Plotly has loaded.
+  #pathTurn = 0; // A later drawing of the paths ends an earlier one.
   #parts = {
     title: h("h1"),
     summary: h("p.muted"),
@@ -49,8 +52,8 @@ export class SessionView {
     this.#run = run;
     const parts = this.#parts;
     const figures = this.#paths.map(({ name, plot }) => h("figure", name, plot));
-    this.residualCard = card("residuals", "Residuals at the best point", null, parts.residuals);
-    this.pathCard = card("paths", "Each variable's path", this.#pathPager.element, h("div.paths", figures));
+    this.#residualCard = card("residuals", "Residuals at the best point", null, parts.residuals);
+    this.#pathCard = card("paths", "Each variable's path", this.#pathPager.element, h("div.paths", figures));
     this.element = h(
       "div.session",
       h("div.heading", h("div", parts.title, parts.summary), actions),
@@ -61,20 +64,20 @@ export class SessionView {
         card("progress", "Progress", h("div.tools", this.#unzoom, this.#scales.element), parts.progress, parts.noProgress),
         card("best", "Best point", parts.bestTrial, parts.best),
       ),
-      this.residualCard,
+      this.#residualCard,
       h(
         "div.columns",
         card("workers", "Workers", parts.workerCount, parts.workers),
         card("failures", "Failures", null, parts.failures),
       ),
-      this.pathCard,
+      this.#pathCard,
       card("trials", "Trials", h("div.tools", this.#trialPager.element, this.#orders.element), parts.trials),
     );
     const { signal } = this.#watching;
     let resizing;
     const redraw = () => {
       clearTimeout(resizing);
-      resizing = setTimeout(() => signal.aborted || this.#drawPlots(), 100);
+      resizing = setTimeout(() => signal.aborted || this.#drawnAt === null || this.#drawPlots(), 100);
     };
     let width;
     const widths = new ResizeObserver(([{ contentRect }]) => {
@@ -86,8 +89,8 @@ export class SessionView {
     matchMedia("(prefers-color-scheme: dark)").addEventListener("change", redraw, { signal });
   }
 
-  /** Call this once the element is in the page, and again whenever the run has changed. */
-  async update() {
+  /** Call this, and then `plot`, once the element is in the page, and again whenever the run has changed. */
+  update() {
     const [run, parts] = [this.#run, this.#parts];
     const [status, verdict] = [statusOf(run.session), verdictOf(run)];
     show(parts.title, run.session.name, badge(status.tone, status.label));
@@ -99,11 +102,20 @@ export class SessionView {
     show(parts.workerCount, run.pending.length > 0 && count(run.pending.length, "open trial"));
     show(parts.workers, workers(run));
     show(parts.failures, failures(run));
+    this.#residualCard.hidden = !run.bestOutputs?.residuals;
+    this.#pathCard.hidden = !run.trials.length;
+    const hasValue = Boolean(run.session.best);
+    [parts.progress.hidden, this.#scales.element.hidden, parts.noProgress.hidden] = [!hasValue, !hasValue, hasValue];
     if (this.#drawnAt !== run.cursor) {
-      this.#drawnAt = run.cursor;
       this.#showTrials();
-      await this.#drawPlots();
+      this.#showPathNames();
     }
+  }
+
+  async plot() {
+    if (this.#drawnAt === this.#run.cursor) return;
+    this.#drawnAt = this.#run.cursor;
+    await this.#drawPlots();
   }
 
   close() {
@@ -118,18 +130,14 @@ export class SessionView {
 
   async #drawPlots() {
     const residuals = this.#run.bestOutputs?.residuals;
-    this.residualCard.hidden = !residuals;
-    this.pathCard.hidden = !this.#run.trials.length;
     await this.#drawProgress();
     if (residuals) await drawResiduals(this.#parts.residuals, residuals);
     if (this.#run.trials.length) await this.#drawPaths();
   }
 
   async #drawProgress() {
-    const { progress, noProgress } = this.#parts;
-    const hasValue = Boolean(this.#run.session.best);
-    [progress.hidden, this.#scales.element.hidden, noProgress.hidden] = [!hasValue, !hasValue, hasValue];
-    if (!hasValue) return;
+    const { progress } = this.#parts;
+    if (progress.hidden || this.#drawnAt === null) return;
     const scale = this.#scale ?? (suitsLog(this.#run) ? "Log" : "Linear");
     this.#scales.press(scale);
     const isFirst = !progress.data;
@@ -148,12 +156,20 @@ export class SessionView {
     this.#drawProgress();
   }
 
-  async #drawPaths() {
+  /** Returns the indexes of the variables that are in view. */
+  #showPathNames() {
     const indexes = this.#pathPager.slice([...this.#run.names.keys()]);
-    this.#paths.forEach(({ plot }, slot) => (plot.parentNode.hidden = slot >= indexes.length));
-    for (const [slot, index] of indexes.entries()) {
-      if (this.#watching.signal.aborted) return;
-      show(this.#paths[slot].name, this.#run.names[index]);
+    this.#paths.forEach(({ name }, slot) => {
+      name.parentNode.hidden = slot >= indexes.length;
+      show(name, this.#run.names[indexes[slot]]);
+    });
+    return indexes;
+  }
+
+  async #drawPaths() {
+    const turn = ++this.#pathTurn;
+    for (const [slot, index] of this.#showPathNames().entries()) {
+      if (this.#watching.signal.aborted || this.#drawnAt === null || turn !== this.#pathTurn) return;
       await drawPath(this.#paths[slot].plot, this.#run, index);
       await new Promise((resume) => setTimeout(resume)); // Lets a click in between the plots.
     }
