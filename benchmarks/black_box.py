@@ -30,6 +30,9 @@ class BlackBox:
         self.start = np.array(case.start) * self._units
         self._lowest_told = math.inf
 
+    def is_finished(self) -> bool:
+        return self.evaluations >= self.budget or (bool(self.trace) and self.trace[-1][1] <= self._good_enough)
+
     def value(self, x: Sequence[float]) -> float:
         return self.evaluate(x, vector=False)[0][0]
 
@@ -38,7 +41,7 @@ class BlackBox:
 
     def evaluate(self, x: Sequence[float], vector: bool, time: float | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The value or the residuals, and the constraints."""
-        if self.evaluations >= self.budget or (self.trace and self.trace[-1][1] <= self._good_enough):
+        if self.is_finished():
             raise Finished
         self.evaluations += 1
         case, x = self.case, np.array(x, dtype=float) / self._units

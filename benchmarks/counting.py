@@ -4,9 +4,7 @@ import contextlib
 import json
 import math
 import re
-import signal
 import warnings
-from collections.abc import Iterator
 from pathlib import Path
 
 from .black_box import BlackBox, Finished, Trace
@@ -41,27 +39,9 @@ def run(solver: str, case: Case, distortion: str, seed: int) -> Trace:
     if cached.exists():
         return json.loads(cached.read_text())
     box = BlackBox(case, distortion, seed, 100 * (len(case.start) + 1), threshold(case, 1e-5))
-    with warnings.catch_warnings(action="ignore"), contextlib.suppress(Finished), _stall_guard(box):
+    with warnings.catch_warnings(action="ignore"), contextlib.suppress(Finished):
         (OURS | PEERS)[solver](box, seed)
     if solver in PEERS:
         CACHE.mkdir(exist_ok=True)
         cached.write_text(json.dumps(box.trace))
     return box.trace
-
-
-@contextlib.contextmanager
-def _stall_guard(box: BlackBox) -> Iterator[None]:
-    """End a solver that computes for five seconds without an evaluation; manifold sampling can loop for ever."""
-    counts = [-1]
-
-    def check(*_: object) -> None:
-        if counts[-1] == box.evaluations:
-            raise Finished
-        counts.append(box.evaluations)
-
-    signal.signal(signal.SIGVTALRM, check)
-    signal.setitimer(signal.ITIMER_VIRTUAL, 5, 5)
-    try:
-        yield
-    finally:
-        signal.setitimer(signal.ITIMER_VIRTUAL, 0)

@@ -88,6 +88,11 @@ def nomad(box: BlackBox, seed: int) -> None:
         bounds = " ".join(repr(float(pair[side])) if math.isfinite(pair[side]) else "-" for pair in case.bounds)
         entries.append(f"{entry} ( {bounds} )")
     entries += [f"MAX_BB_EVAL {box.budget}", f"SEED {seed}", "DISPLAY_DEGREE 0"]
+
+    def should_stop(_block: object) -> bool:
+        return box.is_finished()
+
+    PyNomad.setCustomMegaIterEndCallback(should_stop)
     PyNomad.optimize(evaluate, box.start.tolist(), [], [], entries)
 
 
@@ -107,6 +112,10 @@ def manifold_sampling(box: BlackBox, seed: int) -> None:
 
     outer = manifold_sampling.h_one_norm if box.case.norm == "l1" else manifold_sampling.h_pw_maximum
     far = np.full(len(box.start), np.inf)
+    # One of its linear programs can cycle for ever.
+    manifold_sampling.minimize_affine_envelope.linprog = lambda *args, options, **more: optimize.linprog(
+        *args, options=options | {"time_limit": 1}, **more
+    )
     # It gives up by raising when a model is singular or not finite, and it prints every step.
     with contextlib.redirect_stdout(io.StringIO()), contextlib.suppress(ValueError, IndexError, AssertionError):
         run_MSP(outer, outputs, box.start, -far, far, box.budget, "linprog")

@@ -74,6 +74,8 @@ MADS = Case("MADS", _mads, [-2.1, 1.7])
 # Table 1, in the order of NINE.
 TABLE_1_EVALUATIONS = [4338, 10598, 3638, 8406, 15583, 11074, 15610, 14209, 34679]
 TABLE_1_ACCURACY = [5e-8, 2e-3, 4e-8, 7e-8, 1e-5, 4e-7, 3e-7, 5e-8, 2e-7]
+# The fewest evaluations in which CMA-ES, Nelder-Mead (both restarted) or NOMAD reaches that accuracy.
+BEST_PEER_EVALUATIONS = [519, 245, 95, 856, 608, 989, 1747, 619, 2246]
 
 
 def has_failed(case: Case, value: float) -> bool:

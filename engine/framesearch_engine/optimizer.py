@@ -285,7 +285,7 @@ class Optimizer:
             if trial_id is None or became_feasible:  # What the search converged to is no longer the point.
                 run.converged = run.method.converged = False
             escaped = outcome.value <= _BOTTOMLESS or self._space.has_escaped(point)
-            run.best = _Record(trial_id, x, Outcome(outcome.value, outcome.violation), escaped)
+            run.best = _Record(trial_id, x, outcome.without_vectors(), escaped)
         return outcome
 
     def _observe(self, key: int | None, point: Vector, outcome: Outcome) -> None:

@@ -32,6 +32,9 @@ class Outcome:
         """Sorts feasible results by value, then the others by violation, then the failed."""
         return self.violation, self.value
 
+    def without_vectors(self) -> "Outcome":
+        return Outcome(self.value, self.violation)
+
 
 FAILED = Outcome(math.inf, math.inf)
 

@@ -1,7 +1,8 @@
 """The local search for values alone, which may have kinks, noise or walls.
 
 It samples the surface of an ellipsoid and fits a smooth model, so it sees the function blurred at that size. The
-centre moves towards the model's minimum, the shape turns towards its level sets, and the size follows the steps.
+centre moves towards the model's minimum, and the shape turns towards its level sets. The size shrinks while the
+steps are short and grows while they are long, as they are both on a slope and when noise drowns the curvature.
 """
 
 from dataclasses import dataclass, replace
@@ -9,40 +10,43 @@ from typing import Self
 
 import numpy as np
 
-from ...arrays import Vector, length
-from ...problem import Outcome
+from ...arrays import Mask, Matrix, Vector, length
+from ...problem import Outcome, Problem
 from ...state import saved
 from .region import Region
 from .samples import Samples, spread
-from .search import Context, Proposal
-from .smoother import Smoother
-from .step import Subproblem
+from .search import Context, Proposal, is_cut_off
+from .smoother import Smoother, extrapolate
+from .step import Step, Subproblem
 
-POINTS = 1.7
-REACH = 1.3
-FLOOR = 0.055
-MOVE = 2.0
-PATH = 0.9
-TURN = 0.24
-RESIZE = 0.65
-STEADY = 0.38
-STEADY_N = -0.3
-RESIZE_N = -0.2
-TURN_N = -0.1
-FLATTEST = 0.1
-CENTRING = 0.85
-LEAD = 0.3
-EXPLOIT = 0.9
-GREED = 0.1
+REACH = 1.4  # The longest step, in units of the region's radius.
+LEAD = 0.3  # How much of the step the samples are ahead of the centre.
+FLATTEST = 0.08  # Curvature below this share of the mean is too uncertain to act on in full.
 CANDIDATES = 10
-LONGEST = 3.0
-WALL = 1.0
-PRESS = 1.0
-DELAY = 0.5
-MIN_ROUGH = 1.0
-MAX_ROUGH = 1.0
-NOISY = 0.0
-FAST = 0.0
+GREED = 0.1  # The weight of a candidate's low value, beside that of its uncertainty.
+
+
+@dataclass(frozen=True)
+class _Rates:
+    """How far some results move, turn and resize the region. Each takes about one result a dimension to act."""
+
+    move: float
+    forget: float
+    turn: float
+    resize: float
+    steady: float  # The length of the mean step at which the size stays as it is.
+
+    @classmethod
+    def of(cls, dimension: int, results: int, under_way: int) -> Self:
+        # Results lag behind the region by the number under way, so many workers need gentler changes for each.
+        share, size = min(results / (dimension + 0.2 * under_way), 1.0), min(dimension, 16) / 6
+        return cls(
+            move=min(2.2 * size**0.2 * share, 1.0),
+            forget=min(0.9 * size**0.3 * share, 1.0),
+            turn=0.24 * size**0.1 * share,
+            resize=0.58 * size**0.2 * share,
+            steady=0.4 * size**-0.35,
+        )
 
 
 @saved("auto cloud search")
@@ -52,36 +56,31 @@ class CloudSearch:
     samples: Samples
     best: Vector
     outcome: Outcome  # At `best`.
-    path: Vector  # The recent steps' average, in local coordinates.
+    path: Vector  # The mean of the recent steps, in local coordinates.
     multipliers: Vector
-    roughness: float = 1.0
-    noise: float = 1e-8
     spread: float = np.inf
     unused: int = 1  # Results that have not moved the region yet.
-    since_step: int = 0
-    proposals: int = 0
+    since_step: int = 0  # Samples since the model's minimum was last tried.
 
     @classmethod
-    def begin(cls, constraint_count: int, region: Region, samples: Samples, outcome: Outcome) -> Self:
-        multipliers = np.eye(1, 1 + constraint_count)[0]
-        return cls(region, samples, region.centre, outcome, np.zeros(region.dimension), multipliers)
+    def begin(cls, problem: Problem, region: Region, samples: Samples, outcome: Outcome) -> Self:
+        multipliers = np.eye(1, 1 + problem.constraint_count)[0]
+        return cls(region, samples, region.centre, outcome.without_vectors(), np.zeros(region.dimension), multipliers)
 
     def observe(self, context: Context, proposal: Proposal, outcome: Outcome) -> None:
-        outcome = replace(outcome, residuals=None)
-        self.samples.add(proposal.point, outcome)
-        self.samples = self.samples.trimmed(self.region, int(1.3 * _capacity(self.region.dimension)))
+        self.samples.add(proposal.point, replace(outcome, residuals=None))
+        self.samples = self.samples.trimmed(self.region, int(1.3 * self._capacity(context)))
         self.unused += 1
         if outcome.rank < self.outcome.rank and self.region.holds(proposal.point):
-            self.best, self.outcome = proposal.point, outcome
+            self.best, self.outcome = proposal.point, outcome.without_vectors()
 
     def propose(self, context: Context) -> Proposal | None:
-        self.proposals += 1
         for _ in range(30):
             region = self.region.frozen_where_narrow(context.problem.space, self.best)
             if region is not self.region:
                 self.region, self.path = region, np.zeros(region.dimension)
             if region.dimension == 0 or region.is_at_resolution:
-                return None
+                break
             if (point := self._next_point(context)) is not None:
                 return Proposal(point)
             self.region = self.region.scaled(0.7)  # Every grid point in reach is known.
@@ -89,110 +88,94 @@ class CloudSearch:
 
     def _next_point(self, context: Context) -> Vector | None:
         problem, region, size = context.problem, self.region, self.region.dimension
-        model, informed = self._fit(context)
-        towards = np.zeros(size)
-        if model is not None and informed:
-            towards = self._adapt(context, model)
+        model, ahead = self._fit(context), np.zeros(size)
+        if model is not None and len(model.points) > size:
+            subproblem = Subproblem(problem, None, model, region, REACH)
+            ahead = self._adapt(context, subproblem)
             self.since_step += 1
-            if self.since_step >= max(2, int(EXPLOIT * size + 1.5)):
+            if self.since_step > 1.1 * size + 0.5:
                 self.since_step = 0
-                step = Subproblem(problem, None, model, region, REACH).on_grid(self.multipliers)
-                if problem.is_new(point := region.snapped(problem.space, step.local)):
+                if problem.is_new(point := region.snapped(problem.space, subproblem.on_grid(self.multipliers).local)):
                     return point
         directions = context.random.standard_normal((CANDIDATES, size))
         directions /= np.linalg.norm(directions, axis=1)[:, None]
-        if size == 1:
+        if size == 1:  # That surface is just two points.
             directions *= context.random.uniform(0.5, 1.2, (CANDIDATES, 1))
-        candidates = problem.space.snap(region.point(directions + towards))
+        candidates = problem.space.snap(region.point(directions + ahead))
         if model is not None:
-            awaited = [each.point for each in context.open_proposals[-3 * size - 20 :] if region.holds(each.point)]
-            values, doubts = model.predict(
-                region.local(candidates), region.local(np.array(awaited).reshape(-1, len(region.centre)))
-            )
-            candidates = candidates[np.argsort(GREED * values - doubts)]
+            awaited = region.locals_of([each.point for each in context.open_proposals[-3 * size - 20 :]])
+            heights, doubts = model.predict(region.local(candidates), awaited)
+            candidates = candidates[np.argsort(GREED * heights - doubts)]
         return next((point.copy() for point in candidates if problem.is_new(point)), None)
 
-    def _fit(self, context: Context) -> tuple[Smoother | None, bool]:
-        """The model, and whether it has seen enough to move by."""
+    def _fit(self, context: Context) -> Smoother | None:
         size, count = self.region.dimension, context.problem.constraint_count
-        places = self.samples.nearest(self.region, _capacity(size)).tolist()
-        outcomes = [self.samples.outcomes[place] for place in places]
-        points = self.region.local(
-            np.array([self.samples.points[place] for place in places]).reshape(-1, len(self.best))
-        )
+        points, outcomes = self.samples.near(self.region, self._capacity(context), reach=1e4)
         values = np.array([outcome.value for outcome in outcomes])
-        distances = np.square(points).sum(axis=1)
-        usable, works = distances < 1e12, values < np.inf
-        if count:
-            usable &= ~works | np.array([outcome.constraints is not None for outcome in outcomes], dtype=bool)
-        works &= usable
-        informed = (usable & (distances < 1e4)).sum() > size
-        unit = spread(outcomes[: 2 * size + 2], of_violation=False)
-        if informed:
-            self.spread = spread(outcomes[: 2 * size + 2], True) if self.outcome.violation > 0 else unit
-        if works.sum() < 2 or unit == np.inf:
-            if informed and self.unused:  # Nearly all fails here.
+        works, unit = values < np.inf, spread(outcomes[: 2 * size + 2], of_violation=False)
+        if unit == np.inf:
+            if len(points) > size and self.unused:  # Nearly all fails here.
                 self.region, self.unused = replace(self.region.scaled(0.8), centre=self.best), 0
-            return None, False
-        heights = np.nan_to_num((values - values[works].min()) / (unit or 1), posinf=0)
-        heights = np.where(works, heights, WALL * (1 + distances) + 1)
-        constraints = np.zeros((len(values), count))
+            return None
+        if len(points) > size:
+            self.spread = spread(outcomes[: 2 * size + 2], of_violation=True) if self.outcome.violation > 0 else unit
+        outputs = np.zeros((len(points), 1 + count))
+        # The ceiling keeps a huge penalty value from flattening all the others.
+        outputs[:, 0] = np.minimum((values - values.min()) / (unit or 1), 100 * (1 + np.square(points).sum(axis=1)))
         if count:
-            constraints[works] = np.clip(
-                [outcomes[place].constraints for place in np.flatnonzero(works)], -1e100, 1e100
+            told = np.array([outcome.constraints is not None for outcome in outcomes])
+            outputs[told, 1:] = _two_sided(
+                np.array([each.constraints for each in outcomes if each.constraints is not None]).reshape(-1, count)
             )
-            for place in np.flatnonzero(~works):  # A failed point has none, and its nearest neighbour's do least harm.
-                constraints[place] = constraints[works][np.square(points[works] - points[place]).sum(axis=1).argmin()]
-        turn = self.proposals % 4
-        settings = [(self.roughness, self.noise)]
-        if turn < 2 and MIN_ROUGH < MAX_ROUGH:
-            settings.append((min(max(self.roughness * (3 if turn else 1 / 3), MIN_ROUGH), MAX_ROUGH), self.noise))
-        elif turn >= 2 and NOISY:
-            settings.append(
-                (self.roughness, min(max(self.noise * (4 if turn == 3 else 1 / 4), 1e-4 * self.roughness), NOISY))
-            )
-        model = Smoother.fit(points[usable], heights[usable], constraints[usable], settings)
-        if not np.isfinite(model.weights).all():
-            return None, False
-        self.roughness, self.noise = model.roughness, model.noise
-        return model, bool(informed)
+        if not works.all():
+            outputs[~works] = _behind_a_wall(points, outputs, works)
+        model = Smoother.fit(points, outputs[:, 0], outputs[:, 1:])
+        return model if np.isfinite(model.weights).all() else None
 
-    def _adapt(self, context: Context, model: Smoother) -> Vector:
+    def _adapt(self, context: Context, subproblem: Subproblem) -> Vector:
         """Move, turn and resize the region for the results that came in, and give the next samples' offset."""
-        problem, region, size = context.problem, self.region, self.region.dimension
-        origin, space = np.zeros(size), problem.space
-        eigenvalues, axes = np.linalg.eigh(model.curvature(self.multipliers))
-        floored = (axes * np.maximum(eigenvalues, FLOOR * np.abs(eigenvalues).mean())) @ axes.T
-        subproblem = Subproblem(problem, None, model, region, REACH)
-        step = subproblem.convex(origin, *model.at(origin), floored, space.lower, space.upper)
-        if not np.isfinite(step.local).all():
+        region, space, model = self.region, context.problem.space, subproblem.model
+        origin, curvature = np.zeros(region.dimension), model.curvature(self.multipliers)
+        if not np.isfinite(curvature).all():
             return origin
-        self.multipliers = step.multipliers
-        if len(step.pressure):  # An active constraint or bound acts like a kink.
-            forces = np.linalg.norm(step.pressure, axis=1) + 1e-300
-            pressed = (axes * eigenvalues) @ axes.T + PRESS * (step.pressure.T / forces) @ step.pressure
-            eigenvalues, axes = np.linalg.eigh(pressed)
+        bends, axes = np.linalg.eigh(curvature)
+        floored = (axes * np.maximum(bends, FLATTEST * np.abs(bends).mean())) @ axes.T
+        step = subproblem.convex(origin, *model.at(origin), floored, space.lower, space.upper)
+        if len(step.pressure):
+            bends, axes = np.linalg.eigh(curvature + _kinks_of(step))
+        rates = _Rates.of(region.dimension, self.unused, len(context.open_proposals))
+        self.multipliers, self.unused = step.multipliers, 0
 
-        # Results lag behind the region by the number under way, so many workers need gentler changes for each.
-        delay = size + DELAY * len(context.open_proposals)
-        rate, self.unused = min(self.unused / delay, 1.0), 0
-        move, memory = min(MOVE * rate, 1.0), min(PATH * rate, 1.0)
-        path = (1 - memory) * self.path + memory * step.local
-        steady = STEADY * (size / 6) ** STEADY_N
-        fast = self.roughness**-FAST
-        growth = np.exp(RESIZE * fast * (size / 6) ** -RESIZE_N * rate * np.clip(length(path) / steady - 1, -1, 2))
-        steepness = np.log(np.clip(eigenvalues / (np.abs(eigenvalues).mean() + 1e-300), FLATTEST, 10))
-        steepness -= CENTRING * steepness.mean()
-        shape = (
-            region.shape @ (axes * np.exp(-TURN * fast * (size / 6) ** -TURN_N * rate * steepness)) @ axes.T * growth
-        )
-        centre = np.clip(region.point(move * step.local), space.lower, space.upper)
-        turned = Region.of(centre, region.free, shape)
-        # Only steps may lengthen a long axis: along a direction with no effect, turning alone would never stop.
-        self.region = replace(turned, lengths=np.minimum(turned.lengths, max(LONGEST, region.lengths[0] * growth)))
-        self.path = np.linalg.solve(shape, turned.shape).T @ path
-        return (move + LEAD) * step.local
+        path = self.path + rates.forget * (step.local - self.path)
+        growth = np.exp(rates.resize * min(length(path) / rates.steady - 1, 2))
+        steepness = np.log(np.clip(bends / (np.abs(bends).mean() + 1e-300), FLATTEST, 10))
+        stretch = (axes * np.exp(-rates.turn * (steepness - 0.9 * steepness.mean()))) @ axes.T
+        centre = np.clip(region.point(rates.move * step.local), space.lower, space.upper)
+        self.region, rotation = replace(region, centre=centre).reshaped(growth * stretch, growth)
+        self.path = rotation @ path
+        return (rates.move + LEAD) * step.local
+
+    def _capacity(self, context: Context) -> int:
+        size = self.region.dimension
+        wanted = 1.75 * (size + 1) * (size + 2) / 2 + 6 + len(context.open_proposals)
+        return min(int(wanted), max(220, 3 * size + 20))
 
 
-def _capacity(dimension: int) -> int:
-    return min(int(POINTS * (dimension + 1) * (dimension + 2) / 2) + 6, max(220, 3 * dimension + 20))
+def _two_sided(constraints: Matrix) -> Matrix:
+    """Give flags an inside, so that a model can find their edge."""
+    constraints = np.clip(constraints, -1e100, 1e100)
+    typical = constraints.sum(axis=0) / np.maximum((constraints > 0).sum(axis=0), 1)
+    return np.where(is_cut_off(constraints) & (constraints == 0), -typical / 2, constraints)
+
+
+def _kinks_of(step: Step) -> Matrix:
+    """The curvature that active constraints and bounds would have as exact penalties, blurred at the region's size."""
+    return (step.pressure.T / (np.linalg.norm(step.pressure, axis=1) + 1e-300)) @ step.pressure
+
+
+def _behind_a_wall(points: Matrix, outputs: Matrix, works: Mask) -> Matrix:
+    """Outputs for the failed points: the others' trend, raised by the distance from them, so that a wall is a kink."""
+    guesses = extrapolate(points[works], outputs[works], points[~works])
+    gaps = np.array([np.linalg.norm(points[works] - point, axis=1).min() for point in points[~works]])
+    guesses[:, 0] = np.maximum(guesses[:, 0], 0) + gaps + 0.5
+    return guesses

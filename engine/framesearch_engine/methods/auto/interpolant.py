@@ -12,10 +12,7 @@ from scipy.linalg.lapack import dpotrf, dpotrs, dtrtrs
 
 from ...arrays import Matrix, Vector
 
-REMAINDER = 0.1
-CUBIC = 1.0
-MARGIN = 1.0
-QUAD = 1.0
+REMAINDER = 0.1  # The share of the higher terms that is taken as scatter rather than modelled.
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +23,7 @@ class Interpolant:
     bend: float  # The variance of each order of the series, relative to the order before.
     factor: Matrix
     scales: Vector
+    units: Vector
     constraint_sizes: Vector
 
     @classmethod
@@ -38,7 +36,7 @@ class Interpolant:
         units[:leading] = units[:leading].max()
         fits = []
         for bend in bends:
-            kernel = products + QUAD * bend * squares + CUBIC * bend**2 * squares * products
+            kernel = products + bend * squares + bend**2 * squares * products
             kernel += np.diag(REMAINDER * bend**2 * distances**3 * (1 + bend * distances) + 1e-13 * distances)
             scales = np.sqrt(np.diag(kernel))
             factor = dpotrf(kernel / scales / scales[:, None])[0]
@@ -48,21 +46,26 @@ class Interpolant:
         _, bend, factor, scales, energies = min(fits, key=lambda fit: fit[0])
         weights = dpotrs(factor, changes / scales[:, None])[0] / scales[:, None]
         return cls(
-            points, at_centre, weights, bend, factor, scales, (units * np.sqrt(energies / len(points)))[leading:]
+            points, at_centre, weights, bend, factor, scales, units, (units * np.sqrt(energies / len(points)))[leading:]
         )
 
     def at(self, local: Vector) -> tuple[Vector, Matrix]:
         t = self.points @ local
-        slopes = 1 + 2 * QUAD * self.bend * t + 3 * CUBIC * self.bend**2 * t * t
+        slopes = 1 + 2 * self.bend * t + 3 * self.bend**2 * t * t
         return self.at_centre + self._kernel(t) @ self.weights, self.weights.T @ (self.points * slopes[:, None])
 
     def curvature(self, multipliers: Vector) -> Matrix:
-        return 2 * QUAD * self.bend * (self.points.T * (self.weights @ multipliers)) @ self.points
+        return 2 * self.bend * (self.points.T * (self.weights @ multipliers)) @ self.points
+
+    def bending(self) -> Matrix:
+        """The sum of the outputs' squared Hessians, up to a factor: it is large along the directions that bend."""
+        weights = self.weights / self.units
+        return self.points.T @ ((weights @ weights.T) * (self.points @ self.points.T)) @ self.points
 
     def margins(self, local: Vector) -> Vector:
         explained = dtrtrs(self.factor, self._kernel(self.points @ local) / self.scales, trans=1)[0]
         variance = self._kernel(np.array([local @ local]))[0] - explained @ explained
-        return (MARGIN * np.sqrt(max(variance, 0)) + 1e-8) * self.constraint_sizes
+        return (np.sqrt(max(variance, 0)) + 1e-8) * self.constraint_sizes
 
     def _kernel(self, t: Vector) -> Vector:
-        return t + QUAD * self.bend * t * t + CUBIC * self.bend**2 * t**3
+        return t + self.bend * t * t + self.bend**2 * t**3

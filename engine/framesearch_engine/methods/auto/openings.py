@@ -6,17 +6,19 @@ from typing import Self
 import numpy as np
 
 from ...arrays import Mask, Vector, length
-from ...problem import FAILED, Outcome
+from ...problem import FAILED, Outcome, Problem
 from ...space import Space
 from ...state import saved
 from ..perturbation import perturbed_pair
+from .geometry import spans
 from .region import Region
 from .samples import Samples
-from .search import Context, Proposal
+from .search import AWAITED, START, Context, Proposal, outputs_of
 
-_KEPT = 300
-GUESSED = 10.0
-TRUSTED = 300.0
+_KEPT = 300  # Samples; a long list of earlier results is cut to those nearest the centre.
+# By what factor a probe's effect may differ from the others', if its scale was a guess, and if the start gave it.
+_GUESSED = 10.0
+_TRUSTED = 300.0
 
 
 @saved("auto perturbations")
@@ -48,10 +50,8 @@ class Perturbations:
         self.spare_results += proposal.note is None and not self.queue
         self.samples.add(proposal.point, outcome)
         if len(self.samples) > 1.5 * (kept := _KEPT + 2 * len(self.centre)):
-            everywhere = Region(self.centre, np.ones(len(self.centre), bool), np.eye(len(self.centre)), self.radii)
-            self.samples = self.samples.only(
-                np.argsort(np.square(everywhere.local(np.array(self.samples.points))).sum(axis=1))[:kept]
-            )
+            distances = np.square((np.array(self.samples.points) - self.centre) / self.radii).sum(axis=1)
+            self.samples = self.samples.only(np.argsort(distances)[:kept])
 
 
 @saved("auto survey")
@@ -63,30 +63,45 @@ class Survey(Perturbations):
     probes: dict[int, Outcome] = field(default_factory=dict)  # By coordinate.
     tries: dict[int, int] = field(default_factory=dict)
     reference: float | None = None  # A typical probe's effect.
+    size: float | None = None  # Of the local search's first region, relative to the radii.
 
     @classmethod
     def begin(cls, space: Space, centre: Vector, outcome: Outcome, radii: Vector, samples: Samples) -> Self:
-        survey = cls(centre, radii.copy(), [Proposal(centre, -1)], samples, outcome=outcome)
+        survey = cls(centre, radii.copy(), [], samples, outcome=outcome)
         for coordinate in range(space.dimension):
             survey.queue += survey._probes(space, coordinate)
         return survey
 
     def observe(self, context: Context, proposal: Proposal, outcome: Outcome) -> None:
         super().observe(context, proposal, outcome)
-        if proposal.note == -1:
+        if proposal.note == START:
             self.outcome = outcome
-        elif isinstance(proposal.note, int):
+        elif isinstance(proposal.note, int) and proposal.note != AWAITED:
             self.probes[proposal.note] = outcome
 
     def propose(self, context: Context) -> Proposal | None:
+        if self.size is None:
+            self.size = self._size_of_known_frame(context.problem)
+            self.size, self.queue = (self.size, []) if self.size else (1.0, self.queue)
         if not self.queue and not any(each.note is not None for each in context.open_proposals):
             self._rescale(context.problem.space)
         return super().propose(context)
 
+    def _size_of_known_frame(self, problem: Problem) -> float | None:
+        """Earlier results that surround the centre make the probes needless, and show at what size to go on."""
+        free = ~problem.space.unordered
+        if len(self.samples) <= 2 * len(free) + 2 or not free.all():
+            return None
+        region = Region.of(self.centre, free, np.diag(self.radii))
+        points, outcomes = self.samples.near(region, 2 * len(free) + 3, reach=5)
+        points = points[[outputs_of(outcome, problem) is not None for outcome in outcomes]]
+        size = float(np.median(np.linalg.norm(points, axis=1))) if len(points) > len(free) + 1 else 0.0
+        return size if size > 1e-6 and spans(points / size) else None
+
     def _probes(self, space: Space, coordinate: int) -> list[Proposal]:
         if space.unordered[coordinate]:
             others = range(1, min(int(space.counts[coordinate]), 12))
-            return [Proposal(space.shifted(self.centre, coordinate, steps), -2) for steps in others]
+            return [Proposal(space.shifted(self.centre, coordinate, steps), AWAITED) for steps in others]
         offset = np.zeros(space.dimension)
         offset[coordinate] = self.radii[coordinate] * (-1) ** self.tries.get(coordinate, 0)
         ends = [space.snap(self.centre + offset), space.snap(self.centre - offset)]
@@ -101,7 +116,7 @@ class Survey(Perturbations):
             reliable = [effect for coordinate, effect in seen.items() if not guessed[coordinate]] or [*seen.values()]
             self.reference = float(np.exp(np.median(np.log(reliable)))) if reliable else 0.0
         for coordinate, effect in effects.items():
-            tries, allowed = self.tries.get(coordinate, 0), GUESSED if guessed[coordinate] else TRUSTED
+            tries, allowed = self.tries.get(coordinate, 0), _GUESSED if guessed[coordinate] else _TRUSTED
             if self.outcome.value == np.inf or space.discrete[coordinate] or tries >= 3:
                 continue
             if effect == np.inf:

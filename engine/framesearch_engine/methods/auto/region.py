@@ -9,7 +9,7 @@ from ...arrays import Mask, Matrix, Vector
 from ...space import Space
 from ...state import saved
 
-FREEZE = 0.5
+LONGEST = 3.0  # Only steps lengthen an axis past this. Along a variable with no effect, turning would never stop.
 
 
 @saved("auto region")
@@ -22,16 +22,20 @@ class Region:
 
     @classmethod
     def of(cls, centre: Vector, free: Mask, shape: Matrix) -> Self:
-        """The image of the unit ball under `shape`, with no axis too short for floats to resolve."""
+        """The image of the unit ball under `shape`."""
         if not free.any():
             return cls(centre, free, np.zeros((0, 0)), np.zeros(0))
         axes, lengths, _ = np.linalg.svd(shape, full_matrices=False)
-        shortest = 1e-15 * np.maximum(np.abs(centre[free]) @ np.abs(axes), lengths[0]) + 1e-100
-        return cls(centre, free, axes, np.clip(lengths, shortest, 1e100))
+        return cls(centre, free, axes, lengths)._resolvable()
 
     @property
     def dimension(self) -> int:
         return len(self.lengths)
+
+    @property
+    def size(self) -> float:
+        """The geometric mean of the axes."""
+        return float(np.exp(np.log(self.lengths).mean()))
 
     @property
     def shape(self) -> Matrix:
@@ -40,11 +44,15 @@ class Region:
     @property
     def is_at_resolution(self) -> bool:
         """Whether some axis spans only a few floats."""
-        sizes = np.maximum(np.abs(self.centre[self.free]) @ np.abs(self.axes), self.lengths[0])
-        return bool((self.lengths < 1e-14 * sizes + 1e-30).any())
+        return bool((self.lengths < 1e-14 * self._magnitudes() + 1e-30).any())
 
     def local(self, points: Matrix) -> Matrix:
         return (points - self.centre)[..., self.free] @ self.axes / self.lengths
+
+    def locals_of(self, points: list[Vector]) -> Matrix:
+        """The local coordinates of those points that it holds."""
+        rows = np.array(points).reshape(-1, len(self.centre))
+        return self.local(rows[self.holds(rows)])
 
     def point(self, local: Matrix) -> Matrix:
         points = np.tile(self.centre, (*local.shape[:-1], 1))
@@ -65,13 +73,19 @@ class Region:
     def scaled(self, factor: float) -> Self:
         return replace(self, lengths=np.clip(self.lengths * factor, 1e-100, 1e100))
 
+    def reshaped(self, stretch: Matrix, growth: float) -> tuple[Self, Matrix]:
+        """The image under a local stretch, and the rotation from the stretched local coordinates to the new ones."""
+        axes, lengths, rotation = np.linalg.svd(self.shape @ stretch)
+        lengths = np.minimum(lengths, max(LONGEST, self.lengths[0] * growth))
+        return replace(self, axes=axes, lengths=lengths)._resolvable(), rotation
+
     def frozen_where_narrow(self, space: Space, best: Vector) -> Self:
         """Fix, at the best point's value, each discrete coordinate whose next grid value is out of reach."""
         region = self
         for coordinate in np.flatnonzero(space.discrete & self.free).tolist():
             shape, row = region.shape, int(region.free[:coordinate].sum())
             normal = shape[row]
-            if normal @ normal < (FREEZE * space.spacing(best, coordinate)) ** 2:
+            if normal @ normal < (0.5 * space.spacing(best, coordinate)) ** 2:
                 along = shape @ normal / (normal @ normal)
                 centre, free = region.centre.copy(), region.free.copy()
                 centre[free] += along * (best[coordinate] - centre[coordinate])
@@ -79,3 +93,9 @@ class Region:
                 section = np.delete(shape - np.outer(along, normal), row, axis=0)
                 region = self.of(np.clip(centre, space.lower, space.upper), free, section)
         return region
+
+    def _magnitudes(self) -> Vector:
+        return np.maximum(np.abs(self.centre[self.free]) @ np.abs(self.axes), self.lengths[0])
+
+    def _resolvable(self) -> Self:
+        return replace(self, lengths=np.clip(self.lengths, 1e-15 * self._magnitudes() + 1e-100, 1e100))

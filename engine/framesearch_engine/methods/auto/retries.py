@@ -15,8 +15,9 @@ class Retries:
     walls: float = 0.0  # The recent share of retries that failed too.
 
     def is_worthwhile(self, random: np.random.Generator, attempt: int) -> bool:
-        if self.walls < 0.3:
-            return attempt < (2 if self.walls < 0.15 else 1)
+        """Twice while retries tend to work, once while that is unclear, and only now and then at a known wall."""
+        if self.walls < 0.15:
+            return attempt < 2
         return attempt < 1 and (self.walls < 0.5 or random.random() < 0.1)
 
     def note(self, failed: bool) -> None:

@@ -4,12 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...arrays import Indices, Vector
+from ...arrays import Indices, Matrix, Vector
 from ...problem import Outcome
 from ...state import saved
 from .region import Region
-
-AGEING = 1.0
 
 
 @saved("auto samples")
@@ -31,18 +29,23 @@ class Samples:
         kept = sorted(places.tolist())
         return Samples(*([items[place] for place in kept] for items in (self.points, self.outcomes, self.arrivals)))
 
-    def nearest(self, region: Region, count: int) -> Indices:
-        """Places of the most useful points, best first. Age counts too, or an old tight cluster would never leave."""
-        if not self.points:
-            return np.empty(0, np.intp)
-        points, ages = np.array(self.points), self.arrivals[-1] - np.array(self.arrivals)
-        distances = (np.square(region.local(points)).sum(axis=1) + 0.5) * (1 + (AGEING * ages / count) ** 2)
-        order = np.argsort(distances, kind="stable")
-        return order[region.holds(points)[order]][:count]
+    def near(self, region: Region, count: int, reach: float) -> tuple[Matrix, list[Outcome]]:
+        """The most useful points within reach, best first, in local coordinates, and their outcomes."""
+        places, points = self._ranked(region, count)
+        within = np.square(points).sum(axis=1) < reach**2
+        return points[within], [self.outcomes[place] for place in places[within].tolist()]
 
     def trimmed(self, region: Region, capacity: int) -> "Samples":
         """The same, or about `capacity` of them once there are half as many again."""
-        return self.only(self.nearest(region, capacity)) if len(self) > 1.5 * capacity else self
+        return self.only(self._ranked(region, capacity)[0]) if len(self) > 1.5 * capacity else self
+
+    def _ranked(self, region: Region, count: int) -> tuple[Indices, Matrix]:
+        """Near before far. Age counts too, or an old tight cluster would never leave."""
+        points, arrivals = np.array(self.points).reshape(-1, len(region.centre)), np.array(self.arrivals)
+        local, ages = region.local(points), arrivals.max(initial=0) - arrivals
+        order = np.argsort((np.square(local).sum(axis=1) + 0.5) * (1 + (2.5 * ages / count) ** 2), kind="stable")
+        places = order[region.holds(points)[order]][:count]
+        return places, local[places]
 
 
 def spread(outcomes: list[Outcome], of_violation: bool) -> float:

@@ -1,6 +1,6 @@
-"""A model of values with kinks or noise: a quadratic trend, local bumps around it, and scatter.
+"""A model of values with kinks or noise: a Gaussian process of a quadratic trend, local bumps and scatter.
 
-It is a Gaussian process. Bumps and scatter grow with the distance from the centre, so far points only guide the trend.
+Bumps and scatter grow with the distance from the centre, so far points only guide the trend.
 """
 
 from dataclasses import dataclass
@@ -11,93 +11,90 @@ from scipy.linalg.lapack import dpotrf, dpotrs, dtrtrs
 
 from ...arrays import Matrix, Vector
 
+# Prior variances, relative to that of each quadratic term.
 LINEAR = 100.0
-ROUND = 0.0
-BUMPS = 0.05
-BUMP_WIDTH = 1.5
-SCATTER = 0.003
-GROWTH = 0.9
-MARGIN = 1.0
-CEILING = 100.0
-NOISE = 0.0
+BUMPS = 0.04
+SCATTER = 0.002
 
-# Squaring makes a cone a quadratic, and a logarithm tames an exponential. Positive numbers are offsets of the first.
-_WARPS = np.array([0.1, 0.3, 1, 3, 1e3, -3, -1])
+BUMP_WIDTH = 1.45  # In units of the region's radius.
+
+# Offsets of the warps to choose from. Squaring makes a cone a quadratic, and a logarithm tames an exponential.
+_SQUARES = np.array([0.1, 0.3, 1, 3, 1e3])
+_LOGARITHMS = np.array([1.0, 3.0])
 
 
 @dataclass(frozen=True, eq=False)
 class Smoother:
     points: Matrix
-    roughness: float
     factor: Matrix
-    weights: Matrix  # A row for each point; a column for the warped value and for each constraint.
+    weights: Matrix  # A row for each point; a column for the warped height and for each constraint.
     sizes: Vector  # Of each output's variation, relative to the kernel's.
-    noise: float
-    surprise: float
 
     @classmethod
-    def fit(cls, points: Matrix, heights: Vector, constraints: Matrix, settings: list[tuple[float, float]]) -> Self:
-        """The likeliest model over the warps and the pairs of roughness and noise. Heights are 0 or more, about 1."""
-        trend, bumps = _kernels(points, points)
-        bumps[np.diag_indices(len(points))] *= 1 + SCATTER / BUMPS
-        heights = np.minimum(heights, CEILING * (1 + np.square(points).sum(axis=1)))[:, None]
-        squared, offsets = _WARPS > 0, np.abs(_WARPS)
-        warped = np.where(squared, heights * (heights + 2 * offsets) / (2 * offsets + 1), np.log1p(heights / offsets))
-        slopes = np.where(squared, 2 * (heights + offsets) / (2 * offsets + 1), 1 / (heights + offsets))
-        stretches = np.log(slopes).sum(axis=0)
-        fits = []
-        for roughness, noise in settings:
-            kernel = trend + roughness * bumps
-            kernel[np.diag_indices(len(points))] += noise + 1e-12 * np.diag(kernel)
-            factor = dpotrf(kernel, overwrite_a=True)[0]
-            energies = np.square(dtrtrs(factor, warped, trans=1)[0]).sum(axis=0)
-            surprises = len(points) / 2 * np.log(energies + 1e-300) - stretches + np.log(np.diag(factor)).sum()
-            fits.append((surprises.min(), surprises.argmin(), roughness, noise, factor))
-        surprise, warp, roughness, noise, factor = min(fits, key=lambda fit: fit[0])
+    def fit(cls, points: Matrix, heights: Vector, constraints: Matrix) -> Self:
+        """Heights are values above the lowest, typically 1. They are warped in whichever way is likeliest."""
+        factor, column = _factorize(points), heights[:, None]
+        warped = np.hstack([column * (column + 2 * _SQUARES), np.log1p(column / _LOGARITHMS)])
+        stretches = np.hstack([np.log(2 * (column + _SQUARES)), -np.log(column + _LOGARITHMS)]).mean(axis=0)
+        energies = np.square(dtrtrs(factor, warped, trans=1)[0]).sum(axis=0)
+        warp = np.argmin(np.log(energies + 1e-300) / 2 - stretches)
         outputs = np.column_stack([warped[:, warp], constraints])
         weights = dpotrs(factor, outputs)[0]
-        sizes = np.sqrt(np.abs((weights * outputs).mean(axis=0)))
-        return cls(points, roughness, factor, weights, sizes, noise, surprise)
+        return cls(points, factor, weights, np.sqrt(np.abs((weights * outputs).mean(axis=0))))
 
     def at(self, local: Vector) -> tuple[Vector, Matrix]:
-        points, offsets = self.points, local - self.points
-        t, distances = points @ local, np.linalg.norm(offsets, axis=1) / BUMP_WIDTH
-        squares, own = np.square(points).sum(axis=1), local @ local
-        decay = self.roughness * BUMPS * ((1 + squares) * (1 + own)) ** GROWTH * np.exp(-distances)
-        bumps = decay * (1 + distances)
-        gradients = (LINEAR + 2 * t)[:, None] * points - (decay / BUMP_WIDTH**2)[:, None] * offsets
-        gradients += np.outer(2 * GROWTH * bumps / (1 + own) + 2 * ROUND * squares, local)
-        return (LINEAR * (1 + t) + t * t + ROUND * squares * own + bumps) @ self.weights, self.weights.T @ gradients
+        offsets, squares, own = local - self.points, np.square(self.points).sum(axis=1), local @ local
+        products, distances = self.points @ local, np.linalg.norm(offsets, axis=1) / BUMP_WIDTH
+        decay, bowl = BUMPS * (1 + squares) * np.exp(-distances), _roundness(len(local)) * squares
+        kernel = LINEAR + products * (LINEAR + products) + bowl * own + (1 + own) * decay * (1 + distances)
+        gradients = (LINEAR + 2 * products)[:, None] * self.points
+        gradients += np.outer(2 * (bowl + decay * (1 + distances)), local)
+        gradients -= ((1 + own) * decay / BUMP_WIDTH**2)[:, None] * offsets
+        return kernel @ self.weights, self.weights.T @ gradients
 
     def curvature(self, multipliers: Vector) -> Matrix:
         """The trend's alone."""
-        weights = self.weights @ multipliers
-        roundness = ROUND * weights @ np.square(self.points).sum(axis=1)
-        return 2 * ((self.points.T * weights) @ self.points + roundness * np.eye(self.points.shape[1]))
+        quadratic = (self.points.T * (self.weights @ multipliers)) @ self.points
+        return 2 * (quadratic + _roundness(len(quadratic)) * np.trace(quadratic) * np.eye(len(quadratic)))
 
     def margins(self, local: Vector) -> Vector:
-        return MARGIN * self.predict(local[None], local[None][:0])[1][0] * self.sizes[1:]
+        return self.predict(local[None], self.points[:0])[1][0] * self.sizes[1:]
 
     def predict(self, candidates: Matrix, awaited: Matrix) -> tuple[Vector, Vector]:
-        """The warped value and its uncertainty, in the kernel's units, once the awaited points too are known."""
-        both = np.vstack([awaited, candidates])
-        cross = self._kernel(both, self.points)
+        """The warped heights, and their uncertainty once the awaited points too are known, in the kernel's units."""
+        both, count = np.vstack([awaited, candidates]), len(awaited)
+        cross = _kernel(both, self.points)
         explained = dtrtrs(self.factor, cross.T, trans=1)[0]
-        covariance, count = self._kernel(both, both) - explained.T @ explained, len(awaited)
+        covariance = _kernel(both, both) - explained.T @ explained
         variances = np.diag(covariance)[count:]
         if count:
-            jitter = self.roughness * SCATTER + self.noise + 1e-9 * np.diag(covariance)[:count]
-            factor = dpotrf(covariance[:count, :count] + np.diag(jitter))[0]
+            factor = dpotrf(covariance[:count, :count] + np.diag(_scatter(awaited)))[0]
             variances = variances - np.square(dtrtrs(factor, covariance[:count, count:], trans=1)[0]).sum(axis=0)
         return cross[count:] @ self.weights[:, 0] / (self.sizes[0] + 1e-300), np.sqrt(np.maximum(variances, 0))
 
-    def _kernel(self, left: Matrix, right: Matrix) -> Matrix:
-        trend, bumps = _kernels(left, right)
-        return trend + self.roughness * bumps
+
+def extrapolate(points: Matrix, numbers: Matrix, elsewhere: Matrix) -> Matrix:
+    """What the same process, with no warp, expects of each column of `numbers` at other points."""
+    return _kernel(elsewhere, points) @ dpotrs(_factorize(points), numbers)[0]
 
 
-def _kernels(left: Matrix, right: Matrix) -> tuple[Matrix, Matrix]:
+def _factorize(points: Matrix) -> Matrix:
+    kernel = _kernel(points, points)
+    kernel.flat[:: len(points) + 1] += _scatter(points)
+    return dpotrf(kernel.T, overwrite_a=True)[0]
+
+
+def _roundness(dimension: int) -> float:
+    """The prior variance of a round bowl. With many variables, the region's shape knows more than the points do."""
+    return 2 / dimension + (dimension / 20) ** 3
+
+
+def _scatter(points: Matrix) -> Vector:
+    return SCATTER * (1 + np.square(points).sum(axis=1)) ** 2
+
+
+def _kernel(left: Matrix, right: Matrix) -> Matrix:
     products, a, b = left @ right.T, np.square(left).sum(axis=1)[:, None], np.square(right).sum(axis=1)
-    distances = np.sqrt(np.maximum(a + b - 2 * products, 0)) / BUMP_WIDTH
-    bumps = np.exp(-distances) * (1 + distances) * (BUMPS * (1 + a) ** GROWTH) * (1 + b) ** GROWTH  # Matérn 3/2.
-    return LINEAR + products * (LINEAR + products) + ROUND * a * b, bumps
+    distances = np.sqrt(np.abs(a + b - 2 * products) / BUMP_WIDTH**2)
+    bumps = np.exp(-distances) * (1 + distances) * (BUMPS * (1 + a)) * (1 + b)  # Matérn 3/2.
+    return LINEAR + products * (LINEAR + products) + _roundness(left.shape[1]) * a * b + bumps

@@ -13,7 +13,6 @@ from .region import Region
 
 _CONSTRAINT_WEIGHT = 1e4
 _BOUND_WEIGHT = 1e6
-ENOUGH = 0.1
 
 
 class Model(Protocol):
@@ -75,7 +74,7 @@ class Subproblem:
             outputs, jacobian = self.model.at(local)
             tried.append((step, outputs))
             before, expected, after = (merit(self.norm, each, step.penalties) for each in (at_centre, linear, outputs))
-            if abs(after - expected) < ENOUGH * (before - after) and (count == 0 or len(tried) > 1):
+            if abs(after - expected) < 0.1 * (before - after) and (count == 0 or len(tried) > 1):
                 break
         return min(tried, key=lambda pair: merit(self.norm, pair[1], step.penalties))[0]
 
@@ -109,8 +108,9 @@ class Subproblem:
         )
         padded = np.zeros((size + extra, size + extra))
         padded[:size, :size] = curvature / scale
-        if not (np.isfinite(padded).all() and np.isfinite(slope).all() and np.isfinite(hinges.normals).all()):
-            return Step(origin, np.zeros(len(outputs)), np.ones(len(outputs) - leading), np.zeros((0, size)))
+        nothing = Step(origin, np.zeros(len(outputs)), np.ones(len(outputs) - leading), np.zeros((0, size)))
+        if not np.isfinite(padded.sum() + slope.sum() + hinges.normals.sum() + hinges.offsets.sum()):
+            return nothing
         solution, duals = minimize_in_ball(padded, np.append(slope / scale, [1.0] * extra), hinges, size)
 
         prices = np.zeros(len(offsets))
@@ -121,6 +121,8 @@ class Subproblem:
             multipliers = multipliers + 2 * jacobian[:leading] @ step
         penalties = np.maximum(2 * prices[:count], scale / np.where(lengths[:count] > 0, lengths[:count], 1))
         pressure = prices[near, None] * normals[near] / radius
+        if not np.isfinite(step.sum() + multipliers.sum() + penalties.sum() + np.square(pressure).sum()):
+            return nothing
         return Step(radius * step, np.append(multipliers, prices[:count]), penalties, pressure)
 
 

@@ -8,23 +8,18 @@ import numpy as np
 from ...arrays import Matrix, Vector, length
 from ...problem import Outcome, Problem
 from ...state import saved
+from .geometry import probe, spans
 from .interpolant import Interpolant
 from .region import Region
 from .samples import Samples, spread
-from .search import Context, Forecast, Proposal, outputs_of
+from .search import Context, Forecast, Proposal, is_cut_off, outputs_of
 from .step import Subproblem, merit
 
-POINTS = 1.2
-FAR = 2.0
-POISED = 0.1
-PROBE = 0.5
-GROW = 2.0
-SHRINK = 0.5
-KEEP = 0.5
-FIRST_BEND = 0.1
-OUTLIER = 100.0
-STEPS_SHARE = 0.5
-SPARE = 0.3
+# Shares of the expected gain that make a step fair, and good.
+FAIR = 0.1
+GOOD = 0.6
+TURN = 0.085  # How fast the region narrows along the directions in which the outputs bend.
+STRETCH = 0.6  # How much it lengthens along a good step that reached its edge.
 
 
 @saved("auto trust search")
@@ -32,169 +27,155 @@ SPARE = 0.3
 class TrustSearch:
     region: Region
     samples: Samples
-    outputs: Vector  # At the centre.
+    outputs: Vector  # At the centre, which is the point of lowest merit.
     outcome: Outcome
     multipliers: Vector
     penalties: Vector | None = None
     bend: float = 0.1
-    doubtful: bool = True  # The last step failed, so the points must span the region before the next.
+    fits: int = 0
+    doubtful: bool = True  # The last step failed, so the next waits for a point in a direction that lacks one.
     spread: float = np.inf
     errors: list[tuple[float, float]] = field(default_factory=list)  # Recent steps: length, and error per length.
-    rough_at: float | None = None  # The size at which the outputs proved not to be smooth.
-    proposals: int = 0
+    rough_at: float | None = None  # The size below which the outputs proved not to be smooth.
 
     @classmethod
-    def begin(cls, problem: Problem, region: Region, samples: Samples, outcome: Outcome) -> Self | None:
-        if (outputs := outputs_of(outcome, problem, problem.norm is not None)) is None:
-            return None
-        return cls(
-            region,
-            samples,
-            outputs,
-            replace(outcome, residuals=None),
-            np.eye(1, len(outputs))[0] * (not problem.norm),
-            bend=FIRST_BEND,
-        )
+    def begin(cls, problem: Problem, region: Region, samples: Samples, outcome: Outcome) -> Self:
+        outputs = outputs_of(outcome, problem)
+        assert outputs is not None
+        multipliers = np.zeros(len(outputs))
+        multipliers[0] = problem.norm is None
+        return cls(region, samples, outputs, outcome.without_vectors(), multipliers)
 
     def propose(self, context: Context) -> Proposal | None:
-        problem = context.problem
-        self.proposals += 1
+        problem, under_way = context.problem, context.open_proposals
+        steps = [each.point for each in under_way if each.note is not None]
+        if problem.constraint_count and self._has_flags(problem):
+            self.rough_at = self.region.size
         while self.rough_at is None:
             self.region = self.region.frozen_where_narrow(problem.space, self.region.centre)
             if self.region.dimension == 0 or self.region.is_at_resolution:
-                return None
+                break
             points, changes = self._neighbours(problem)
-            lacking = _unexplored(points)
-            steps = [each for each in context.open_proposals if each.note is not None]
-            has_room = len(steps) <= STEPS_SHARE * (len(context.open_proposals) - len(steps))
-            if (
-                has_room
-                and len(points)
-                and (lacking is None or not self.doubtful)
-                and (step := self._step(context, points, changes, steps))
-            ):
+            is_sound = spans(points)
+            may_step = len(points) and (is_sound or not self.doubtful) and 3 * len(steps) <= len(under_way)
+            if may_step and (step := self._step(context, self._model(problem, points, changes), steps)):
                 return step
-            if (lacking is not None or context.open_proposals) and (probe := self._probe(context, points, steps)):
+            if (under_way or not is_sound) and (point := probe(context, self.region, points, steps)) is not None:
                 self.doubtful &= len(points) < self.region.dimension
-                return probe
-            # The model, on good points, sees nothing to gain: look closer, until that would be too close to matter.
-            if self.region.lengths[0] < 100 * problem.accuracy:
-                return None
+                return Proposal(point)
+            # A sound model sees nothing to gain: look closer, until that would be too close to matter.
+            if self.region.size < 100 * problem.accuracy:
+                break
             self._resize(0.1)
         return None
 
     def observe(self, context: Context, proposal: Proposal, outcome: Outcome) -> None:
-        problem, point, forecast = context.problem, proposal.point, proposal.note
-        outputs = outputs_of(outcome, problem, problem.norm is not None)
+        problem, point = context.problem, proposal.point
+        outputs = outputs_of(outcome, problem)
         self.samples.add(point, outcome)
-        self.samples = self.samples.trimmed(self.region, _capacity(self.region.dimension))
-        if isinstance(forecast, Forecast):
-            self._judge(problem, forecast, point, outputs)
-        elif outcome.value == np.inf:
+        self.samples = self.samples.trimmed(self.region, self._capacity())
+        if self.region.dimension == 0:
+            return
+        if isinstance(proposal.note, Forecast):
+            self._judge(problem, proposal.note, point, outputs)
+        elif outcome.value == np.inf and length(self.region.local(point)) < 1:
             self._resize(0.7)
         if outputs is not None and self.region.holds(point) and self._is_lower(problem, outputs, outcome):
             self.region, self.outputs = replace(self.region, centre=point), outputs
-            self.outcome = replace(outcome, residuals=None)
+            self.outcome = outcome.without_vectors()
 
     def _is_lower(self, problem: Problem, outputs: Vector, outcome: Outcome) -> bool:
         if self.penalties is None:
             return outcome.rank < self.outcome.rank
         return merit(problem.norm, outputs, self.penalties) < merit(problem.norm, self.outputs, self.penalties)
 
+    def _has_flags(self, problem: Problem) -> bool:
+        """On a grid or a bound, a smooth constraint too can be exactly 0 again and again, so those do not count."""
+        space, samples = problem.space, zip(self.samples.points, self.samples.outcomes, strict=True)
+        inside = [
+            outcome.constraints
+            for point, outcome in samples
+            if outcome.constraints is not None and ((space.lower < point) & (point < space.upper)).all()
+        ]
+        return bool(inside) and not space.discrete.any() and bool(is_cut_off(np.array(inside)).any())
+
+    def _capacity(self) -> int:
+        size = self.region.dimension
+        return min(int(1.5 * (size + 1) * (size + 2) / 2) + 3, max(150, 2 * size + 20))
+
     def _neighbours(self, problem: Problem) -> tuple[Matrix, Matrix]:
-        """The points to fit, nearest first, and the changes of their outputs from the centre's."""
-        size, samples = self.region.dimension, self.samples
-        places = samples.nearest(self.region, _capacity(size)).tolist()
-        self.spread = spread([samples.outcomes[place] for place in places[: size + 2]], self.outcome.violation > 0)
-        rows = [(place, outputs_of(samples.outcomes[place], problem, problem.norm is not None)) for place in places]
-        usable = [(samples.points[place], outputs) for place, outputs in rows if outputs is not None]
-        points = self.region.local(np.array([point for point, _ in usable]).reshape(-1, len(self.region.centre)))
-        changes = np.array([outputs for _, outputs in usable]).reshape(-1, len(self.outputs)) - self.outputs
+        """The points to fit, and the changes of their outputs from the centre's."""
+        size = self.region.dimension
+        points, outcomes = self.samples.near(self.region, self._capacity(), reach=1e10)
+        self.spread = spread(outcomes[: size + 2], of_violation=self.outcome.violation > 0)
+        changes = np.full((len(points), len(self.outputs)), np.nan)
+        for place, outcome in enumerate(outcomes):
+            if (outputs := outputs_of(outcome, problem)) is not None:
+                changes[place] = outputs - self.outputs
         distances = np.linalg.norm(points, axis=1)
         slopes = np.abs(changes).max(axis=1) / distances
-        keep = (distances > 1e-10) & (distances < 1e10) & (slopes < 1e150)
-        if keep.sum() > size + 1:  # A point where the outputs blow up would bend the whole model.
-            keep &= (slopes <= OUTLIER * np.sort(slopes[keep])[size]) | (distances < 0.7)
+        keep = (distances > 1e-10) & (slopes < 1e150)
+        if keep.sum() > size + 1:  # A far point where the outputs blow up would bend the whole model.
+            keep &= (slopes <= 100 * np.sort(slopes[keep])[size]) | (distances < 0.7)
         return points[keep], changes[keep]
 
-    def _step(self, context: Context, points: Matrix, changes: Matrix, steps: list[Proposal]) -> Proposal | None:
-        problem, region = context.problem, self.region
-        other_bend = min(max(self.bend * (4 if self.proposals % 2 else 0.25), 1e-12), 10)
-        bends = [self.bend, other_bend] if len(points) > region.dimension + 1 else [self.bend]
+    def _model(self, problem: Problem, points: Matrix, changes: Matrix) -> Interpolant:
+        """Each fit also tries a stiffer or a softer model, and the likelier stays."""
+        self.fits += 1
+        bends = [self.bend]
+        if len(points) > self.region.dimension + 1:
+            bends.append(_limited(self.bend * (4 if self.fits % 2 else 0.25)))
         model = Interpolant.fit(points, changes, self.outputs, problem.constraint_count, bends)
         self.bend = model.bend
+        return model
+
+    def _step(self, context: Context, model: Interpolant, steps: list[Vector]) -> Proposal | None:
+        problem, region = context.problem, self.region
         # Spare workers try a longer and a shorter step than those under way.
         for radius in (1.0, 2.5, 0.4) if steps else (1.0,):
             step = Subproblem(problem, problem.norm, model, region, radius).on_grid(self.multipliers)
-            self.multipliers = np.nan_to_num(step.multipliers)
-            old = step.penalties if self.penalties is None else self.penalties
-            self.penalties = penalties = np.maximum(step.penalties, np.sqrt(step.penalties * old))
-            before = merit(problem.norm, self.outputs, penalties)
-            # On a strongly curved model the convex steps can overshoot.
-            for share in (1, 0.5, 0.2, 0.05):
+            earlier = step.penalties if self.penalties is None else self.penalties
+            self.multipliers = step.multipliers
+            self.penalties = penalties = np.maximum(step.penalties, np.sqrt(step.penalties * earlier))
+            for share in (1, 0.5, 0.2, 0.05):  # On a strongly curved model the convex steps can overshoot.
                 point = region.snapped(problem.space, share * step.local)
                 local = region.local(point)
                 expected = model.at(local)[0]
-                if (gain := before - merit(problem.norm, expected, penalties)) > 0:
+                gain = merit(problem.norm, self.outputs, penalties) - merit(problem.norm, expected, penalties)
+                if gain > 0:
                     break
-            needed = 0 if self.outcome.violation > 0 else context.precision
-            apart = all(length(region.local(other.point) - local) > 0.2 * length(local) for other in steps)
-            if gain > needed and apart and problem.is_new(point):
-                size = radius * region.lengths[0]
-                return Proposal(
-                    point, Forecast(region.centre, self.outputs, expected, penalties, size, length(local) / radius)
-                )
+            is_apart = all(length(region.local(other) - local) > 0.2 * length(local) for other in steps)
+            if gain > (0 if self.outcome.violation > 0 else context.precision) and is_apart and problem.is_new(point):
+                if len(model.points) > region.dimension + 1 and length(local) > 0.5:
+                    self._turn(model.bending())
+                size, reach = radius * region.size, length(local) / radius
+                return Proposal(point, Forecast(region.centre, expected, penalties, gain, size, reach))
             if length(local) < 0.4:
                 break
         return None
 
-    def _probe(self, context: Context, points: Matrix, steps: list[Proposal]) -> Proposal | None:
-        """A point along the direction that is least known. With a step under way, it is part of the next frame."""
-        problem, region, size = context.problem, self.region, self.region.dimension
-        anchor = region.local(steps[-1].point) if steps else np.zeros(size)
-        waiting = [each.point for each in context.open_proposals if region.holds(each.point)]
-        known = np.vstack([points, *map(region.local, waiting)]) - anchor
-        reach = max(SPARE * length(anchor), 0.05) if steps else PROBE
-        direction = _unexplored(known * PROBE / reach, always=True)
-        assert direction is not None
-        for scatter in (0.0, 0.3, 1.0, 3.0):
-            offsets = direction + (scatter + 0.1 * bool(waiting)) * context.random.standard_normal((4, size)) / np.sqrt(
-                size
-            )
-            offsets *= context.random.choice([-1, 1]) * np.array([[1], [-1], [1], [-1]])
-            candidates = [region.snapped(problem.space, anchor + reach * offset) for offset in offsets]
-            candidates.sort(key=lambda point: -np.round(abs((region.local(point) - anchor) @ direction) / reach, 1))
-            for point in candidates:
-                if abs((region.local(point) - anchor) @ direction) > 0.25 * reach and problem.is_new(point):
-                    return Proposal(point)
-        return None
-
     def _judge(self, problem: Problem, forecast: Forecast, point: Vector, outputs: Vector | None) -> None:
         """Resize the region by how much of the expected gain a step brought."""
-        before, expected = (
-            merit(problem.norm, each, forecast.penalties) for each in (forecast.outputs_before, forecast.outputs_after)
-        )
-        ratio = (
-            -np.inf
-            if outputs is None
-            else (before - merit(problem.norm, outputs, forecast.penalties)) / (before - expected)
-        )
-        is_current = bool((forecast.centre == self.region.centre).all())
-        relative = forecast.size / self.region.lengths[0]
-        if ratio > 0.1:
-            growth = GROW * forecast.reach * (2 if abs(ratio - 1) < 0.05 else 1) if ratio > 0.6 else forecast.reach
-            factor = relative * max(growth, KEEP if ratio > 0.6 else 0.7)
+        ratio, error, distance = -np.inf, np.inf, forecast.reach * forecast.size + 1e-300
+        if outputs is not None:
+            actual, expected = (merit(problem.norm, each, forecast.penalties) for each in (outputs, forecast.outputs))
+            ratio, error = 1 + (expected - actual) / forecast.gain, length(outputs - forecast.outputs) / distance
+        self.errors = [*self.errors[-39:], (distance, error)]
+        # With several workers, the region may have moved on since the step was proposed.
+        is_current, relative = (forecast.centre == self.region.centre).all(), forecast.size / self.region.size
+        if ratio > FAIR:
+            growth = 4 if abs(ratio - 1) < 0.05 else 2 if ratio > GOOD else 1
+            factor = relative * max(growth * forecast.reach, 0.5 if ratio > GOOD else 0.7)
             self._resize(factor if is_current and relative > 0.9 else max(factor, 1))
             self.doubtful = False
-        elif is_current:
+            if ratio > GOOD and forecast.reach > 0.9:
+                self._stretch(self.region.local(point) - self.region.local(forecast.centre))
+            return
+        if is_current:
+            blames_points = outputs is not None and not spans(self._neighbours(problem)[0])
+            self._resize(min(1, relative * (0.9 if blames_points else 0.5 * max(forecast.reach, 0.3) ** 0.5)))
             self.doubtful = True
-            lacking = outputs is not None and _unexplored(self._neighbours(problem)[0]) is not None
-            self._resize(min(1, relative * (0.9 if lacking else SHRINK * np.sqrt(max(forecast.reach, 0.3)))))
-        distance = length(point - forecast.centre)
-        error = np.inf if outputs is None else length(outputs - forecast.outputs_after) / distance
-        self.errors = [*self.errors[-39:], (distance, error)]
-        if not ratio > 0.1:
-            self._check_smoothness()
+        self._check_smoothness()
 
     def _check_smoothness(self) -> None:
         """Per unit of length, a smooth output's error falls with the step. At a kink, a wall or noise it does not."""
@@ -204,16 +185,19 @@ class TrustSearch:
             self.rough_at = float(distances[longer][-1])
 
     def _resize(self, factor: float) -> None:
-        self.region = self.region.scaled(factor)
-        self.bend = min(max(self.bend * factor**2, 1e-12), 10)
+        self.region, self.bend = self.region.scaled(factor), _limited(self.bend * min(factor, 1e10) ** 2)
+
+    def _turn(self, bending: Matrix) -> None:
+        if 0 < np.trace(bending) < np.inf:
+            bends, axes = np.linalg.eigh(bending)
+            steepness = np.log(np.maximum(bends / bends.mean(), 0.01))
+            factors = np.exp(-TURN / len(bends) ** 0.5 * (steepness - steepness.mean()))
+            self.region = self.region.reshaped(axes * factors, growth=1)[0]
+
+    def _stretch(self, step: Vector) -> None:
+        stretch = np.eye(len(step)) + STRETCH * np.outer(step, step) / (step @ step + 1e-300)
+        self.region = self.region.reshaped(stretch / (1 + STRETCH) ** (1 / len(step)), growth=1 + STRETCH)[0]
 
 
-def _capacity(dimension: int) -> int:
-    return min(int(POINTS * (dimension + 1) * (dimension + 2) / 2) + 3, max(150, 2 * dimension + 20))
-
-
-def _unexplored(points: Matrix, always: bool = False) -> Vector | None:
-    """The direction that the near points span least, if they span it too little for a sound slope."""
-    weighted = points / np.maximum(1, np.square(points).sum(axis=1) / FAR**2)[:, None]
-    spans, directions = np.linalg.eigh(weighted.T @ weighted)
-    return directions[:, 0] if always or spans[0] < POISED**2 else None
+def _limited(bend: float) -> float:
+    return min(max(bend, 1e-12), 10)

@@ -63,7 +63,7 @@ class PaperMethod:
         return self.next_key - 1, self.batch[place]
 
     def observe(self, problem: Problem, key: int | None, point: Vector, outcome: Outcome) -> None:
-        outcome = Outcome(outcome.value, outcome.violation)
+        outcome = outcome.without_vectors()
         if key is None or key < self.first_key:
             if outcome.rank < self.outcome.rank:
                 self.incumbent, self.outcome = point, outcome

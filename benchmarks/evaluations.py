@@ -1,0 +1,197 @@
+"""How many evaluations `auto` needs, beside `paper` and the peers. Name sections to run only those."""
+
+import math
+import sys
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+from statistics import geometric_mean, median
+
+import numpy as np
+
+from framesearch_engine import Optimizer
+
+from . import clock
+from .black_box import BlackBox, Trace
+from .counting import COLUMNS, cost, run, solved, threshold
+from .problems.case import Case
+from .problems.constrained import CONSTRAINED
+from .problems.fits import fits
+from .problems.functions import kinks, minimax, smooth
+from .problems.more_wild import more_wild
+from .problems.paper import BEST_PEER_EVALUATIONS, NINE, TABLE_1_ACCURACY, TABLE_1_EVALUATIONS, has_failed
+from .tables import in_parallel, print_table
+
+SEEDS = (1, 2, 3, 4, 5)
+SIX = ("Nelder-Mead", "CMA-ES", "NOMAD", "COBYQA", "BFGS", "lq-CMA-ES")
+HEADER = [f"1e{round(math.log10(accuracy))} in {budget}(n+1)" for accuracy, budget in COLUMNS]
+PLOT = Path(__file__).parent.parent / "docs" / "profiles.png"
+
+# Jobs name their problem by suite and place, since functions made inside functions cannot go to another process.
+SUITES = {
+    "open": more_wild,
+    "squares": lambda: more_wild("squares"),
+    "fits": lambda: fits(held_out=True),
+    "kinks": lambda: kinks(held_out=True),
+    "fits and kinks": lambda: fits(held_out=True) + kinks(held_out=True),
+    "smooth": lambda: smooth(held_out=True),
+    "minimax": lambda: minimax(held_out=True),
+    "continuous": lambda: [case for case in CONSTRAINED if not case.integers],
+    "mixed": lambda: [case for case in CONSTRAINED if case.integers],
+}
+
+
+@cache
+def cases(suite: str) -> list[Case]:
+    return SUITES[suite]()
+
+
+def _run(solver: str, suite: str, place: int, distortion: str, seed: int) -> Trace:
+    return run(solver, cases(suite)[place], distortion, seed)
+
+
+@cache
+def traces(solver: str, suite: str, distortion: str, seed: int) -> list[Trace]:
+    return in_parallel(_run, [(solver, suite, place, distortion, seed) for place in range(len(cases(suite)))])
+
+
+def marks(solver: str, suite: str, distortion: str = "", seed: int = 1) -> np.ndarray:
+    """A row for each problem, and whether it was solved in each column."""
+    return np.array(list(map(solved, cases(suite), traces(solver, suite, distortion, seed))))
+
+
+def compare(title: str, suite: str, ours: Sequence[str], peers: Sequence[str], distortion: str = "") -> None:
+    rows = []
+    for solver in ours:
+        counts = [marks(solver, suite, distortion, seed).sum(axis=0) for seed in SEEDS]
+        rows.append([f"**{solver}**", *np.median(counts, axis=0).astype(int)])
+    rows += [[peer, *marks(peer, suite, distortion).sum(axis=0)] for peer in peers]
+    if tuple(peers) == SIX:
+        rows.append(["the six together", *np.any([marks(peer, suite, distortion) for peer in SIX], axis=0).sum(axis=0)])
+    print_table(title, [f"solved, of {len(cases(suite))}", *HEADER], rows)
+    # A loss is a problem that some peer solves with the whole budget, and that most seeds do not.
+    wins = np.mean([marks(ours[0], suite, distortion, seed) for seed in SEEDS], axis=0) > 0.5
+    losses = np.any([marks(peer, suite, distortion) for peer in peers], axis=0) & ~wins
+    names = [case.name for case, lost in zip(cases(suite), losses, strict=True) if lost[1] or lost[3]]
+    print(f"\nLost to a peer: {', '.join(names) or 'none'}.")
+
+
+def values() -> None:
+    compare("The open suite, told only the value", "open", ["auto", "paper"], SIX)
+
+
+def residuals() -> None:
+    ours, peer = ["auto, residuals"], ["manifold sampling"]
+    compare("The open suite under l1, told the residuals", "open", ours, peer)
+    compare("The open suite as sums of squares", "squares", ours, ["DFO-LS"])
+    compare("Minimax problems", "minimax", ours, peer)
+    compare("Curve fits, told the residuals", "fits", ours, peer)
+    compare("Curve fits, told six digits of the residuals", "fits", ours, peer, "rounded")
+
+
+def held_out() -> None:
+    compare("Curve fits, told only the value", "fits", ["auto"], SIX)
+    compare("Functions with kinks", "kinks", ["auto"], SIX)
+    compare("Those two suites, told six digits", "fits and kinks", ["auto"], SIX, "rounded")
+    compare("Smooth, badly conditioned functions", "smooth", ["auto"], SIX)
+
+
+def distortions() -> None:
+    rows = []
+    for distortion in ("", "rounded", "noise 1e-6", "noise 1e-4", "noise 1e-2"):
+        pairs = zip(*(marks(solver, "open", distortion).sum(axis=0) for solver in ("auto", "lq-CMA-ES")), strict=True)
+        rows.append([distortion or "none", *(f"{ours} ({theirs})" for ours, theirs in pairs)])
+    for distortion in ("failing", "units", "tiny", "huge", "shifted"):
+        rows.append([distortion, *marks("auto", "open", distortion).sum(axis=0)])
+    print_table("The open suite, distorted", ["auto (lq-CMA-ES)", *HEADER], rows)
+
+
+def constraints() -> None:
+    compare("Bounds and constraints", "continuous", ["auto", "paper"], ["NOMAD", "COBYQA", "COBYLA"])
+    compare("With integers too", "mixed", ["auto", "paper"], ["NOMAD"])
+
+
+def _until_it_stops(place: int, vector: bool, seed: int) -> tuple[float, int, bool]:
+    case, accurate_at = NINE[place], math.inf
+    optimizer = Optimizer(x0=case.start, norm="l1" if vector else None, seed=seed, max_evals=50_000)
+    while not optimizer.done:
+        (trial,) = optimizer.ask()
+        optimizer.tell(trial.id, case.outputs(trial.x) if vector else case.value(trial.x))
+        if optimizer.best.value <= TABLE_1_ACCURACY[place]:
+            accurate_at = min(accurate_at, trial.id)
+    return accurate_at, optimizer.evaluations, has_failed(case, optimizer.best.value)
+
+
+def nine() -> None:
+    jobs = [(place, vector, seed) for place in range(len(NINE)) for vector in (False, True) for seed in SEEDS]
+    runs = np.array(in_parallel(_until_it_stops, jobs)).reshape(len(NINE), 2, len(SEEDS), 3)
+    accurate, stopped, fails = np.median(runs[..., 0], axis=2), runs[..., 1].mean(axis=2), runs[..., 2].sum(axis=(0, 2))
+    table = np.column_stack([BEST_PEER_EVALUATIONS, accurate, TABLE_1_EVALUATIONS, stopped])
+    rows = [[case.name, *(f"{count:.0f}" for count in row)] for case, row in zip(NINE, table, strict=True)]
+    ratios = [geometric_mean(table[:, column] / table[:, column // 3 * 3]) for column in range(6)]
+    rows += [["geometric mean, as a ratio", *(f"{ratio:.3g}" for ratio in ratios)]]
+    rows += [["fails, of 45", "", "", "", 0, *fails.astype(int)]]
+    header = ["to Table 1's accuracy: best peer", "values", "residuals", "to the end: Table 1", "values", "residuals"]
+    print_table("The paper's nine problems", ["evaluations", *header], rows)
+
+
+def _on_the_clock(solver: str, place: int, workers: int) -> list[bool]:
+    case, speed_up = cases("open")[place], workers / 2
+    box = BlackBox(case, "", 1, sys.maxsize, threshold(case, 1e-5))
+    deadline = 100 * (len(case.start) + 1) / speed_up
+    if solver == "CMA-ES":
+        clock.cma_es(box, 1, workers, deadline)
+    else:
+        clock.ours(box, 1, workers, deadline, vector=solver != "auto")
+    return solved(case, [(time * speed_up, value) for time, value in box.trace])
+
+
+def workers() -> None:
+    rows = []
+    for solver, counts in (("auto", (1, 2, 8, 32)), ("CMA-ES", (8,)), ("auto, residuals", (1, 2, 8, 32))):
+        for count in counts:
+            jobs = [(solver, place, count) for place in range(len(cases("open")))]
+            solved_by_problem = marks(solver, "open") if count == 1 else in_parallel(_on_the_clock, jobs)
+            rows.append([solver, count, "1" if count <= 2 else f"1/{count // 2}", *np.sum(solved_by_problem, axis=0)])
+    print_table("The open suite with several workers", ["solved, of 53", "workers", "time", *HEADER], rows)
+
+
+def profiles() -> None:
+    from matplotlib.figure import Figure
+
+    figure, budgets = Figure(figsize=(11, 4.2), layout="constrained"), np.arange(1, 100.1, 0.5)
+    for axes, accuracy in zip(figure.subplots(1, 2, sharey=True), (1e-3, 1e-5), strict=True):
+        for solver in ("auto, residuals", "manifold sampling", "auto", *SIX[::-1], "paper"):
+            curves = []
+            for seed in SEEDS if solver.startswith(("auto", "paper")) else SEEDS[:1]:
+                runs = zip(cases("open"), traces(solver, "open", "", seed), strict=True)
+                curves.append(
+                    np.sort([cost(case, trace, accuracy) for case, trace in runs]).searchsorted(budgets, "right")
+                )
+            style = "--" if solver in ("auto, residuals", "manifold sampling") else "-"
+            axes.plot(
+                budgets,
+                list(map(median, zip(*curves, strict=True))),
+                style,
+                label=solver,
+                lw=3 if "auto" in solver else 1.2,
+            )
+        axes.set(
+            title=f"accuracy {accuracy:.0e}".replace("e-0", "e-"),
+            xlabel="evaluations / (n + 1)",
+            xlim=(0, 100),
+            ylim=(0, 53),
+        )
+        axes.grid(alpha=0.3)
+    figure.supylabel("problems solved, of 53", fontsize="medium")
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside right center", title="dashed: told the residuals")
+    figure.savefig(PLOT, dpi=100)
+
+
+SECTIONS = {f.__name__: f for f in (values, residuals, profiles, distortions, workers, held_out, nine, constraints)}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(SECTIONS):
+        sys.exit(f"There is no section {min(unknown)}; choose from {', '.join(SECTIONS)}.")
+    for section in sys.argv[1:] or SECTIONS:
+        SECTIONS[section]()

@@ -1,0 +1,87 @@
+"""The time and memory that `auto` itself takes, beside COBYQA's in the same run."""
+
+import json
+import time
+import tracemalloc
+
+import numpy as np
+from scipy import optimize
+
+from framesearch_engine import Optimizer
+
+from .tables import print_table
+
+
+def problem(variables: int, residuals: int):
+    """A smooth, nonlinear fit, and its start."""
+    random = np.random.default_rng(1)
+    design, measured = (
+        random.standard_normal((residuals, variables)) / variables**0.5,
+        random.standard_normal(residuals),
+    )
+    return lambda x: design @ x + np.sin(2 * design @ x) / 3 - measured, random.uniform(1, 2, variables)
+
+
+class Timed:
+    """A function that keeps count of its own calls and time, so that they can be taken off."""
+
+    def __init__(self, function) -> None:
+        self.function, self.calls, self.inside, self.began = function, 0, 0.0, time.process_time()
+
+    def __call__(self, x):
+        began, result = time.process_time(), self.function(np.asarray(x))
+        self.calls, self.inside = self.calls + 1, self.inside + time.process_time() - began
+        return result
+
+    def solver_milliseconds(self) -> float:
+        return 1e3 * (time.process_time() - self.began - self.inside) / self.calls
+
+
+def auto(variables: int, residuals: int, norm: str | None, evaluations: int) -> tuple[float, Optimizer]:
+    function, start = problem(variables, residuals)
+    timed = Timed(function if norm else lambda x: np.square(function(x)).sum())
+    optimizer = Optimizer(x0=start, norm=norm, seed=1, tolerance=0, max_evals=evaluations)
+    while not optimizer.done:
+        (trial,) = optimizer.ask()
+        optimizer.tell(trial.id, timed(trial.x))
+    return timed.solver_milliseconds(), optimizer
+
+
+def cobyqa() -> float:
+    function, start = problem(10, 30)
+    timed = Timed(lambda x: np.square(function(x)).sum())
+    optimize.minimize(timed, start, method="COBYQA", options={"maxfev": 400, "final_tr_radius": 1e-12})
+    return timed.solver_milliseconds()
+
+
+def main() -> None:
+    rows = []
+    for sizes in [
+        (10, 30, None, 400),
+        (10, 30, "l1", 400),
+        (100, 300, None, 600),
+        (100, 300, "l1", 400),
+        (10, 10_000, "l1", 200),
+    ]:
+        before, (ours, optimizer), after = cobyqa(), auto(*sizes), cobyqa()
+        tracemalloc.start()
+        auto(*sizes)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        told, state = f"{sizes[1]} residuals" if sizes[2] else "the value", len(json.dumps(optimizer.to_state()))
+        rows.append(
+            [
+                sizes[0],
+                told,
+                f"{ours:.1f}",
+                f"{2 * ours / (before + after):.1f}",
+                f"{peak / 1e6:.1f}",
+                f"{state / 1e6:.2f}",
+            ]
+        )
+    header = ["variables", "told", "ms an evaluation", "times COBYQA at 10 variables", "peak MB", "saved state, MB"]
+    print_table("Its own cost", header, rows)
+
+
+if __name__ == "__main__":
+    main()
