@@ -12,7 +12,7 @@ from .search import LocalSearch
 
 STALL = 30  # Results with no gain that end a local search, for each dimension.
 BEHIND = 50  # A search this many times its own spread above the incumbent will not overtake it.
-RETURNED = 0.02  # A search that is this near the incumbent, relative to where it began, has come back.
+RETURNED = 0.04  # A search that is this near the incumbent, relative to where it began, has come back.
 
 
 @saved("auto progress")

@@ -53,7 +53,7 @@ class Rounds:
         )
         digits = -math.log10(min(problem.accuracy, 0.1))
         patience = PATIENCE * min(1 + self.other_minima, 3) * digits * (problem.space.dimension + 1)
-        return at_zero or progress.results - progress.milestone_at >= patience
+        return at_zero or (self.count >= digits + 2 and progress.results - progress.milestone_at >= patience)
 
     def survey(self, problem: Problem, centre: Vector, outcome: Outcome, samples: Samples) -> Survey:
         self.kind = "survey"
