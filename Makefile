@@ -15,6 +15,12 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The server's speed and memory. PARTS=round_trip runs one part.
+.PHONY: bench-server
+bench-server: .venv/.dev
+	$(BIN)/pip install --quiet optuna
+	$(BIN)/python -m benchmarks.service $(PARTS)
+
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "framesearch needs Python 3.11 or later: try make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv

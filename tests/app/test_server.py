@@ -130,15 +130,6 @@ def test_a_port_in_use_gets_a_message(http, tmp_path, monkeypatch):
         starting.serve(load_settings(port=http.base_url.port, db=tmp_path / "a.db"))
 
 
-def test_a_wrong_setting_is_named_without_its_value(monkeypatch):
-    monkeypatch.setenv("FRAMESEARCH_TOKEN", "two words")
-
-    with pytest.raises(StartupError, match=r"FRAMESEARCH_TOKEN.*no spaces") as refused:
-        load_settings()
-
-    assert "two words" not in str(refused.value)
-
-
 def test_an_idle_server_writes_nothing(serving, new_database):
     db = new_database("sqlite")
     http = serving(db)

@@ -1,7 +1,8 @@
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from http.client import HTTPConnection
 
-import httpx
 import pytest
 
 from tests.app.driving import Session, eventually, metric, problem, strict
@@ -148,10 +149,10 @@ def test_a_waiting_ask_hears_that_its_session_was_deleted(http, one_trial):
 
 def test_no_trial_goes_to_a_caller_who_has_stopped_waiting(http, one_trial):
     (trial,) = one_trial.ask(worker="a")
-    steps = metric(http, "step_seconds_count")
-    with pytest.raises(httpx.ReadTimeout):
-        one_trial.post("ask", {"wait": 100}, timeout=httpx.Timeout(60, read=0.3))
-    eventually(lambda: metric(http, "step_seconds_count") > steps + 1 and metric(http, "waiting_asks") == 0)
+    with closing(HTTPConnection(http.base_url.host, http.base_url.port)) as impatient:
+        impatient.request("POST", f"{one_trial.path}/ask?wait=100")
+        eventually(lambda: metric(http, "waiting_asks") == 1)
+    eventually(lambda: metric(http, "waiting_asks") == 0)
 
     one_trial.heartbeat("a", release=[trial["id"]])
 
