@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from pydantic_core import from_json, to_json
 
+from framesearch_app.errors import UnavailableError
 from framesearch_app.records import TrialRecord
 from framesearch_app.store.step import StoredSession
 from framesearch_engine import Optimizer, Trial
@@ -38,7 +39,14 @@ class LiveOptimizer:
     def from_snapshot(cls, stored: StoredSession) -> Self:
         version, state = stored.snapshot()
         started = time.thread_time()
-        optimizer = Optimizer.from_state(from_json(state))
+        try:
+            optimizer = Optimizer.from_state(from_json(state))
+        except ValueError as error:
+            # As a 503, so that workers keep their results.
+            raise UnavailableError(
+                f"The stored optimizer of session {stored.name!r} cannot be read ({error}). Its trials are intact: "
+                "export them, and import them into a new session."
+            ) from error
         return cls(optimizer, version, snapshot_seconds=time.thread_time() - started)
 
     def catch_up(self, stored: StoredSession) -> None:
