@@ -32,3 +32,15 @@ $(BIN)/pip:
 .venv/.dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	@touch $@ .venv/.base
+
+.PHONY: bench
+# The peers' results are kept in benchmarks/.cache. SECTIONS picks some of the tables of benchmarks/evaluations.py.
+bench: export OPENBLAS_NUM_THREADS = 1
+bench: export OMP_NUM_THREADS = 1
+bench: .venv/.bench
+	$(BIN)/python -m benchmarks.evaluations $(SECTIONS)
+	$(if $(SECTIONS),,$(BIN)/python -m benchmarks.own_cost && $(BIN)/python -m benchmarks.paper_tables)
+
+.venv/.bench: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[bench]'
+	@touch $@

@@ -94,8 +94,8 @@ class Optimizer:
         self._spec = spec
         self._space = Space(spec.all_variables, METHODS[spec.method].unit)
         norm = None if spec.maximize else spec.norm
-        constraint_count = len(spec.constraint_names)
-        self._problem = Problem(self._space, norm, constraint_count, spec.tolerance, spec.method_options, self._is_new)
+        settings = norm, len(spec.constraint_names), spec.tolerance, spec.method_options
+        self._problem = Problem(self._space, *settings, self._is_new, self._new_point_near)
 
     @property
     def spec(self) -> Spec:
@@ -256,7 +256,7 @@ class Optimizer:
             key, point = proposal
             stuck = run.repeats_in_a_row >= _MOST_REPEATS
             if stuck:
-                point = run.repeats.new_point_near(self._space, point)
+                point = self._new_point_near(point)
             x = self._space.decode(point)
             known = run.repeats.recall(x)
             if known is None or stuck:
@@ -295,6 +295,9 @@ class Optimizer:
 
     def _is_new(self, point: Vector) -> bool:
         return self._run.repeats.recall(self._space.decode(point)) is None
+
+    def _new_point_near(self, point: Vector) -> Vector:
+        return self._run.repeats.new_point_near(self._space, point)
 
     def _trial(self, trial_id: int, x: list[Value]) -> Trial:
         return Trial(trial_id, list(x), self._params(x))

@@ -49,6 +49,7 @@ class Problem:
     tolerance: float
     options: Any
     is_new: Callable[[Vector], bool]
+    new_point_near: Callable[[Vector], Vector]
 
     @property
     def accuracy(self) -> float:

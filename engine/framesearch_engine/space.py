@@ -118,7 +118,8 @@ def _count(variable: Variable) -> float:
     if variable.grid is not None:
         return variable.grid.last - variable.grid.first + 1
     low, high = _extremes(variable)
-    return 1 if low >= high else math.inf
+    # Bounds that differ only by rounding leave too few floats to search.
+    return 1 if high - low <= 1e-12 * max(abs(low), abs(high)) else math.inf
 
 
 def _extremes(variable: Variable) -> tuple[float, float]:

@@ -46,8 +46,9 @@ def test_equal_bounds_fix_a_variable(method):
     assert optimizer.best.value == pytest.approx(0.09)
 
 
-def test_with_nothing_free_one_evaluation_exhausts_the_space(method):
-    result = minimize(sphere, lower=[2], upper=[2], method=method)
+@pytest.mark.parametrize("upper", [2, 2 + 1e-15], ids=["equal", "equal but for rounding"])
+def test_with_nothing_free_one_evaluation_exhausts_the_space(method, upper):
+    result = minimize(sphere, x0=[2], lower=[2], upper=[upper], method=method)
 
     assert (result.x, result.evaluations, result.stop_reason) == ([2.0], 1, "exhausted")
 

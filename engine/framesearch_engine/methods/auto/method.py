@@ -21,7 +21,7 @@ from ..perturbation import perturbed_pair
 from .openings import Perturbations
 from .progress import Progress, Watch
 from .retries import Retries
-from .rounds import Rounds
+from .rounds import MOST_NEIGHBOURS, Rounds
 from .samples import Samples
 from .search import START, Context, LocalSearch, Proposal
 
@@ -101,7 +101,7 @@ class AutoMethod:
         while self.urgent:
             if problem.is_new((request := self.urgent.pop(0)).proposal.point):
                 return request
-        for _ in range(20):
+        for _ in range(2 * MOST_NEIGHBOURS + 4):
             phase, context = self.phase, self._context(problem)
             goes_on = isinstance(phase, Perturbations) or not self.watch.is_spent(
                 problem, self.progress, phase, len(self.open)
@@ -109,7 +109,7 @@ class AutoMethod:
             if goes_on and (proposal := phase.propose(context)):
                 return _Request(proposal, self.phase_number)
             self._next_phase(problem)
-        return _Request(Proposal(self._perturbed_pair(problem)[0]))  # All nearby grid points are known.
+        return _Request(Proposal(problem.new_point_near(self.progress.incumbent)))  # All nearby grid points are known.
 
     def _next_phase(self, problem: Problem) -> None:
         phase, progress, watch = self.phase, self.progress, self.watch
