@@ -137,7 +137,7 @@ def nine() -> None:
 
 def _on_the_clock(solver: str, place: int, workers: int) -> list[bool]:
     case, speed_up = cases("open")[place], workers / 2
-    box = BlackBox(case, "", 1, sys.maxsize, threshold(case, 1e-5))
+    box = BlackBox(case, "", 1, 10**9, threshold(case, 1e-5))
     deadline = 100 * (len(case.start) + 1) / speed_up
     if solver == "CMA-ES":
         clock.cma_es(box, 1, workers, deadline)

@@ -69,6 +69,7 @@ class SessionState(_Record):
     evaluations: int
     pending: int
     failed: int
+    added: int  # Earlier results, which are not among the evaluations.
     best: Best | None
     spec: dict[str, Any]
     created_at: str

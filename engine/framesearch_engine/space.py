@@ -22,6 +22,7 @@ class Space:
         self._unit = np.array([_unit(variable, unit_of) for variable in free])
         self._log = np.array([variable.log for variable in free], dtype=bool)
         self._lowest, self._highest = np.array([*map(_extremes, free)], dtype=float).reshape(-1, 2).T
+        self._open_below, self._open_above = np.array([*map(_open_ends, free)], dtype=bool).reshape(-1, 2).T
         self._start = self._numbers(self._first)
         self.counts = [_count(variable) for variable in free]
 
@@ -75,10 +76,12 @@ class Space:
         return point
 
     def has_escaped(self, point: Vector) -> bool:
-        numbers = np.abs(self._unscaled(point))
-        far = np.minimum(_HORIZON * np.maximum(np.abs(self._start), np.where(self._log, 1, self._unit)), LARGEST)
-        bound = np.abs(np.where(self._log | (point > 0), self._highest, self._lowest))
-        return bool(((numbers >= far) & (bound >= LARGEST) & (numbers > np.abs(self._start))).any())
+        """Whether a variable has run off where the user set no bound: very far, or to the last value it can hold."""
+        numbers = self._unscaled(point)
+        far = _HORIZON * np.maximum(np.abs(self._start), np.where(self._log, 1, self._unit))
+        above = self._open_above & (numbers > self._start) & (numbers >= np.minimum(far, self._highest))
+        below = self._open_below & (numbers < self._start) & (numbers <= np.maximum(-far, self._lowest))
+        return bool((above | below).any())
 
     def _numbers(self, x: Sequence[Value]) -> Vector:
         numbers = [variable.choices.index(x[place]) if variable.choices else x[place] for place, variable in self._free]
@@ -127,3 +130,12 @@ def _extremes(variable: Variable) -> tuple[float, float]:
         return 0, len(variable.choices) - 1
     least = min(1 / LARGEST, float(variable.first_value)) if variable.log else -LARGEST
     return variable.nearest(least), variable.nearest(LARGEST)
+
+
+def _open_ends(variable: Variable) -> tuple[bool, bool]:
+    """At which ends the extreme value is our own limit, and not the user's."""
+    if variable.choices is not None:
+        return False, False
+    (low, high), step = _extremes(variable), float(variable.grid.step) if variable.grid else 0.0
+    ends_at_first_step = variable.log and variable.grid is not None
+    return variable.low < low - step and not ends_at_first_step, variable.high > high + step

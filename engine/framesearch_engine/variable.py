@@ -177,8 +177,9 @@ class Variable(Checked):
         if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) <= LARGEST:
             raise InputError(field, f"{self.name} should be a number of size at most 1e100, not {brief(value)}")
         if not self.low <= value <= self.high or (self.log and value <= 0):
+            fix = "move it or widen them" if field == "start" else "leave this result out, or widen them"
             bounds = f"{max(self.low, 0) if self.log else self.low} to {self.high}"
-            raise InputError(field, f"{value} is outside the bounds of {self.name}, {bounds}; move it or widen them")
+            raise InputError(field, f"{value} is outside the bounds of {self.name}, {bounds}; {fix}")
         if self.grid and not self.grid.holds(value):
             raise InputError(field, f"{self.name} cannot be {value}; the nearest it can be is {self.nearest(value)}")
         return self.nearest(float(value))

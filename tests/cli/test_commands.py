@@ -145,3 +145,13 @@ def test_commands_that_need_no_engine_and_no_server_do_not_import_them(server):
 
     assert " httpx\n" in imports
     assert not re.findall(r" (numpy|scipy|pydantic|fastapi|sqlalchemy)\n", imports)
+
+
+def test_imported_results_are_counted_wherever_a_session_is_described(remote, create, name):
+    create()
+    Path("earlier.csv").write_text("x1,x2,value\n1,2,5\n3,4,25\n")
+    remote("import", name, "earlier.csv")
+
+    assert "Imported results: 2" in remote("show", name).out
+    assert re.search(rf"{name} .* \+ 2 imported", remote("list").out)
+    assert remote("delete", name).out == f"Deleted {name} and its 0 evaluations and 2 imported results.\n"

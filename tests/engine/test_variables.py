@@ -39,6 +39,19 @@ def test_the_widest_bounds_give_finite_points(method):
     assert optimizer.best.value < 1e-8
 
 
+@pytest.mark.parametrize(
+    ("variable", "f"),
+    [
+        ({"start": 1, "type": "int"}, lambda x: -x[0]),
+        ({"start": 1, "step": 0.5, "upper": 9}, lambda x: x[0]),
+        ({"start": 1, "log": True}, lambda x: math.log(x[0])),
+        ({"start": 1, "log": True}, lambda x: -math.log(x[0])),
+    ],
+)
+def test_any_kind_of_variable_that_runs_off_ends_as_unbounded(method, variable, f):
+    assert minimize(f, variables=named(variable), method=method, seed=1, max_evals=1500).stop_reason == "unbounded"
+
+
 def test_equal_bounds_fix_a_variable(method):
     optimizer = Optimizer(lower=[0.3, -1], upper=[0.3, 2], method=method, seed=1)
 

@@ -53,6 +53,9 @@ class Guard:
                 message["headers"] = [*message["headers"], (b"x-content-type-options", b"nosniff")]
             await send(message)
 
+        # A parameter left empty, as in `?after=&limit=`, is absent.
+        if query := scope["query_string"]:
+            scope["query_string"] = b"&".join(part for part in query.split(b"&") if part.partition(b"=")[2])
         app = self._app
         try:
             headers = Headers(scope=scope)

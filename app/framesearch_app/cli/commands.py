@@ -243,7 +243,7 @@ def delete(
 ) -> None:
     """Delete a session with all its results."""
     with open_session(name, db, server) as routes:
-        what = f"{name} and its {counted(routes.state().evaluations, 'evaluation')}"
+        what = f"{name} and its {report.contents(routes.state())}"
         if not yes and sys.stdin.isatty() and sys.stdout.isatty():
             typer.confirm(f"Delete {what}?", abort=True)
         routes.delete()

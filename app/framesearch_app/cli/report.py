@@ -33,6 +33,8 @@ def summary(routes: Routes, state: SessionState | None = None) -> str:
             lines.append(f"{count:5} x {textwrap.indent(reason, ' ' * 8).lstrip()}")
         if others := state.failed - sum(count for _, count in counts.most_common(_MOST_LISTED)):
             lines.append(f"{others:5} more, listed by `framesearch export {state.name}`")
+    if state.added:
+        lines.append(f"Imported results: {state.added}")
     if state.pending:
         lines.append(f"Open trials: {state.pending}")
     return "\n".join(lines)
@@ -79,7 +81,8 @@ def table(states: list[SessionState]) -> str:
     rows = [("NAME", "STATUS", "EVALUATIONS", "FAILED", "BEST")]
     for state in states:
         status = f"{state.status} ({state.stop_reason})" if state.stop_reason else state.status
-        rows.append((state.name, status, evaluations(state), str(state.failed), best_value(state)))
+        spent = evaluations(state) + (f" + {state.added} imported" if state.added else "")
+        rows.append((state.name, status, spent, str(state.failed), best_value(state)))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
@@ -87,6 +90,11 @@ def table(states: list[SessionState]) -> str:
 def evaluations(state: SessionState) -> str:
     budget = state.spec.get("max_evals")
     return f"{state.evaluations}/{budget}" if budget else str(state.evaluations)
+
+
+def contents(state: SessionState) -> str:
+    imported = f" and {counted(state.added, 'imported result')}" if state.added else ""
+    return counted(state.evaluations, "evaluation") + imported
 
 
 def best_value(state: SessionState) -> str:

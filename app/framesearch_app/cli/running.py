@@ -117,7 +117,7 @@ def _conclude(routes: Routes, file: "SpecFile", options: RunOptions, signalled: 
     if state.status == "finished" and state.best is None and state.failed:
         reason = report.failure_counts(routes).most_common(1)[0][0]
         raise CommandError(
-            f"No evaluation succeeded. Most often: {reason}{_where_to_look(file)}\n"
+            f"No evaluation succeeded. Most often, in this run and any before it: {reason}{_where_to_look(file)}\n"
             f"Once that is fixed, `framesearch delete {state.name}` lets you start afresh."
         )
 

@@ -183,8 +183,10 @@ class Step:
         cut = len(numbers) - constraint_count
         if cut < 1 or (cut > 1 and not spec.norm):
             first = "the residuals" if spec.norm else "1 value"
-            expected = f"{first} and then {constraint_count} constraints" if constraint_count else first
-            raise InputError("", f"has {len(numbers)} numbers after the id, but this session takes {expected}")
+            expected = f"{first} and then {constraint_count} for the constraints" if constraint_count else first
+            raise InputError(
+                "", f"the count of numbers after the id is {len(numbers)}, but this session takes {expected}"
+            )
         if cut > self._settings.max_residuals:
             raise InputError("", self._settings.over_limit("max_residuals", cut))
         return Outcome(numbers[:cut] if spec.norm else numbers[0], numbers[cut:] or None)

@@ -8,6 +8,7 @@ import signal
 import threading
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from difflib import get_close_matches
 from pathlib import Path
 
 from ..errors import BlackBoxError, EvaluationError, suggestion
@@ -43,6 +44,7 @@ class Simulator:
         texts = [*self._arguments, *(template.text for template in self._templates)]
         used = self._placeholders.used_in("\n".join(texts))
         unused = [name for name in problem.variables if name not in used]
+        self._check_spelling(unused)
         self._appends_values = settings.protocol == "args" and len(unused) == len(problem.variables)
         self.notices = list(self._likely_mistakes(unused))
 
@@ -158,6 +160,16 @@ class Simulator:
                 f'Pass "{{trial_dir}}/{name}" in `command`, or list a file under `copy` to run the program there.'
             )
 
+    def _check_spelling(self, unused: list[str]) -> None:
+        """A template may have braces of its own, but one that nearly names a variable used nowhere is a slip."""
+        for template in self._templates if unused else ():
+            for name in set(_LOOKS_LIKE_A_PLACEHOLDER.findall(template.text)):
+                if not self._placeholders.used_in(f"{{{name}}}") and (meant := get_close_matches(name, unused, 1, 0.7)):
+                    raise BlackBoxError(
+                        f"templates: {template.source} has {{{name}}}, which names no variable, and nothing passes "
+                        f"{meant[0]} to the program. Write {{{meant[0]}}}."
+                    )
+
     def _likely_mistakes(self, unused: list[str]) -> Iterator[str]:
         if unused and self._settings.protocol == "args" and not self._appends_values:
             yield f"no placeholder passes {', '.join(unused)} to the program."
@@ -176,7 +188,11 @@ class Simulator:
 
     def _find_program(self) -> str:
         program = self._settings.arguments[0].replace("{spec_dir}", str(self._spec_dir))
-        if self._placeholders.used_in(program) or (os.sep in program and self._is_placed(program)):
+        if self._placeholders.used_in(program):
+            if " " in self._settings.arguments[0]:
+                raise BlackBoxError(f"command: {program!r} is a shell line. Give each argument as an entry of its own.")
+            return program
+        if os.sep in program and self._is_placed(program):
             return program
         path = self._settings.locate(program)
         if os.sep not in program:

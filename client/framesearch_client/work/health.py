@@ -86,7 +86,8 @@ class Health:
         return BlackBoxError(
             f"The black box failed at {crashes} points, and has not worked at any. "
             f"The last time: {streak[-1].reason}\n"
-            "Fix it and run again. If only these points are bad, running again goes on to others."
+            "Fix it and run again. If only these points are bad, running again goes on to others. "
+            "The failures count against the budget, so raise it, or delete the session to start afresh."
         )
 
     def _check(self, point: Trial, streak: list[Outcome]) -> BlackBoxError | None:

@@ -77,8 +77,8 @@ def test_a_line_has_the_residuals_and_then_the_constraints_or_says_why_it_failed
         ("{} 1,5 0", "use a decimal point"),
         ("{}", "has only an id"),
         ("{} 1_0 0", "'1_0' is not a number"),
-        ("{} 1.5", "has 1 numbers after the id, but this session takes 1 value and then 1 constraints"),
-        ("{} 1 2 3", "has 3 numbers"),
+        ("{} 1.5", "after the id is 1, but this session takes 1 value and then 1 for the constraints"),
+        ("{} 1 2 3", "after the id is 3"),
         ("result: 1", "does not start with an id"),
     ],
 )

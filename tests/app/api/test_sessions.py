@@ -128,3 +128,11 @@ def test_trials_are_listed_in_pages_and_by_status(http):
         "failed": 1,
         "pending": 1,
     }
+
+
+def test_a_query_parameter_left_empty_is_absent(http):
+    http.post("/v1/sessions", json={"name": "empty-query", "x0": [1]})
+    http.post("/v1/sessions/empty-query/ask")
+
+    assert len(strict(http.get("/v1/sessions/empty-query/trials?status=&after=&limit="))["trials"]) == 1
+    assert http.get("/v1/sessions?after=&limit=").status_code == 200

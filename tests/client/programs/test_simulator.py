@@ -141,3 +141,15 @@ def test_the_best_folder_survives_answers_that_come_out_of_order(tmp_path):
     folders.keep_as_best(earlier, "key", evaluations=9)
 
     assert (earlier.exists(), folders.best("key")) == (False, later)
+
+
+def test_a_misspelt_variable_in_a_template_is_refused(tmp_path):
+    (tmp_path / "deck").write_text("{spam} {ribs} {other}")
+
+    with pytest.raises(BlackBoxError, match=r"has \{spam\}, which names no variable.*Write \{span\}"):
+        simulator("echo 1", templates=["deck"])
+
+
+def test_a_shell_line_with_placeholders_is_refused():
+    with pytest.raises(BlackBoxError, match="Give each argument as an entry of its own"):
+        Simulator(Command(["python3 sim.py {span} {ribs}"]), WING)
