@@ -130,7 +130,7 @@ class PaperMethod:
         """Steps V and II."""
         self.frame_size = search.frame_size
         self.unsuccessful = 0 if self.improved else self.unsuccessful + 1
-        self.recent_values = [*self.recent_values, search.value][-RECENT:]
+        self.recent_values = [*self.recent_values, self._merit(self.outcome)][-RECENT:]
         change = spread(self.recent_values)
         travelled = length(search.point - search.origin) >= math.sqrt(problem.space.dimension) * self.radius / 2
         self._resize(problem, grow=travelled and change > 10 * problem.accuracy)
