@@ -39,12 +39,13 @@ class _Rates:
     @classmethod
     def of(cls, dimension: int, results: int, under_way: int) -> Self:
         # Results lag behind the region by the number under way, so many workers need gentler changes for each.
-        share, size = min(results / (dimension + 0.2 * under_way), 1.0), min(dimension, 16) / 6
+        # That goes most for the size: shrunk before the centre has caught up, the region crawls.
+        share, size = min(results / (dimension + 0.1 * under_way), 1.0), min(dimension, 16) / 6
         return cls(
             move=min(2.2 * size**0.2 * share, 1.0),
             forget=min(0.9 * size**0.3 * share, 1.0),
             turn=0.24 * size**0.1 * share,
-            resize=0.58 * size**0.2 * share,
+            resize=0.58 * size**0.2 * share / (1 + 0.7 * under_way / dimension),
             steady=0.4 * size**-0.35,
         )
 
