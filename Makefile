@@ -7,7 +7,7 @@ run: .venv/.base
 	PATH="$(CURDIR)/$(BIN):$$PATH" framesearch run examples/lynx_hare/lynx_hare.toml --max-time 45
 
 test: .venv/.dev
-	$(BIN)/pytest -q -n 2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -76,6 +76,7 @@ class CloudSearch:
             self.best, self.outcome = proposal.point, outcome.without_vectors()
 
     def propose(self, context: Context) -> Proposal | None:
+        self._retreat_if_lost()
         for _ in range(30):
             region = self.region.frozen_where_narrow(context.problem.space, self.best)
             if region is not self.region:
@@ -86,6 +87,19 @@ class CloudSearch:
                 return Proposal(point)
             self.region = self.region.scaled(0.7)  # Every grid point in reach is known.
         return None
+
+    def _retreat_if_lost(self) -> None:
+        """Go back towards the best point if no recent one was feasible: the model is wrong about the edge."""
+        size = self.region.dimension + 1
+        recent = self.samples.outcomes[-2 * size :]
+        if (
+            self.unused
+            and self.outcome.violation == 0
+            and len(recent) == 2 * size
+            and all(each.violation for each in recent)
+        ):
+            centre = self.region.centre + min(3 / size, 1) * (self.best - self.region.centre)
+            self.region = replace(self.region.scaled(np.exp(-0.5 / size)), centre=centre)
 
     def _next_point(self, context: Context) -> Vector | None:
         problem, region, size = context.problem, self.region, self.region.dimension
