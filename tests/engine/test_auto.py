@@ -175,14 +175,15 @@ def test_an_added_value_without_its_residuals_still_leads_the_search():
     assert optimizer.stop_reason == "target"
 
 
-def test_a_choice_is_tried_with_the_other_variables_fitted_to_it():
+@pytest.mark.parametrize("seed", range(4))
+def test_a_choice_is_tried_with_the_other_variables_fitted_to_it(seed):
     def f(x):
         centre, floor = {"near": (1, 1), "worse": (1, 2), "far": (4, 0)}[x[1]]
         return (x[0] - centre) ** 2 + floor
 
     variables = [{"name": "size", "start": 1.0}, {"name": "kind", "choices": ["near", "worse", "far"]}]
 
-    assert minimize(f, variables=variables, seed=1).x == [pytest.approx(4, abs=1e-4), "far"]
+    assert minimize(f, variables=variables, seed=seed).x == [pytest.approx(4, abs=1e-4), "far"]
 
 
 def test_a_pass_or_fail_flag_serves_as_a_constraint():

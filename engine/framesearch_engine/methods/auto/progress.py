@@ -78,7 +78,9 @@ class Watch:
             return search.spread <= progress.precision(problem)
         if self.first_spread == math.inf:
             self.first_spread = search.spread
-        is_hopeless = search.outcome.value - progress.outcome.value > BEHIND * search.spread
+        # A search from a discrete neighbour starts small, so its spread says little until it has begun to close in.
+        can_judge = self.home is not None or search.spread < self.first_spread / 3
+        is_hopeless = can_judge and search.outcome.value - progress.outcome.value > BEHIND * search.spread
         settled = max(min(1e-3 * self.first_spread, progress.variation), progress.precision(problem))
         return is_hopeless or search.spread <= settled or self.has_returned(progress, search)
 

@@ -64,6 +64,9 @@ class Rounds:
         space, centre = problem.space, progress.incumbent
         if progress.outcome.value < math.inf and space.discrete.any() and (self.neighbours or not self.polled):
             points = [] if self.polled else _neighbours(space, centre, random)
+            # A search needs its start's whole outcome, so a neighbour that was tried before is tried a hair away.
+            hair = np.where(space.discrete, 0, np.where(centre < space.upper, 1e-3, -1e-3) * self.scales)
+            points = [point if problem.is_new(point) else space.snap(point + hair) for point in points]
             self.kind, self.polled = "neighbours", True
             return Perturbations(centre, 0.1 * self.scales, [Proposal(point, AWAITED) for point in points])
         self.count += 1
