@@ -1,45 +1,64 @@
-"""The one place where bytes become text: spec files, parameter files, templates and a simulator's output."""
+"""The one place where bytes become text: specs, templates, a simulator's output, and what the server is sent."""
 
 import codecs
 import re
+from collections.abc import Iterable
 
 LEGACY_ENCODING = "cp1252"
+_CODE_PAGES = (
+    *(LEGACY_ENCODING, "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
+    *("cp932", "gbk", "cp949", "cp950", "mac_roman", "cp850", "cp437"),
+)
 
 # The UTF-32 marks come first, because one of them starts with a UTF-16 mark.
 _MARKED_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
-_BYTE_ORDER_MARK = "\ufeff"
+BYTE_ORDER_MARK = "\ufeff"
 _OTHER_LINE_ENDS = re.compile("\r+\n|[\r\u2028\u2029\x85]")
 # No-break spaces and minus signs come with text pasted from a web page; Ctrl-Z ends a DOS file.
-_LOOKALIKES = {0xA0: " ", 0x202F: " ", 0x2212: "-", 0x1A: None, 0x200B: None, ord(_BYTE_ORDER_MARK): None}
+_LOOKALIKES = {0xA0: " ", 0x202F: " ", 0x2212: "-", 0x1A: None, 0x200B: None, ord(BYTE_ORDER_MARK): None}
 
 
-def unicode_encoding(start: bytes) -> str:
+def unicode_encoding(start: bytes, otherwise: str = "utf-8") -> str:
     """The Unicode encoding that a text's first bytes point to, by a byte-order mark or by where its zeros are."""
     for encoding in _MARKED_ENCODINGS:
-        if start.startswith(_BYTE_ORDER_MARK.encode(encoding)):
+        if start.startswith(BYTE_ORDER_MARK.encode(encoding)):
             return encoding
     if b"\0" in start[:64]:
         for encoding in _MARKED_ENCODINGS[:-1]:
             sample = codecs.getincrementaldecoder(encoding)("replace").decode(start[:256])
             if sample and 2 * sum("\t" <= letter <= "~" for letter in sample) > len(sample):
                 return encoding
-    return "utf-8"
+    return otherwise
 
 
-def decode(data: bytes) -> tuple[str, str]:
+def decode(data: bytes, known_words: Iterable[str] = ()) -> tuple[str, str]:
     """The text exactly as it was saved, and its encoding: `encode` gives the same bytes again.
 
-    What is no kind of Unicode is taken as Windows-1252, which reads ASCII right whatever the true code page.
+    No file marks its code page, so the one that spells the most `known_words` is taken. Failing that it is
+    Windows-1252, which reads ASCII right whatever the true one.
     """
     encoding = unicode_encoding(data)
     try:
         return data.decode(encoding), encoding
     except UnicodeDecodeError:
-        text = data.decode("utf-8", "surrogateescape")
-    # A code page hardly ever spells valid UTF-8, so where much of it is valid the rest are stray bytes.
-    valid, stray = len(re.findall("[^\0-\x7f\udc80-\udcff]", text)), len(re.findall("[\udc80-\udcff]", text))
-    encoding = "utf-8" if valid >= stray else LEGACY_ENCODING
+        encoding = _legacy_encoding(data, known_words)
     return data.decode(encoding, "surrogateescape"), encoding
+
+
+def _legacy_encoding(data: bytes, known_words: Iterable[str]) -> str:
+    # A code page hardly ever spells valid UTF-8, so where much of it is valid the rest are stray bytes.
+    valid = data.decode("utf-8", "ignore")
+    mostly_utf_8 = len(valid) - len(valid.encode("ascii", "ignore")) >= len(data) - len(valid.encode())
+    fallback = "utf-8" if mostly_utf_8 else LEGACY_ENCODING
+    words = [word.casefold() for word in known_words if not word.isascii()][:200]
+
+    def words_spelt(encoding: str) -> int:
+        sample = data[:100_000].decode(encoding, "replace").casefold()
+        return sum(word in sample for word in words)
+
+    best = max((fallback, "utf-8", *_CODE_PAGES), key=words_spelt) if words else fallback
+    # The Asian code pages have two spellings for some characters.
+    return best if encode(data.decode(best, "surrogateescape"), best) == data else fallback
 
 
 def encode(text: str, encoding: str) -> bytes:

@@ -21,6 +21,12 @@ def test_any_bytes_come_back_unchanged(data):
     assert encode(*decode(data)) == data
 
 
+def test_a_code_page_that_would_change_other_bytes_is_not_taken():
+    data = "長さ".encode("cp932") + b"\x87\x90"  # cp932 writes that character back as 81 E0.
+
+    assert encode(*decode(data, ["長さ"])) == data
+
+
 def test_one_stray_byte_does_not_spoil_the_rest_of_a_utf_8_text():
     assert decode("béton # 20 ".encode() + b"\xb0C")[0].startswith("béton")
 

@@ -1,13 +1,14 @@
 """Ask and tell for languages with no JSON: a line is an id and its numbers."""
 
+import math
 import re
 from collections.abc import Sequence
 
 from framesearch_app.api.requests import check_length
 from framesearch_app.errors import InvalidError
-from framesearch_app.numerals import read_number
 from framesearch_app.records import Coordinate, Outcome, Told, TrialRecord
 from framesearch_app.settings import Settings
+from framesearch_client.programs.numbers import parse_number
 from framesearch_engine.errors import brief
 
 _LINE = re.compile(r"\S[^\r\n]*")
@@ -44,7 +45,7 @@ def _read_line(line: str, place: str, settings: Settings) -> Told:
     words = rest.split(maxsplit=settings.max_residuals + settings.max_constraints)
     if len(words) > settings.max_residuals + settings.max_constraints:
         raise InvalidError(settings.over_limit("max_residuals", len(words)), place)
-    numbers = [read_number(word) for word in words]
+    numbers = [math.nan if word.lower() in ("null", "none") else parse_number(word) for word in words]
     if None in numbers:
         word = words[numbers.index(None)]
         fix = "use a decimal point, and spaces between numbers" if "," in word else _FORM

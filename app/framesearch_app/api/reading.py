@@ -12,6 +12,7 @@ from pydantic_core import from_json
 
 from framesearch_app.errors import TooLargeError, UnreadableError
 from framesearch_app.settings import Settings
+from framesearch_client.text import BYTE_ORDER_MARK, unicode_encoding
 
 # Parsed, a list or an object takes some thirty times its shortest text, so their number has a limit of its own.
 _BYTES_FOR_EACH_CONTAINER = 16
@@ -39,8 +40,9 @@ async def read_body(request: Request, settings: Settings) -> bytes:
 
 def as_utf8(body: bytes) -> bytes:
     """The same text without a byte-order mark, from UTF-16 too, which is what PowerShell writes."""
-    encoding = json.detect_encoding(body)
-    return body if encoding == "utf-8" else body.decode(encoding, errors="replace").encode()
+    if (encoding := unicode_encoding(body)) != "utf-8":
+        body = body.decode(encoding, errors="replace").encode()
+    return body.removeprefix(BYTE_ORDER_MARK.encode())
 
 
 def content_type(request: Request) -> str:

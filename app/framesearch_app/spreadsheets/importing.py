@@ -11,19 +11,19 @@ from framesearch_app.records import Coordinate, EarlierResult, Outcome
 from framesearch_app.settings import Settings
 from framesearch_app.spreadsheets.cells import unguarded
 from framesearch_app.spreadsheets.numbers import NumberReader
-from framesearch_app.spreadsheets.table import Table, column_key, decode, find_table
+from framesearch_app.spreadsheets.table import Table, column_key, find_table, read_text
 from framesearch_engine.errors import brief
 from framesearch_engine.spec import Spec
 from framesearch_engine.variable import Variable
 
 # What spreadsheets, R and people write where an evaluation gave nothing.
-_NO_RESULT = re.compile(r"#[A-Z/0!?]+|n/?a|fail(ed)?|error|[-\u2013\u2014]", re.IGNORECASE)
+_NO_RESULT = re.compile(r"#[A-Z/0!?]+|n/?a|null|none|fail(ed)?|error|[-\u2013\u2014]", re.IGNORECASE)
 
 
 def import_csv(body: bytes, charset: str | None, spec: Spec, settings: Settings) -> tuple[list[EarlierResult], int]:
     """The rows that hold a result, and the number of all rows."""
     choices = [str(choice) for variable in spec.all_variables for choice in variable.choices or ()]
-    text = decode(body, charset, [*spec.variable_names, *spec.constraint_names, *choices])
+    text = read_text(body, charset, [*spec.variable_names, *spec.constraint_names, *choices])
     table = find_table(text, spec.variable_names)
     columns = _Columns(table, spec, settings)
     rows = list(islice(table.rows, settings.max_results + 1))

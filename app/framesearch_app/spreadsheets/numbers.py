@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from framesearch_app.errors import InvalidError
-from framesearch_app.numerals import read_number
+from framesearch_client.programs.numbers import parse_number
 from framesearch_engine.errors import brief
 
 _PLAIN_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
@@ -41,7 +41,7 @@ class NumberReader:
                 text = text.replace(mark, "")
         elif grouped := _GROUPED.fullmatch(text):
             text = text.replace(grouped[1], "")
-        return read_number(text.replace(",", "."))
+        return parse_number(text.replace(",", "."))
 
 
 def _tidy(cell: str) -> str:
@@ -55,6 +55,6 @@ def _decimal_mark(text: str) -> str | None:
         return None
     if grouped := _GROUPED.fullmatch(text):
         return grouped[2] or _OTHER_MARK.get(grouped[1])
-    if read_number(text.replace(",", ".")) is None:
+    if parse_number(text.replace(",", ".")) is None:
         return None
     return "," if "," in text else "."

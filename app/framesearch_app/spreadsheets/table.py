@@ -2,26 +2,20 @@
 
 import csv
 import io
-import json
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, islice
 
 from framesearch_app.errors import InvalidError, UnreadableError
 from framesearch_app.spreadsheets.cells import unguarded
+from framesearch_client.text import BYTE_ORDER_MARK, decode, unicode_encoding
 from framesearch_engine.errors import brief
 
 _SEPARATORS = ",;\t| "
 _LINES_TO_THE_HEADER = 100
 _LONGEST_HEADER = 2_000_000
-_CODE_PAGES = (
-    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
-    *("cp932", "gbk", "cp949", "cp950", "mac_roman", "cp850", "cp437"),
-    "utf-8",  # With a stray byte.
-)
 _END = "\uffff"  # Not a character, so no file has it. If it fails to arrive as a row, an open quote took it.
 
 
@@ -37,26 +31,16 @@ def column_key(name: str) -> str:
     return unicodedata.normalize("NFC", unguarded(name.strip(" \t\xa0\u200b\ufeff"))).strip().casefold()
 
 
-def decode(body: bytes, charset: str | None, known_words: Sequence[str]) -> str:
-    """The file's text. A code page is not marked in a file, so the one that spells the most known words is taken."""
+def read_text(body: bytes, charset: str | None, known_words: Sequence[str]) -> str:
     if body.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise UnreadableError("is a workbook, not CSV; in the spreadsheet, save it as CSV", "body")
-    marked = json.detect_encoding(body)
-    if encoding := marked if marked != "utf-8" else charset:
-        try:
-            return body.decode(encoding)
-        except (LookupError, ValueError):
-            if encoding.lower() != "utf-8":  # Many clients declare that whatever they send.
-                raise UnreadableError(f"cannot be read as {brief(encoding)}; save it as CSV in UTF-8", "body") from None
-    with suppress(UnicodeDecodeError):
-        return body.decode()
-    words = [word.casefold() for word in known_words if not word.isascii()][:200]
-
-    def words_spelt(code_page: str) -> int:
-        sample = body[:100_000].decode(code_page, errors="replace").casefold()
-        return sum(word in sample for word in words)
-
-    return body.decode(max(_CODE_PAGES, key=words_spelt), errors="replace")
+    encoding = unicode_encoding(body, otherwise=charset or "utf-8").lower()
+    try:
+        # Many clients declare UTF-8 whatever they send.
+        text = decode(body, known_words)[0] if encoding == "utf-8" else body.decode(encoding)
+    except (LookupError, ValueError):
+        raise UnreadableError(f"cannot be read as {brief(encoding)}; save it as CSV in UTF-8", "body") from None
+    return text.removeprefix(BYTE_ORDER_MARK)
 
 
 def find_table(text: str, variable_names: Sequence[str]) -> Table:

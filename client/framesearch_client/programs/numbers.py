@@ -7,7 +7,7 @@ from ..errors import EvaluationError
 from ..text import LineDecoder
 
 _DECIMAL = re.compile(r"([-+]?(?:\d++\.?\d*+|\.\d++))(?:[edq]([-+]?\d+))?", re.IGNORECASE | re.ASCII)
-_WIDE_EXPONENT = re.compile(r"([-+]?\d*\.\d+)([-+]\d{3})", re.ASCII)  # Fortran drops the E of 1.0E+100.
+_WIDE_EXPONENT = re.compile(r"([-+]?(?:\d++\.\d*+|\.\d++))([-+]\d{3})", re.ASCII)  # Fortran drops the E of 1.0E+100.
 _INFINITY = re.compile(r"[-+]?(?:inf|infinity|1\.#inf0*)", re.IGNORECASE)
 _NOT_A_NUMBER = re.compile(r"[-+]?(?:nan[qs]?(?:\(\w*\))?|1\.#(?:ind|[qs]nan)0*)", re.IGNORECASE)
 _OVERFLOWED_FIELD = re.compile(r"\*{3,}")  # What Fortran prints when a number does not fit its format.

@@ -36,7 +36,9 @@ class Simulator:
         self._protocol = PROTOCOLS[settings.protocol](
             problem, Outputs.declared(problem, settings.output_words), settings.result_name
         )
-        self._templates = [Template.read(source, target) for target, source in settings.template_sources.items()]
+        self._templates = [
+            Template.read(source, target, problem.variables) for target, source in settings.template_sources.items()
+        ]
         self._copies = self._find_copies()
         self._placeholders = Placeholders([*problem.variables, *BUILT_IN_NAMES])
         self._check_arguments(problem)

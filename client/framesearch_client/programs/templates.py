@@ -55,9 +55,9 @@ class Template:
     encoding: str
 
     @classmethod
-    def read(cls, source: Path, target: str) -> Self:
+    def read(cls, source: Path, target: str, names: Iterable[str]) -> Self:
         try:
-            return cls(source, target, *decode(source.read_bytes()))
+            return cls(source, target, *decode(source.read_bytes(), names))
         except OSError as error:
             raise BlackBoxError(f"templates: cannot read {source}: {error.strerror}.") from error
 

@@ -48,6 +48,8 @@ def test_a_finished_session_answers_with_no_lines(http):
         ("{} -nan(ind)", "utf-8", None),
         ("{} +Infinity", "utf-8", None),
         ("{} 1e999", "utf-8", None),
+        ("{} 1.#INF00", "utf-8", None),
+        ("{} None", "utf-8", None),
     ],
 )
 def test_numbers_are_read_as_programs_print_them(http, line, encoding, value):

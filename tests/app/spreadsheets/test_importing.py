@@ -91,6 +91,7 @@ def test_the_files_other_numbers_show_what_a_mark_before_three_digits_is(content
         ('x1,value,note\n1,2,"open\n3,4,\n', "row 2", "never closed"),
         ("x1,value,status\n1,2,failed", "row 2", "marked as failed, yet has a value"),
         ("\n\n", "body", "is empty"),
+        ("x1,value\n1,2".encode("utf-16")[:-1], "body", "cannot be read as 'utf-16-le'"),
         (b"PK\x03\x04", "body", "save it as CSV"),
     ],
 )
@@ -102,9 +103,9 @@ def test_an_ambiguous_file_gets_the_row_and_the_cause(content, field, cause):
 
 
 def test_a_cell_with_no_result_is_a_failed_trial_and_a_pending_row_is_skipped():
-    content = "x1,value,status\n1,,\n2,#DIV/0!,\n3,NaN,\n4,NA,\n5,,pending\n"
+    content = "x1,value,status\n1,,\n2,#DIV/0!,\n3,NaN,\n4,NA,\n5,None,\n6,-inf,\n7,,pending\n"
 
-    assert rows(content, x0=[0]) == [([1.0], None), ([2.0], None), ([3.0], None), ([4.0], None)]
+    assert rows(content, x0=[0]) == [([x], None) for x in range(1, 7)]
 
 
 def test_residuals_and_constraints_are_found_by_name_or_number():

@@ -46,6 +46,15 @@ def test_a_template_keeps_its_encoding_and_its_line_ends(tmp_path, encoding):
     assert Path(outcome.folder, "in/put.dat").read_bytes() == "! 20 °C\r\nribs = 7\r\n".encode(encoding)
 
 
+@pytest.mark.parametrize(("name", "encoding"), [("длина", "cp1251"), ("długość", "cp1250"), ("長さ", "cp932")])
+def test_a_templates_code_page_is_known_by_the_names_that_it_spells(tmp_path, name, encoding):
+    (tmp_path / "deck").write_bytes(f"{name} = {{{name}}}".encode(encoding))
+
+    outcome = simulator("echo 1", templates=["deck"], problem=Problem("p", (name,))).evaluate(1, {name: 2.5})
+
+    assert Path(outcome.folder, "deck").read_bytes() == f"{name} = 2.5".encode(encoding)
+
+
 def test_with_copies_the_program_runs_in_the_trial_folder_and_the_originals_are_safe(tmp_path):
     (tmp_path / "mesh").mkdir()
     for path, content in {"mesh/nodes": "1", "a.dat": "2", "b.dat": "3", "beside": "4"}.items():
