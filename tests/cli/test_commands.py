@@ -74,14 +74,17 @@ def test_a_run_goes_on_from_imported_results(framesearch, write_spec, name):
     assert json.loads(framesearch("run", "wing.toml", "--json").out)["best"]["value"] <= 0.25
 
 
-def test_a_csv_that_is_refused_is_named(remote, create, name):
-    Path("earlier.csv").write_text("x1,x2,value\n1,two,3\n")
+@pytest.mark.parametrize(
+    ("content", "message"), [("x1,x2,value\n1,two,3\n", "row 2, column x2: 'two'"), ("", "is empty")]
+)
+def test_a_csv_that_is_refused_is_named(remote, create, name, content, message):
+    Path("earlier.csv").write_text(content)
     session = create()
 
     refused = remote("import", name, "earlier.csv")
 
     assert (refused.status, session.trials()) == (1, [])
-    assert re.match(r"Error: earlier.csv: .*two", refused.err)
+    assert refused.err.startswith(f"Error: earlier.csv: {message}")
 
 
 def test_extend_explains_that_its_number_is_the_whole_budget(remote, create, name):

@@ -160,7 +160,7 @@ async def add_trials(name: Name, request: Request) -> Response:
     service = service_of(request)
     body = await read_body(request, service.settings)
     session = await service.session(name)
-    results, row_count = await service.off_loop(_read_earlier_results, request, body, session, service.settings)
+    results, row_count = await service.off_loop(_read_earlier_results, request, body, session, service)
     session, imported = await service.add(name, results)
     return json_response(answers.SessionAfterImport.of(session, imported=imported, skipped=row_count - imported))
 
@@ -189,11 +189,14 @@ def _read_tell(request: Request, body: bytes, settings: Settings) -> tuple[list[
 
 
 def _read_earlier_results(
-    request: Request, body: bytes, session: SessionRecord, settings: Settings
+    request: Request, body: bytes, session: SessionRecord, service: Service
 ) -> tuple[list[EarlierResult], int]:
     """The rows that hold a result, and the number of all rows."""
+    settings = service.settings
     if content_type(request) == "text/csv" or not is_json(request, as_utf8(body[:64])):
-        return import_csv(body, charset(request), parse_spec(session.spec), settings)
+        return import_csv(
+            body, charset(request), parse_spec(session.spec), service.store.residual_count(session), settings
+        )
     document = parse_json(as_utf8(body), settings, holds_results=True)
     check_length(document.get("results"), "max_results", "results", settings)
     add = AddRequest.read(document)

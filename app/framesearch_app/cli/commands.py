@@ -6,13 +6,12 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from framesearch_client import ClientError, SessionState
+from framesearch_client import ClientError, RequestError, SessionState
 from framesearch_client.problem import counted
 from framesearch_client.work.worker import LEASE_SECONDS, MOST_SLOTS
 
@@ -200,8 +199,11 @@ def import_results(
     `framesearch run SPEC.toml --max-time 0` creates a session and evaluates nothing.
     """
     data = sys.stdin.buffer.read() if str(file) == "-" else file.read_bytes()
-    with open_session(name, db, server, body_bytes=len(data)) as routes, _blaming(file):
-        answer = routes.import_csv(data)
+    with open_session(name, db, server, body_bytes=len(data)) as routes:
+        try:
+            answer = routes.import_csv(data)
+        except RequestError as error:  # What the server calls the body is the user's file.
+            raise CommandError(f"{file}: {error.detail.removeprefix('body: ')}") from None
     skipped = f", and skipped {counted(answer['skipped'], 'row')}" if answer["skipped"] else ""
     print(f"Imported {counted(answer['imported'], 'result')} into {name}{skipped}.")
     print(report.best_point(SessionState._from_json(answer)))
@@ -248,14 +250,6 @@ def delete(
             typer.confirm(f"Delete {what}?", abort=True)
         routes.delete()
     print(f"Deleted {what}.")
-
-
-@contextmanager
-def _blaming(file: Path) -> Iterator[None]:
-    try:
-        yield
-    except ClientError as error:
-        raise CommandError(f"{file}: {error}") from error
 
 
 def _save(chunks: Iterator[bytes], path: Path) -> None:

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Iterable
 from itertools import islice
 
 from framesearch_app.errors import InvalidError
@@ -12,28 +13,61 @@ from framesearch_app.settings import Settings
 from framesearch_app.spreadsheets.cells import unguarded
 from framesearch_app.spreadsheets.numbers import NumberReader
 from framesearch_app.spreadsheets.table import Table, column_key, find_table, read_text
-from framesearch_engine.errors import brief
+from framesearch_engine.errors import InputError, brief
 from framesearch_engine.spec import Spec
 from framesearch_engine.variable import Variable
 
 # What spreadsheets, R and people write where an evaluation gave nothing.
 _NO_RESULT = re.compile(r"#[A-Z/0!?]+|n/?a|null|none|fail(ed)?|error|[-\u2013\u2014]", re.IGNORECASE)
+_MOST_ROWS_NAMED = 20
 
 
-def import_csv(body: bytes, charset: str | None, spec: Spec, settings: Settings) -> tuple[list[EarlierResult], int]:
-    """The rows that hold a result, and the number of all rows."""
+def import_csv(
+    body: bytes, charset: str | None, spec: Spec, residual_count: int, settings: Settings
+) -> tuple[list[EarlierResult], int]:
+    """The rows that hold a result, and the number of all rows. `residual_count` is 0 if the session has none yet."""
     choices = [str(choice) for variable in spec.all_variables for choice in variable.choices or ()]
     text = read_text(body, charset, [*spec.variable_names, *spec.constraint_names, *choices])
     table = find_table(text, spec.variable_names)
     columns = _Columns(table, spec, settings)
+    if residual_count and len(columns.residuals) not in (0, residual_count):
+        raise InvalidError(
+            f"the session's results have {residual_count} residuals, not {len(columns.residuals)}. Give the columns "
+            f"residual_1 to residual_{residual_count}, or none of them and a column named value",
+            f"row {table.header_row}",
+        )
     rows = list(islice(table.rows, settings.max_results + 1))
     if len(rows) > settings.max_results:
         raise InvalidError(settings.over_limit("max_results", len(rows)), "body")
     rows = [(number, cells) for number, cells in rows if not columns.is_the_header_again(cells)]
     numeric_cells = ((index, cells[index]) for _, cells in rows for index in columns.numeric if index < len(cells))
     numbers = NumberReader(numeric_cells, table.separator)
-    results = (_Row(number, cells, columns, numbers).result() for number, cells in rows)
-    return [result for result in results if result], len(rows)
+    return _results_of(_Row(number, cells, columns, numbers) for number, cells in rows), len(rows)
+
+
+def _results_of(rows: Iterable["_Row"]) -> list[EarlierResult]:
+    """A refusal lists the other bad rows too, so that they need not be found one import at a time."""
+    results = []
+    faults: dict[int, InvalidError] = {}
+    for row in rows:
+        try:
+            if result := row.result():
+                results.append(result)
+        except InvalidError as error:
+            faults[row.number] = error
+            if len(faults) > _MOST_ROWS_NAMED:
+                break
+    if not faults:
+        return results
+    first = next(iter(faults.values()))
+    listed = ", ".join(map(str, islice(faults, _MOST_ROWS_NAMED))) + (
+        " and more" if len(faults) > _MOST_ROWS_NAMED else ""
+    )
+    which = f"rows {listed}" if len(faults) > 1 else "this row"
+    raise InvalidError(
+        f"{first.message}{'' if first.message.endswith('?') else '.'} Nothing was imported: mend or delete {which}.",
+        first.field,
+    )
 
 
 class _Columns:
@@ -45,6 +79,7 @@ class _Columns:
         own_names = {column_key(name) for name in (*spec.variable_names, *spec.constraint_names)}
         keys = [key if key in own_names else _numbered_as_ours(key) for key in table.header]
         self._counts = Counter(keys)
+        self.names: dict[int, str] = {}  # Of the columns in use, as the spec spells them.
         self._indexes = {key: index for index, key in enumerate(keys)}
 
         self.variables = [(variable, self._require(variable.name)) for variable in spec.all_variables]
@@ -66,7 +101,10 @@ class _Columns:
     def _find(self, name: str) -> int | None:
         if self._counts[column_key(name)] > 1:
             raise InvalidError(f"has two columns named {name!r}; remove or rename the one not to import", self._place)
-        return self._indexes.get(column_key(name))
+        index = self._indexes.get(column_key(name))
+        if index is not None:
+            self.names[index] = name
+        return index
 
     def _require(self, *names: str) -> int:
         for name in names:
@@ -84,6 +122,7 @@ def _numbered_as_ours(key: str) -> str:
 
 class _Row:
     def __init__(self, number: int, cells: list[str], columns: _Columns, numbers: NumberReader) -> None:
+        self.number = number
         self._place = f"row {number}"
         self._cells = cells
         self._columns = columns
@@ -99,13 +138,13 @@ class _Row:
                 self._place,
             )
         status = self._optional(columns.status).lower()
-        has_numbers = any(self._optional(index) for index in (columns.value, *columns.residuals))
-        if status == "pending" and not has_numbers:
+        filled = [index for index in (columns.value, *columns.residuals) if index is not None and self._optional(index)]
+        if status == "pending" and not filled:
             return None
         x = [self._coordinate(variable, index) for variable, index in columns.variables]
         reason = unguarded(self._optional(columns.failed))
         if status == "failed" or (reason and reason.lower() not in ("false", "no", "0")):
-            if has_numbers and math.isfinite(self._output(columns.numeric[-1])):
+            if filled and all(math.isfinite(self._output(index)) for index in filled):
                 raise InvalidError("is marked as failed, yet has a value; remove one or the other", self._place)
             return EarlierResult(x, Outcome.failure(reason), self._place)
         return EarlierResult(x, self._outcome(), self._place)
@@ -123,15 +162,20 @@ class _Row:
         return Outcome(numbers if has_residuals else numbers[0], constraints or None)
 
     def _coordinate(self, variable: Variable, index: int) -> Coordinate:
-        if variable.choices is None:
-            return self._number(index)
+        value = self._number(index) if variable.choices is None else self._choice(variable.choices, index)
+        try:
+            return variable.read(value, self._field(index))
+        except InputError as error:
+            raise InvalidError(error.message, error.field) from None
+
+    def _choice(self, choices: list[Coordinate], index: int) -> Coordinate:
         text = unguarded(self._cell(index))
         for spelling in (str, _loosely):
-            matches = [choice for choice in variable.choices if spelling(str(choice)) == spelling(text)]
+            matches = [choice for choice in choices if spelling(str(choice)) == spelling(text)]
             if len(matches) == 1:
                 return matches[0]
         number = self._numbers.read(text, index, self._field(index))
-        return number if number is not None and number in variable.choices else text  # The engine names the choices.
+        return number if number is not None and number in choices else text
 
     def _output(self, index: int) -> float:
         return math.nan if _NO_RESULT.fullmatch(self._cell(index).strip()) else self._number(index)
@@ -141,23 +185,19 @@ class _Row:
         number = self._numbers.read(cell, index, self._field(index))
         if number is None:
             fault = f"{brief(cell)} is not a number" if cell.strip() else "is empty"
-            raise InvalidError(f"{fault}; give a plain number with no unit, or delete the row", self._field(index))
+            raise InvalidError(f"{fault}; give a plain number with no unit", self._field(index))
         return number
 
     def _cell(self, index: int) -> str:
         if index >= len(self._cells):
-            raise InvalidError(
-                f"has {len(self._cells)} cells, and ends before the column {self._columns.header[index]!r}; "
-                "complete the row, or delete it",
-                self._place,
-            )
+            raise InvalidError(f"ends before the column {self._columns.names[index]!r}", self._place)
         return self._cells[index]
 
     def _optional(self, index: int | None) -> str:
         return "" if index is None or index >= len(self._cells) else self._cells[index].strip()
 
     def _field(self, index: int) -> str:
-        return f"{self._place}, column {self._columns.header[index]}"
+        return f"{self._place}, column {self._columns.names[index]}"
 
 
 def _loosely(text: str) -> str:

@@ -59,7 +59,9 @@ def find_table(text: str, variable_names: Sequence[str]) -> Table:
         if nearest is None or found > nearest[0]:
             nearest = (found, number, header)
     if nearest is None:
-        raise InvalidError("is empty; send a header with a column for each variable and `value`, then the rows", "body")
+        raise InvalidError(
+            "is empty; it needs a header with a column for each variable and `value`, then the rows", "body"
+        )
     _, number, header = nearest
     missing = [name for key, name in wanted.items() if key not in header] or ["value"]
     raise InvalidError(

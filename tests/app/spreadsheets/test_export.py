@@ -76,9 +76,18 @@ def test_a_row_that_the_problem_cannot_have_is_named_and_nothing_is_imported(htt
 
     refused = problem(session.post("trials", content="x1,x2,value\n1,1,2\n\n-1,1,2\n"), 422)
 
-    assert refused["detail"].startswith("row 4")
+    assert refused["detail"].startswith("row 4, column x1: ")
     assert "outside the bounds of x1" in refused["detail"]
     assert session.trials() == []
+
+
+def test_another_count_of_residual_columns_is_blamed_on_the_header(http):
+    session = Session.create(http, norm="l1")
+    session.add({"x": [0, 0], "residuals": [1, 2]})
+
+    refused = problem(session.post_csv("x1,x2,residual_1\n1,1,2\n"), 422)
+
+    assert refused["detail"].startswith("row 1: the session's results have 2 residuals, not 1.")
 
 
 @settings(derandomize=True, deadline=None, database=None)

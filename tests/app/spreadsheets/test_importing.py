@@ -12,7 +12,7 @@ ROWS = [([1.5, "béton armé"], 1234.5), ([-0.002, "steel"], 7.0)]
 
 def read(content, charset=None, **spec):
     spec = parse_spec(spec or {"variables": VARIABLES})
-    return import_csv(content.encode() if isinstance(content, str) else content, charset, spec, Settings())[0]
+    return import_csv(content.encode() if isinstance(content, str) else content, charset, spec, 0, Settings())[0]
 
 
 def rows(content, **options):
@@ -100,6 +100,47 @@ def test_an_ambiguous_file_gets_the_row_and_the_cause(content, field, cause):
         read(content, x0=[0])
 
     assert refused.value.field == field
+
+
+@pytest.mark.parametrize(
+    ("row", "column", "cause"),
+    [
+        ("11,1,oak,1,0", "Width", "11.0 is outside the bounds of Width, 0.0 to 10.0"),
+        ("inf,1,oak,1,0", "Width", "not inf"),
+        ("1,1.25,oak,1,0", "n", "the nearest it can be is 1"),
+        ("1,1,oka,1,0", "wood", "did you mean 'oak'?"),
+        ("1,1,oak,1,", "Stress", "is empty"),
+    ],
+)
+def test_a_cell_that_the_problem_cannot_have_gets_its_row_and_its_column(row, column, cause):
+    variables = [
+        {"name": "Width", "lower": 0, "upper": 10},
+        {"name": "n", "type": "int", "start": 1},
+        {"name": "wood", "choices": ["oak", "ash"]},
+    ]
+
+    with pytest.raises(RequestError) as refused:
+        read(f"width,n,wood,value,stress\n1,1,oak,1,0\n{row}\n", variables=variables, constraints=["Stress"])
+
+    assert refused.value.field == f"row 3, column {column}"
+    assert cause in refused.value.message
+    assert refused.value.message.endswith(" Nothing was imported: mend or delete this row.")
+
+
+@pytest.mark.parametrize(
+    ("content", "ending"), [("-1,0\n1,0\nx,0\n", "rows 2, 4."), ("-1,0\n" * 30, "20, 21 and more.")]
+)
+def test_the_other_bad_rows_are_listed(content, ending):
+    with pytest.raises(RequestError, match="row 2, column x1") as refused:
+        read(f"x1,value\n{content}", x0=[0], lower=[0])
+
+    assert refused.value.message.endswith(ending)
+
+
+def test_a_failed_row_may_have_its_constraints_and_some_residuals():
+    content = "x1,residual_1,residual_2,mass,failed\n1,2,nan,-1,diverged\n"
+
+    assert [result.outcome.failed for result in read(content, x0=[0], norm="l1", constraints=["mass"])] == ["diverged"]
 
 
 def test_a_cell_with_no_result_is_a_failed_trial_and_a_pending_row_is_skipped():
