@@ -109,6 +109,7 @@ def test_after_ctrl_c_or_kill_9_the_same_command_repeats_no_finished_evaluation(
     assert (session["evaluations"], session["failed"], session["pending"]) == (20, 0, 0)
     assert calls()[6] == calls()[5]  # The interrupted point comes first,
     assert (len(calls()), len(set(calls()))) == (21, 20)  # and it is the only one evaluated twice.
+    assert [folder.name for folder in Path().glob("*.trials/[0-9]*")] == [str(session["best"]["id"])]
     assert re.search(r"\[0:\d\d:\d\d\] evaluations \d/20  best [\d.]+  failures 0  time left 0:", progress)
     if number == signal.SIGINT:
         assert process.returncode == 130

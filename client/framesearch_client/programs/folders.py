@@ -3,8 +3,12 @@
 import contextlib
 import itertools
 import shutil
+import socket
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+
+_IN_USE = ".in-use"
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,37 @@ class TrialFolders:
                 folder = self.root / f"{trial_id}-{next(attempts)}"
             else:
                 return folder
+
+    @contextlib.contextmanager
+    def in_use(self, folder: Path) -> Iterator[int]:
+        """Marks the folder with a locked file that names this host. Its descriptor is for the program to inherit.
+
+        The system frees the lock once the worker and the program are both gone, however they end.
+        """
+        import fcntl  # Here, so that the rest of the client can be imported on Windows.
+
+        with (folder / _IN_USE).open("wb", buffering=0) as mark:
+            with contextlib.suppress(OSError):  # Where there are no locks it names no host, and so is left alone.
+                fcntl.flock(mark, fcntl.LOCK_EX)
+                mark.write(_host())
+            yield mark.fileno()
+            with contextlib.suppress(OSError):
+                mark.truncate(0)  # Another worker may have it open already.
+        with contextlib.suppress(OSError):
+            (folder / _IN_USE).unlink()
+
+    def discard_abandoned(self) -> None:
+        """Those whose worker was killed in mid-evaluation. Only this host's, as a lock may not be seen from another."""
+        import fcntl
+
+        for path in self.root.glob(f"[0-9]*/{_IN_USE}"):
+            with contextlib.suppress(OSError):
+                with path.open("r+b", buffering=0) as mark:
+                    fcntl.flock(mark, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    if mark.read() != _host():
+                        continue
+                    mark.truncate(0)  # No second worker must remove it: by then the name may be in use again.
+                self.discard(path.parent)
 
     def discard(self, folder: Path) -> None:
         if not self.keep_all:
@@ -52,3 +87,7 @@ class TrialFolders:
     def _marks(self, session_key: str) -> list[tuple[Path, Path]]:
         marks = sorted(self.root.glob(f".best/{session_key} * [0-9]*"))
         return [(mark, self.root / mark.name.split()[-1]) for mark in marks]
+
+
+def _host() -> bytes:
+    return socket.gethostname().encode(errors="replace")

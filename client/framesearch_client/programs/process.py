@@ -55,11 +55,24 @@ class Log:
 
 
 def run_program(
-    arguments: Sequence[str], cwd: Path, stdout: Log, stderr: Log, timeout: float | None, cancel: threading.Event
+    arguments: Sequence[str],
+    cwd: Path,
+    lock: int,
+    stdout: Log,
+    stderr: Log,
+    timeout: float | None,
+    cancel: threading.Event,
 ) -> int | None:
-    """The exit status, negative for a signal, or None if the program was ended for its time-out or by `cancel`."""
+    """The exit status, negative for a signal, or None if the program was ended for its time-out or by `cancel`.
+
+    The program inherits the descriptor `lock`.
+    """
     deadline = time.monotonic() + (timeout or math.inf)
-    with _start(arguments, cwd) as process, ended_with_this_process(process.pid), selectors.PollSelector() as pipes:
+    with (
+        _start(arguments, cwd, lock) as process,
+        ended_with_this_process(process.pid),
+        selectors.PollSelector() as pipes,
+    ):
         assert process.stdout is not None and process.stderr is not None
         pipes.register(process.stdout, selectors.EVENT_READ, stdout)
         pipes.register(process.stderr, selectors.EVENT_READ, stderr)
@@ -98,7 +111,7 @@ def _pump(pipes: selectors.BaseSelector) -> None:
             pipes.unregister(key.fileobj)
 
 
-def _start(arguments: Sequence[str], cwd: Path, attempts: int = 20) -> subprocess.Popen[bytes]:
+def _start(arguments: Sequence[str], cwd: Path, lock: int, attempts: int = 20) -> subprocess.Popen[bytes]:
     environment = {name: value for name, value in os.environ.items() if name != "FRAMESEARCH_TOKEN"}
     try:
         return subprocess.Popen(
@@ -108,16 +121,19 @@ def _start(arguments: Sequence[str], cwd: Path, attempts: int = 20) -> subproces
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
+            pass_fds=[lock],
             start_new_session=True,  # Its children can then be told from ours.
         )
     except OSError as error:
         if error.errno == errno.ETXTBSY and attempts:
             # A program just copied here stays open for writing in a child that another slot is just starting.
             time.sleep(_POLL_SECONDS)
-            return _start(arguments, cwd, attempts - 1)
+            return _start(arguments, cwd, lock, attempts - 1)
         line = _first_line(cwd / arguments[0])
         if error.errno == errno.ENOEXEC and line and b"\0" not in line and b"#!" not in line:
-            return _start(["/bin/sh", *arguments], cwd)  # As a shell does with such a script. Arguments stay whole.
+            return _start(
+                ["/bin/sh", *arguments], cwd, lock
+            )  # As a shell does with such a script. Arguments stay whole.
         raise BlackBoxError(f"cannot start {arguments[0]}: {_why_not(error, line)}") from error
     except UnicodeEncodeError as error:
         raise BlackBoxError(f"this locale cannot pass {error.object!r} to a program. Set PYTHONUTF8=1.") from None

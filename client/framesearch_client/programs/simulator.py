@@ -68,7 +68,8 @@ class Simulator:
         folder = None
         try:
             folder = self.folders.create(trial_id)
-            outcome = self._run(folder, self._prepare(folder, trial_id, params), cancel)
+            with self.folders.in_use(folder) as lock:
+                outcome = self._run(folder, self._prepare(folder, trial_id, params), lock, cancel)
         except (OSError, BlackBoxError) as error:
             if folder and not folder.is_dir():
                 return replace(Outcome.failure("the trial's folder was removed"), folder=str(folder))
@@ -101,14 +102,14 @@ class Simulator:
             arguments += map(spell, params.values())
         return arguments + self._protocol.pass_point(folder, trial_id, params)
 
-    def _run(self, folder: Path, arguments: list[str], cancel: threading.Event) -> Outcome:
+    def _run(self, folder: Path, arguments: list[str], lock: int, cancel: threading.Event) -> Outcome:
         printed = NumberLines()
         with (
             contextlib.closing(Log(folder / "stdout.log", printed.feed)) as stdout,
             contextlib.closing(Log(folder / "stderr.log")) as stderr,
         ):
             cwd = folder if self._settings.runs_in_trial_folder else self._spec_dir
-            status = run_program(arguments, cwd, stdout, stderr, self._settings.timeout, cancel)
+            status = run_program(arguments, cwd, lock, stdout, stderr, self._settings.timeout, cancel)
         printed.feed(b"")
         if status in _ENDED_FROM_OUTSIDE:
             cancel.wait(1.0)  # A scheduler signals the whole job, and the program may notice before its worker does.

@@ -78,6 +78,8 @@ class Worker:
                 self._slots = [_Slot(name) for name in self._names.take(self._slot_count)]
                 self._courier.deliver_waiting()
                 self._release_abandoned()
+                if self._black_box.folders:
+                    self._black_box.folders.discard_abandoned()
                 threading.Thread(target=self._renew_leases, daemon=True).start()
                 if retry_start:
                     self._retry_start()

@@ -1,4 +1,7 @@
+import os
 import shutil
+import signal
+import sys
 from pathlib import Path
 
 import pytest
@@ -7,7 +10,7 @@ from framesearch_client import BlackBoxError, Command
 from framesearch_client.problem import Problem
 from framesearch_client.programs.folders import TrialFolders
 from framesearch_client.programs.simulator import Simulator
-from tests.client.support import script
+from tests.client.support import is_running, lines_of, script, wait_for
 
 WING = Problem("wing", ("span", "ribs"))
 POINT = {"span": 0.1 + 0.2, "ribs": 7}
@@ -150,6 +153,44 @@ def test_the_best_folder_survives_answers_that_come_out_of_order(tmp_path):
     folders.keep_as_best(earlier, "key", evaluations=9)
 
     assert (earlier.exists(), folders.best("key")) == (False, later)
+
+
+def test_only_this_hosts_abandoned_folders_are_discarded(tmp_path):
+    folders = TrialFolders(tmp_path, keep_all=False)
+    running, finished, abandoned, elsewhere = map(folders.create, range(4))
+    with folders.in_use(finished):
+        shutil.copy(finished / ".in-use", abandoned)  # A copy has no lock, as when its worker has died.
+    (elsewhere / ".in-use").write_text("another host")
+
+    with folders.in_use(running):
+        folders.discard_abandoned()
+
+    assert set(tmp_path.iterdir()) == {running, finished, elsewhere}
+    assert list(finished.iterdir()) == []
+
+
+def test_a_folder_is_not_abandoned_while_its_program_outlives_the_worker(tmp_path, spawn):
+    program = "echo $$ > pid; exec sleep 600"
+    code = f"""
+from framesearch_client import Command
+from framesearch_client.problem import Problem
+from framesearch_client.programs import process, simulator
+import contextlib
+process.ended_with_this_process = contextlib.nullcontext  # As if the watcher had been killed too.
+simulator.Simulator(Command(["sh", "-c", {program!r}]), Problem("wing", ("x",))).evaluate(1, {{"x": 0}})"""
+    folders = TrialFolders(tmp_path / "wing.trials", keep_all=False)
+    worker = spawn(sys.executable, "-c", code)
+    (pid,) = wait_for(lambda: lines_of(tmp_path / "pid"))
+    worker.kill()
+    worker.wait()
+
+    folders.discard_abandoned()
+    kept = (folders.root / "1").exists()
+    os.kill(int(pid), signal.SIGKILL)
+    wait_for(lambda: not is_running(pid))
+    folders.discard_abandoned()
+
+    assert (kept, (folders.root / "1").exists()) == (True, False)
 
 
 def test_a_misspelt_variable_in_a_template_is_refused(tmp_path):
