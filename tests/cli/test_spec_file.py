@@ -20,11 +20,17 @@ def test_a_spec_reads_the_same_however_it_was_saved(encoding, line_end):
     file = read((SPAN + BLACKBOX).replace("\n", line_end), encoding)
 
     assert file.spec["variables"] == [{"name": "Flügel", "start": 30.0}]
-    assert ["Windows-1252" in notice for notice in file.notices] == [True] * (encoding == "cp1252")
+    assert ["save it as UTF-8" in notice for notice in file.notices] == [True] * (encoding == "cp1252")
 
 
 def test_a_code_page_in_a_comment_needs_no_notice():
     assert read("x0 = [1.0]  # 20 °C" + BLACKBOX, "cp1252").notices == []
+
+
+@pytest.mark.parametrize("name", ["、長さ".encode("cp932"), "größe".encode() + b"\xe9"])
+def test_a_name_that_its_encoding_spoils_is_refused_with_that_cause(name):
+    with pytest.raises(CommandError, match=r"(?s)variables\[0\].name: .*save it as UTF-8"):
+        read(SPAN.replace("Flügel", name.decode("latin-1")) + BLACKBOX, "latin-1")
 
 
 def test_the_session_is_named_after_the_file():

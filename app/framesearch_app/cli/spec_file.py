@@ -21,6 +21,7 @@ from .errors import CommandError
 
 _LARGEST_FILE = 4_000_000
 _BLACKBOX_FIELDS = [field.name for field in dataclasses.fields(Command) if field.name != "spec_dir"]
+_NOT_UTF_8 = "it is not all UTF-8. If a name looks wrong, save it as UTF-8."
 _TOML_HINTS = {
     "[\u201c\u201d\u2018\u2019]": "Use straight quotes.",
     r'"[^"]*\\': "A backslash starts an escape between double quotes: use / or single quotes.",
@@ -57,17 +58,18 @@ def read_spec_file(path: Path, session: str | None = None) -> SpecFile:
             fields, max_time, notices = _parse_toml(text), None, []
             blackbox = _take_blackbox(fields) | {"spec_dir": path.parent}
         if encoding == LEGACY_ENCODING and not repr([fields, blackbox.get("command")]).isascii():
-            notices.append("it is not UTF-8, so it was read as Windows-1252. If a name looks wrong, save it as UTF-8.")
+            notices.append(_NOT_UTF_8)
         command = Command(**blackbox)
         if command.declared_constraints:
             fields.setdefault("constraints", command.declared_constraints)
         fields["name"] = fields.get("name", _name_from(path)) if session is None else session
         spec = parse_spec(fields)
         simulator = Simulator(command, Problem.from_spec(fields["name"], spec.to_json()))
-    except InputError as error:
-        raise CommandError(f"{path}: {nomad_file.reword(error) if is_nomad else error}") from None
-    except BlackBoxError as error:
-        raise CommandError(f"{path}: {nomad_file.reword(error) if is_nomad else f'blackbox.{error}'}") from None
+    except (InputError, BlackBoxError) as error:
+        table = "blackbox." if isinstance(error, BlackBoxError) else ""
+        message = nomad_file.reword(error) if is_nomad else f"{table}{error}"
+        is_misread = "\\udc" in ascii(message) or (encoding == LEGACY_ENCODING and not message.isascii())
+        raise CommandError(f"{path}: {message}" + (f"\nNote: {_NOT_UTF_8}" if is_misread else "")) from None
     notices += simulator.notices
     stopping = {field: getattr(spec, field) for field in STOPPING_FIELDS if field in fields}
     return SpecFile(path, fields["name"], spec.to_json(), stopping, command, simulator.folders, max_time, notices)
@@ -83,12 +85,13 @@ def _read_text(path: Path) -> tuple[str, str]:
         raise CommandError(f"Cannot read the spec file {path}: {error.strerror}.{advice}") from None
     if len(data) > _LARGEST_FILE:
         raise CommandError(f"{path}: it has more than {_LARGEST_FILE:,} bytes, too many for a spec file.")
-    text, encoding = decode(data)
+    saved, encoding = decode(data)
+    text = tidy(saved)
     if "\0" in text:
         raise CommandError(f"{path}: it is not a text file. Give a TOML spec, or a NOMAD parameter file.")
-    if not tidy(text).strip():
+    if not text.strip():
         raise CommandError(f"{path}: it is empty. A spec needs a start, such as x0 = [1.0], and a [blackbox].")
-    return tidy(text), encoding
+    return text, encoding
 
 
 def _parse_toml(text: str) -> dict[str, Any]:

@@ -28,6 +28,8 @@ def import_csv(
     """The rows that hold a result, and the number of all rows. `residual_count` is 0 if the session has none yet."""
     choices = [str(choice) for variable in spec.all_variables for choice in variable.choices or ()]
     text = read_text(body, charset, [*spec.variable_names, *spec.constraint_names, *choices])
+    if text.strip() and not re.search("[\r\n]", text):
+        raise InvalidError("has only one line. With curl, use --data-binary, because -d drops the line ends", "body")
     table = find_table(text, spec.variable_names)
     columns = _Columns(table, spec, settings)
     if residual_count and len(columns.residuals) not in (0, residual_count):
@@ -201,4 +203,4 @@ class _Row:
 
 
 def _loosely(text: str) -> str:
-    return unicodedata.normalize("NFC", text).strip().casefold()
+    return unicodedata.normalize("NFKC", text).strip().casefold()

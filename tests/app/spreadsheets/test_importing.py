@@ -46,6 +46,7 @@ def test_a_declared_charset_is_believed():
         CLEAN.replace("\n", ",,\n,,,,\n\n") + "\x1a",
         CLEAN.upper(),
         CLEAN.replace("1.5", "\uff11\uff0e\uff15").replace("steel", "steel\0"),
+        CLEAN.replace("steel", "\uff53teel"),
         b"\xe9\n" + CLEAN.encode(),
         'Wing study, "May\n\nLänge in m\n' + CLEAN,
         "sep=;\n" + CLEAN.replace(",", ";"),
@@ -92,6 +93,7 @@ def test_the_files_other_numbers_show_what_a_mark_before_three_digits_is(content
         ("x1,value,status\n1,2,failed", "row 2", "marked as failed, yet has a value"),
         ("\n\n", "body", "is empty"),
         ("x1,value\n1,2".encode("utf-16")[:-1], "body", "cannot be read as 'utf-16-le'"),
+        ("x1,value,note1,2,a3,4,b", "body", "use --data-binary"),
         (b"PK\x03\x04", "body", "save it as CSV"),
     ],
 )
