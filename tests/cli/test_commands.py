@@ -51,6 +51,20 @@ def test_show_gives_the_best_point_and_groups_the_failures(remote, create, name)
     ]
 
 
+def test_failures_that_differ_only_in_a_value_or_a_folder_are_one_kind(remote, create, name):
+    session = create()
+    for k, reason in enumerate(
+        ["no mesh at 1.5 in runs/7", "exit status 1", "no mesh at 2.25 in runs/8", "exit status 2"]
+    ):
+        session.add([k, 0], failed=reason)
+
+    assert remote("show", name).out.splitlines()[3:6] == [
+        "    2 x no mesh at 1.5 in runs/7",
+        "    1 x exit status 1",
+        "    1 x exit status 2",
+    ]
+
+
 def test_what_export_wrote_imports_whole(remote, create, name):
     session = create(max_evals=6)
     best = session.run(sphere).best
@@ -85,6 +99,20 @@ def test_a_csv_that_is_refused_is_named(remote, create, name, content, message):
 
     assert (refused.status, session.trials()) == (1, [])
     assert refused.err.startswith(f"Error: earlier.csv: {message}")
+
+
+def test_no_folder_is_named_for_a_best_result_that_came_from_elsewhere(remote, write_spec, client, name):
+    assert "The best trial's files" in remote("run", write_spec(max_evals=1)).out
+
+    client.session(name).add([1.0, 1.0], 0.0)
+
+    assert "The best trial's files" not in remote("run", "wing.toml").out
+
+
+def test_extend_does_not_promise_more_of_a_session_that_cannot_go_on(remote, create, name):
+    create(variables=[{"name": "n", "type": "int", "lower": 0, "upper": 1}]).run(sphere)
+
+    assert remote("extend", name, "--max-evals", 50).out.endswith("No budget makes it go on.\n")
 
 
 def test_extend_explains_that_its_number_is_the_whole_budget(remote, create, name):

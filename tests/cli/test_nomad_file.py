@@ -74,6 +74,14 @@ def test_further_starts_are_named_as_ignored(line):
     assert file.notices == ["ignoring X0 on line 4: the search starts from the first point."]
 
 
+def test_a_run_does_not_advise_a_field_that_a_parameter_file_cannot_have(framesearch, server, name):
+    Path("param.txt").write_text('DIMENSION 1\nX0 * 0\nBB_EXE "$cat"\nF_TARGET 1')
+
+    run = framesearch("run", "param.txt", "--server", server.url, "--session", name)
+
+    assert ("Stop reason: target" in run.out, "`target`" in run.out) == (True, False)
+
+
 def test_types_granularity_and_fixed_variables():
     file = read(HEAD + "X0 (1 0.6 3)\nBB_INPUT_TYPE (B R I)\nGRANULARITY 1 0.2\nLOWER_BOUND 1 0.1\nFIXED_VARIABLE 2")
 

@@ -76,6 +76,7 @@ def test_a_changed_problem_is_refused_with_two_ways_out(framesearch, write_spec,
 
     assert refused.status == 1
     assert re.search(f"(?s)wing.toml.*x2.*--session NEW_NAME.*framesearch delete {name}", refused.err)
+    assert "Choose another name" not in refused.err
     assert framesearch("run", "wing.toml", "--server", server.url, "--session", f"{name}-2").status == 0
 
 

@@ -233,7 +233,10 @@ def extend(
             )
         state = routes.update({"max_evals": max_evals, "stopped": False})
     print(report.headline(state))
-    print(report.how_to_go_on(state) or "Run it again, or start workers, to carry on.")
+    if state.status == "running":
+        print("Run it again, or start workers, to carry on.")
+    else:
+        print(report.how_to_go_on(state) or "No budget makes it go on.")
 
 
 @app.command()

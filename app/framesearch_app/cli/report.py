@@ -1,6 +1,7 @@
 """Sessions in words. Values keep every digit, so that a best point can be copied into a spec or a simulator."""
 
 import itertools
+import re
 import textwrap
 from collections import Counter
 
@@ -19,6 +20,8 @@ _STOP_REASONS = {
     "unbounded": "the value improves without limit",
     "failed": "no evaluation gave a finite value",
 }
+# As on the dashboard, reasons that differ only in a long number, such as a trial's folder or a value, are one reason.
+_LONG_NUMBER = re.compile(r"\d++\.\d+(e[+-]?\d+)?|(?<=[/\\_-])\w*\d\w*|\d{4,}", re.IGNORECASE)
 _MOST_LISTED = 5
 _MOST_FAILURES_READ = 5000
 
@@ -71,8 +74,11 @@ def how_to_go_on(state: SessionState) -> str | None:
 
 
 def failure_counts(routes: Routes) -> Counter[str]:
+    """Each kind of failure is named by its first reason."""
     failures = itertools.islice(routes.trials("failed"), _MOST_FAILURES_READ)
-    return Counter(printable(trial.failed or "no finite value") for trial in failures)
+    reasons = (printable(trial.failed or "no finite value") for trial in failures)
+    first_of_kind: dict[str, str] = {}
+    return Counter(first_of_kind.setdefault(_LONG_NUMBER.sub("#", reason), reason) for reason in reasons)
 
 
 def table(states: list[SessionState]) -> str:

@@ -56,8 +56,9 @@ def _join(connected: Connected, file: "SpecFile", leads: bool) -> Routes:
         state = SessionState._from_json(connected.connection.call("POST", "/v1/sessions", file.spec))
     except RequestError as error:
         if error.status == 409:
+            difference = error.detail.removeprefix("name: ").rpartition(". ")[0]  # Without the server's own advice.
             raise CommandError(
-                f"{file.path}: {error}\nTo keep both, add --session NEW_NAME. "
+                f"{file.path}: {difference}.\nTo keep both, add --session NEW_NAME. "
                 f"To start afresh, first run `framesearch delete {file.name}`."
             ) from None
         raise CommandError(f"{file.path}: {error}" if error.field else str(error)) from None
@@ -103,14 +104,15 @@ def _conclude(routes: Routes, file: "SpecFile", options: RunOptions, signalled: 
     session = routes.read()
     state = SessionState._from_json(session)
     if state.status == "finished":
-        ending = report.how_to_go_on(state)
+        # The other ways to go on are fields of a spec, which a NOMAD file does not have.
+        ending = None if file.is_nomad and state.stop_reason != "budget" else report.how_to_go_on(state)
     else:
         ending = f"{'Interrupted' if signalled else 'The time is up'}. The same command carries on from here."
     if options.as_json:
         print(json.dumps(session, indent=2))
     else:
         print(f"\n{report.summary(routes, state)}")
-        if folder := file.folders.best(session_key(state)):
+        if state.best and (folder := file.folders.best(session_key(state), state.best.id)):
             print(f"The best trial's files are in {_shortest(folder)}")
         if ending and state.best:
             print(ending)

@@ -44,6 +44,7 @@ class SpecFile:
     folders: TrialFolders
     max_time: float | None
     notices: list[str]
+    is_nomad: bool
 
 
 def read_spec_file(path: Path, session: str | None = None) -> SpecFile:
@@ -72,7 +73,9 @@ def read_spec_file(path: Path, session: str | None = None) -> SpecFile:
         raise CommandError(f"{path}: {message}" + (f"\nNote: {_NOT_UTF_8}" if is_misread else "")) from None
     notices += simulator.notices
     stopping = {field: getattr(spec, field) for field in STOPPING_FIELDS if field in fields}
-    return SpecFile(path, fields["name"], spec.to_json(), stopping, command, simulator.folders, max_time, notices)
+    return SpecFile(
+        path, fields["name"], spec.to_json(), stopping, command, simulator.folders, max_time, notices, is_nomad
+    )
 
 
 def _read_text(path: Path) -> tuple[str, str]:

@@ -80,9 +80,10 @@ class TrialFolders:
                     self.discard(marked)
                 mark.unlink(missing_ok=True)
 
-    def best(self, session_key: str) -> Path | None:
-        marks = self._marks(session_key)
-        return marks[-1][1] if marks and marks[-1][1].is_dir() else None
+    def best(self, session_key: str, trial_id: int) -> Path | None:
+        """None if the best trial ran elsewhere, or was imported."""
+        folders = (folder for _, folder in self._marks(session_key) if folder.name.partition("-")[0] == str(trial_id))
+        return next(filter(Path.is_dir, folders), None)
 
     def _marks(self, session_key: str) -> list[tuple[Path, Path]]:
         marks = sorted(self.root.glob(f".best/{session_key} * [0-9]*"))

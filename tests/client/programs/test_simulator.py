@@ -152,7 +152,7 @@ def test_the_best_folder_survives_answers_that_come_out_of_order(tmp_path):
     folders.keep_as_best(later, "key", evaluations=10)
     folders.keep_as_best(earlier, "key", evaluations=9)
 
-    assert (earlier.exists(), folders.best("key")) == (False, later)
+    assert (earlier.exists(), folders.best("key", 2)) == (False, later)
 
 
 def test_only_this_hosts_abandoned_folders_are_discarded(tmp_path):
