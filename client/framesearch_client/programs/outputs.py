@@ -34,7 +34,7 @@ class Outputs:
                     f"outputs: {outputs} does not fit {counted(len(problem.constraints), 'constraint')} and "
                     f"{'some residuals' if problem.has_residuals else 'one objective'}. Check `constraints` and `norm`."
                 )
-            outputs = ["objective"] * objectives + ["constraint"] * len(problem.constraints)
+            outputs = ["objective"] * objectives + list(problem.constraints)
         return cls._from_words(problem, list(outputs))
 
     @classmethod

@@ -19,9 +19,8 @@ from .outputs import Outputs
 from .process import Log, describe_status, run_program
 from .protocols import PROTOCOLS
 from .settings import Settings, place_in_trial
-from .templates import BUILT_IN_NAMES, Placeholders, Template, spell
+from .templates import ANY_PLACEHOLDER, BUILT_IN_NAMES, Placeholders, Template, spell
 
-_LOOKS_LIKE_A_PLACEHOLDER = re.compile(r"(?<!\$)\{([^\W\d]\w*)\}")
 # As Python reports them, and as a shell does.
 _ENDED_FROM_OUTSIDE = {code for number in (signal.SIGINT, signal.SIGTERM) for code in (-number, 128 + number)}
 
@@ -145,10 +144,13 @@ class Simulator:
     def _check_arguments(self, problem: Problem) -> None:
         known = [*problem.variables, *BUILT_IN_NAMES]
         for argument in self._settings.arguments:
-            for name in _LOOKS_LIKE_A_PLACEHOLDER.findall(argument):
-                is_script = re.search(r"[\s;]", argument)  # It has braces of its own.
-                if not is_script and not self._placeholders.used_in(f"{{{name}}}"):
+            if re.search(r"[\s;]", argument):
+                continue  # A script has braces of its own.
+            for name in ANY_PLACEHOLDER.findall(argument):
+                if not self._placeholders.used_in(f"{{{name}}}"):
                     raise BlackBoxError(f"command: {{{name}}} names no variable. {suggestion(name, known)}")
+            if wrong := self._placeholders.misformatted_in(argument):
+                raise BlackBoxError(f"command: {wrong[0]} has an unknown format. Write one such as 12.5e, .3f or d.")
         for template in self._templates:
             if not self._placeholders.used_in(template.text):
                 raise BlackBoxError(
@@ -166,7 +168,7 @@ class Simulator:
     def _check_spelling(self, unused: list[str]) -> None:
         """A template may have braces of its own, but one that nearly names a variable used nowhere is a slip."""
         for template in self._templates if unused else ():
-            for name in set(_LOOKS_LIKE_A_PLACEHOLDER.findall(template.text)):
+            for name in set(ANY_PLACEHOLDER.findall(template.text)):
                 if not self._placeholders.used_in(f"{{{name}}}") and (meant := get_close_matches(name, unused, 1, 0.7)):
                     raise BlackBoxError(
                         f"templates: {template.source} has {{{name}}}, which names no variable, and nothing passes "

@@ -14,6 +14,7 @@ from ..text import decode, encode
 
 BUILT_IN_NAMES = ("trial_dir", "spec_dir", "trial_id")
 _FORMAT = r"[<>]?[-+ ]?0?\d{0,3}(?:\.\d{1,2})?[dEeFfGgs]"
+ANY_PLACEHOLDER = re.compile(rf"(?<!\$)\{{([^\W\d]\w*)(?::{_FORMAT})?\}}")  # With a name that may be unknown.
 
 
 def spell(value: Value) -> str:
@@ -29,7 +30,12 @@ class Placeholders:
         self._names = {
             spelling: name for name in names for spelling in (normalize("NFC", name), normalize("NFD", name), name)
         }
-        self._pattern = re.compile(rf"(?<!\$)\{{({'|'.join(map(re.escape, self._names))})(?::({_FORMAT}))?\}}")
+        known = "|".join(map(re.escape, self._names))
+        self._pattern = re.compile(rf"(?<!\$)\{{({known})(?::({_FORMAT}))?\}}")
+        self._misformatted = re.compile(rf"(?<!\$)\{{(?:{known}):(?!{_FORMAT}\}})[^{{}}]*\}}")
+
+    def misformatted_in(self, text: str) -> list[str]:
+        return self._misformatted.findall(text)
 
     def used_in(self, text: str) -> set[str]:
         return {self._names[match[1]] for match in self._pattern.finditer(text)}

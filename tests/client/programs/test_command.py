@@ -140,6 +140,8 @@ def test_a_script_that_cannot_start_says_why(tmp_path, content, message):
         ({"command": ["sim"]}, 'Write "./sim" for the file beside the spec'),
         ({"command": ["sh sim"]}, "each argument as an entry of its own"),
         ({"command": ["./deck"]}, "is not executable"),
+        ({"command": ["./sim", "{spna:.3f}"]}, "{spna} names no variable"),
+        ({"command": ["./sim", "{span:.3}"]}, "{span:.3} has an unknown format"),
         ({"command": ["./sim", "--span={spna}"]}, "{spna} names no variable. Did you mean 'span'?"),
         ({"command": ["./sim", "{span:3d}"]}, "the format in {span:3d} does not suit the value 1.5"),
         ({"timeout": 0}, "timeout: it must be a number of seconds above 0"),

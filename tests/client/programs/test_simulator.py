@@ -115,6 +115,12 @@ def test_a_wrong_count_of_outputs_gives_both_counts():
     assert outcome.reason.startswith("the program printed 2 numbers, but the spec declares 3")
 
 
+def test_a_constraint_may_be_named_like_a_word_of_outputs():
+    outcome = simulator("echo 1 2 3", problem=Problem("p", WING.variables, ("eb", "constraint"))).evaluate(1, POINT)
+
+    assert outcome.result == {"value": 1.0, "constraints": [2.0, 3.0]}
+
+
 def test_the_trials_folder_is_made_again_after_it_was_deleted(tmp_path):
     wing = simulator('echo 1.5 > "$1"', "{trial_dir}/out", output_file="out")
     wing.evaluate(1, POINT)
@@ -193,8 +199,9 @@ simulator.Simulator(Command(["sh", "-c", {program!r}]), Problem("wing", ("x",)))
     assert (kept, (folders.root / "1").exists()) == (True, False)
 
 
-def test_a_misspelt_variable_in_a_template_is_refused(tmp_path):
-    (tmp_path / "deck").write_text("{spam} {ribs} {other}")
+@pytest.mark.parametrize("slip", ["{spam}", "{spam:12.5e}"])
+def test_a_misspelt_variable_in_a_template_is_refused(tmp_path, slip):
+    (tmp_path / "deck").write_text(slip + " {ribs} {other}")
 
     with pytest.raises(BlackBoxError, match=r"has \{spam\}, which names no variable.*Write \{span\}"):
         simulator("echo 1", templates=["deck"])
