@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 from ..connection import log
@@ -54,6 +55,7 @@ class Worker:
     ) -> None:
         if not isinstance(slots, int) or not 1 <= slots <= MOST_SLOTS:
             raise ClientError(f"workers must be a whole number from 1 to {MOST_SLOTS}, not {slots!r}.")
+        _check_seconds("lease", lease)
         self._stop = threading.Event()
         self._deadline = math.inf
         self._routes = routes.limited(self._patience)
@@ -61,7 +63,7 @@ class Worker:
         self._black_box = BlackBox(f, Problem.from_spec(routes.name, self._start.spec), executor)
         folder = state_folder()
         self._courier = Courier(self._routes, self._start, folder, self._black_box.folders)
-        self._names = Names(folder, self._courier.session_key, name)
+        self._names = Names(folder, self._courier.session_key, None if name is None else str(name))  # Say, a rank.
         self._health = Health(self._evaluate_again, self._session_best)
         self._slot_count = slots
         self._slots: list[_Slot] = []
@@ -72,6 +74,7 @@ class Worker:
     def run(self, max_time: float | None = None, *, retry_start: bool = True) -> SessionState:
         """Until the session finishes. No evaluation starts after `max_time`, and those under way are finished."""
         if max_time is not None:
+            _check_seconds("max_time", max_time)
             self._deadline = time.monotonic() + max_time
         with termination_unwinds(self._stop), contextlib.closing(self._names):
             try:
@@ -229,3 +232,8 @@ class Worker:
         if self._stop.is_set():
             return _STOPPING_RETRY_SECONDS
         return _OVERTIME_RETRY_SECONDS if time.monotonic() > self._deadline else math.inf
+
+
+def _check_seconds(argument: str, seconds: object) -> None:
+    if not isinstance(seconds, Real) or math.isnan(seconds):
+        raise ClientError(f"{argument} must be a number of seconds, not {seconds!r}.")

@@ -281,7 +281,24 @@ def test_a_missing_program_spends_nothing(create):
     assert session.trials() == []
 
 
-@pytest.mark.parametrize(("f", "workers", "message"), [(sphere, 0, "workers must be"), ("./sim", 1, "Command")])
-def test_a_wrong_argument_is_refused(create, f, workers, message):
+def test_a_jobs_rank_will_do_as_its_name(create):
+    session = create(max_evals=1)
+
+    session.run(sphere, name=0)
+
+    assert session.trials()[0].worker == "0"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"workers": 0}, "workers must be"),
+        ({"f": "./sim"}, "Command"),
+        ({"lease": "30"}, "lease must be a number of seconds"),
+        ({"max_time": "60"}, "max_time must be a number of seconds"),
+        ({"max_time": math.nan}, "max_time must be a number of seconds"),
+    ],
+)
+def test_a_wrong_argument_is_refused(create, arguments, message):
     with pytest.raises(ClientError, match=message):
-        create().run(f, workers=workers)
+        create().run(**{"f": sphere} | arguments)
