@@ -113,11 +113,21 @@ def _check_nesting(body: bytes, settings: Settings) -> None:
         raise UnreadableError(settings.over_limit("max_json_depth", depth), "body")
 
 
-def form_fields(text: str) -> list[tuple[str, str]]:
+def fields_anywhere(request: Request, body: bytes, settings: Settings) -> dict[str, Any]:
+    """The query's fields, and over them the body's, which is JSON or a form."""
+    in_query = typed_fields(request.query_params.items())
+    if is_json(request, body):
+        return in_query | parse_json(body, settings)
+    return in_query | typed_fields(_form_fields(body.decode(errors="replace")))
+
+
+def _form_fields(text: str) -> list[tuple[str, str]]:
     try:
         return parse_qsl(text.strip(), keep_blank_values=True, strict_parsing=True, max_num_fields=50)
     except ValueError:
-        raise UnreadableError('should be JSON such as {"count": 2}, a form such as count=2, or empty', "body") from None
+        raise UnreadableError(
+            'should be JSON such as {"worker": "me"}, a form such as worker=me, or empty', "body"
+        ) from None
 
 
 def typed_fields(pairs: Iterable[tuple[str, str]]) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from framesearch_app.api.reading import (
     as_utf8,
     charset,
     content_type,
-    form_fields,
+    fields_anywhere,
     is_json,
     parse_json,
     prefers,
@@ -75,13 +75,9 @@ async def ask(request: Request) -> Response:
     """Get points to evaluate: the worker's own open trials, then those whose lease ran out, then new ones."""
     service, name = service_of(request), request.path_params["name"]
     body = as_utf8(await read_body(request, service.settings))
-    if sent_json := is_json(request, body):
-        fields = parse_json(body, service.settings)
-    else:
-        fields = typed_fields(form_fields(body.decode(errors="replace")))
-    wanted = AskRequest.read(typed_fields(request.query_params.items()) | fields).wanted(service.settings)
+    wanted = AskRequest.read(fields_anywhere(request, body, service.settings)).wanted(service.settings)
     exchange = await service.exchange(name, (), wanted, request.is_disconnected)
-    if _answers_in_text(request, by_default=not sent_json and content_type(request) == "text/plain"):
+    if _answers_in_text(request, by_default=content_type(request) == "text/plain" and not is_json(request, body)):
         return _text_response(exchange)
     return json_response(answers.AskAnswer.of(exchange))
 
@@ -92,7 +88,8 @@ async def ask(request: Request) -> Response:
 async def heartbeat(name: Name, request: Request) -> Response:
     """Renew a worker's leases, and hand back the trials in `release`."""
     service = service_of(request)
-    beat = HeartbeatRequest.read(typed_fields(request.query_params.items()) | await _json_body(request, service))
+    body = as_utf8(await read_body(request, service.settings))
+    beat = HeartbeatRequest.read(fields_anywhere(request, body, service.settings))
     progress, held = await service.heartbeat(name, beat.worker, beat.release or (), beat.lease)
     return json_response(answers.HeartbeatAnswer(status=progress.status, held=held))
 

@@ -27,6 +27,14 @@ def test_integers_have_no_point_and_a_choice_is_one_word_or_quoted(http):
     assert session.post("ask", headers=TEXT).text.split(" ", 1)[1] == '12 steel "a ""b""" "" true 30.0\n'
 
 
+@pytest.mark.parametrize(("route", "content"), [("heartbeat?worker=me", ""), ("heartbeat", "worker=me")])
+def test_a_heartbeat_needs_no_json(http, route, content):
+    session = Session.create(http)
+    (trial,) = session.ask(worker="me")
+
+    assert strict(session.post(route, content=content))["held"] == [trial["id"]]
+
+
 def test_a_finished_session_answers_with_no_lines(http):
     session = Session.create(http, max_evals=1)
     (trial,) = session.ask()
