@@ -12,6 +12,7 @@ from framesearch_engine import InputError
 from framesearch_engine.checking import Checked, Finite, explain, whole
 from framesearch_engine.errors import brief
 
+_USUAL_LEASE = 3600.0
 _LONGEST_LEASE = 366 * 86400
 _MOST_FIELDS = 50
 
@@ -66,14 +67,16 @@ class AskRequest(Body):
     worker: _Worker | None = Field(
         None, description="Names one slot. Its open trials come back first, which makes the ask safe to retry."
     )
-    lease: _Lease | None = Field(3600, description="Seconds after which a trial with no result goes to the next asker.")
+    lease: _Lease | None = Field(
+        _USUAL_LEASE, description="Seconds after which a trial with no result goes to the next asker."
+    )
     wait: Annotated[Finite, Field(ge=0)] | None = Field(0, description="Seconds to wait if there is no trial to give.")
 
     def wanted(self, settings: Settings, field: str = "count") -> Wanted:
         count = 1 if self.count is None else self.count
         if count > settings.max_ask_count:
             raise InvalidError(settings.over_limit("max_ask_count", count), field)
-        return Wanted(count, self.worker, self.lease or 3600.0, (self.wait or 0.0) if count else 0.0)
+        return Wanted(count, self.worker, self.lease or _USUAL_LEASE, (self.wait or 0.0) if count else 0.0)
 
 
 class _Result(Body):
@@ -116,11 +119,8 @@ class TellRequest(Body):
     ask: AskRequest | None = Field(None, description="An ask to make afterwards, which saves a round trip.")
 
     def told(self, settings: Settings) -> list[Told]:
-        places = (f"results[{index}]" for index in range(len(self.results)))
-        return [
-            Told(result.id, result.outcome(place, settings), place)
-            for result, place in zip(self.results, places, strict=True)
-        ]
+        places = ((f"results[{index}]", result) for index, result in enumerate(self.results))
+        return [Told(result.id, result.outcome(place, settings), place) for place, result in places]
 
 
 class AddedResult(_Result):

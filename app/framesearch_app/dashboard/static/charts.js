@@ -85,7 +85,7 @@ function evaluationsAxis(run, options) {
 }
 
 /** A log scale cannot show a value at or below 0, so it then shows the distance from the best value. */
-export function logShowsDistance(run) {
+function logShowsDistance(run) {
   return run.trials.some((trial) => trial.value !== null && trial.value <= 0);
 }
 
