@@ -2,7 +2,8 @@
 
 import codecs
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
+from contextlib import suppress
 
 LEGACY_ENCODING = "cp1252"
 _CODE_PAGES = (
@@ -31,21 +32,24 @@ def unicode_encoding(start: bytes, otherwise: str = "utf-8") -> str:
     return otherwise
 
 
-def decode(data: bytes, known_words: Iterable[str] = ()) -> tuple[str, str]:
-    """The text exactly as it was saved, and its encoding: `encode` gives the same bytes again.
+def decode(data: bytes, known_words: Sequence[str] = ()) -> tuple[str, str]:
+    """The text exactly as it was saved, and its encoding: `encode` gives the same bytes again."""
+    encoding = likely_encoding(data, known_words)
+    text = data.decode(encoding, "surrogateescape")
+    if known_words and encode(text, encoding) != data:  # The Asian code pages spell some characters in two ways.
+        return decode(data)
+    return text, encoding
 
-    No file marks its code page, so the one that spells the most `known_words` is taken. Failing that it is
-    Windows-1252, which reads ASCII right whatever the true one.
+
+def likely_encoding(data: bytes, known_words: Sequence[str]) -> str:
+    """No file marks its code page, so the one that spells the most `known_words` is taken.
+
+    Failing that it is Windows-1252, which reads ASCII right whatever the true one.
     """
     encoding = unicode_encoding(data)
-    try:
-        return data.decode(encoding), encoding
-    except UnicodeDecodeError:
-        encoding = _legacy_encoding(data, known_words)
-    return data.decode(encoding, "surrogateescape"), encoding
-
-
-def _legacy_encoding(data: bytes, known_words: Iterable[str]) -> str:
+    with suppress(UnicodeDecodeError):
+        data.decode(encoding)
+        return encoding
     # A code page hardly ever spells valid UTF-8, so where much of it is valid the rest are stray bytes.
     valid = data.decode("utf-8", "ignore")
     mostly_utf_8 = len(valid) - len(valid.encode("ascii", "ignore")) >= len(data) - len(valid.encode())
@@ -56,9 +60,7 @@ def _legacy_encoding(data: bytes, known_words: Iterable[str]) -> str:
         sample = data[:100_000].decode(encoding, "replace").casefold()
         return sum(word in sample for word in words)
 
-    best = max((fallback, "utf-8", *_CODE_PAGES), key=words_spelt) if words else fallback
-    # The Asian code pages have two spellings for some characters.
-    return best if encode(data.decode(best, "surrogateescape"), best) == data else fallback
+    return max((fallback, "utf-8", *_CODE_PAGES), key=words_spelt) if words else fallback
 
 
 def encode(text: str, encoding: str) -> bytes:

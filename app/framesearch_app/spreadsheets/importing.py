@@ -62,14 +62,10 @@ def _results_of(rows: Iterable["_Row"]) -> list[EarlierResult]:
     if not faults:
         return results
     first = next(iter(faults.values()))
-    listed = ", ".join(map(str, islice(faults, _MOST_ROWS_NAMED))) + (
-        " and more" if len(faults) > _MOST_ROWS_NAMED else ""
-    )
-    which = f"rows {listed}" if len(faults) > 1 else "this row"
-    raise InvalidError(
-        f"{first.message}{'' if first.message.endswith('?') else '.'} Nothing was imported: mend or delete {which}.",
-        first.field,
-    )
+    cause = first.message if first.message.endswith("?") else f"{first.message}."
+    which = f"rows {', '.join(map(str, islice(faults, _MOST_ROWS_NAMED)))}" if len(faults) > 1 else "this row"
+    more = " and more" if len(faults) > _MOST_ROWS_NAMED else ""
+    raise InvalidError(f"{cause} Nothing was imported: mend or delete {which}{more}.", first.field)
 
 
 class _Columns:

@@ -10,7 +10,7 @@ from itertools import chain, islice
 
 from framesearch_app.errors import InvalidError, UnreadableError
 from framesearch_app.spreadsheets.cells import unguarded
-from framesearch_client.text import BYTE_ORDER_MARK, decode, unicode_encoding
+from framesearch_client.text import BYTE_ORDER_MARK, likely_encoding, unicode_encoding
 from framesearch_engine.errors import brief
 
 _SEPARATORS = ",;\t| "
@@ -35,12 +35,13 @@ def read_text(body: bytes, charset: str | None, known_words: Sequence[str]) -> s
     if body.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise UnreadableError("is a workbook, not CSV; in the spreadsheet, save it as CSV", "body")
     encoding = unicode_encoding(body, otherwise=charset or "utf-8").lower()
+    errors = "strict"
+    if encoding == "utf-8":  # Many clients declare that whatever they send.
+        encoding, errors = likely_encoding(body, known_words), "replace"
     try:
-        # Many clients declare UTF-8 whatever they send.
-        text = decode(body, known_words)[0] if encoding == "utf-8" else body.decode(encoding)
+        return body.decode(encoding, errors).removeprefix(BYTE_ORDER_MARK)
     except (LookupError, ValueError):
         raise UnreadableError(f"cannot be read as {brief(encoding)}; save it as CSV in UTF-8", "body") from None
-    return text.removeprefix(BYTE_ORDER_MARK)
 
 
 def find_table(text: str, variable_names: Sequence[str]) -> Table:

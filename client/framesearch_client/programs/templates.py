@@ -2,7 +2,7 @@
 
 import re
 import shutil
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -61,7 +61,7 @@ class Template:
     encoding: str
 
     @classmethod
-    def read(cls, source: Path, target: str, names: Iterable[str]) -> Self:
+    def read(cls, source: Path, target: str, names: Sequence[str]) -> Self:
         try:
             return cls(source, target, *decode(source.read_bytes(), names))
         except OSError as error:
