@@ -59,7 +59,7 @@ def explain(model: type[BaseModel], error: ValidationError) -> tuple[str, str]:
     field = ""
     for part in problem["loc"]:
         field += f"[{part}]" if isinstance(part, int) else f".{part[:60]}"
-    for part in problem["loc"][:-1]:
+    for part in problem["loc"][: None if problem["type"] == "model_type" else -1]:
         if isinstance(part, str) and part in model.model_fields:
             model = _model_in(model.model_fields[part].annotation) or model
     cause = problem.get("ctx", {}).get("error")

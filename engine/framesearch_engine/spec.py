@@ -119,7 +119,11 @@ class Spec(Checked):
 
     @cached_property
     def method_options(self) -> Checked:
-        return METHODS[self.method].Options.check(self.options, within="options")
+        own = METHODS[self.method].Options
+        for name, method in METHODS.items():
+            if misplaced := sorted(self.options.keys() & method.Options.model_fields.keys() - own.model_fields.keys()):
+                raise InputError(f"options.{misplaced[0]}", f"belongs to the method {name}; choose that, or remove it")
+        return own.check(self.options, within="options")
 
     def to_json(self) -> dict[str, Any]:
         """Strict JSON that `parse_spec` takes again, without the form of variables that was not used."""

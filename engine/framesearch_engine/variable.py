@@ -177,7 +177,7 @@ class Variable(Checked):
         if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) <= LARGEST:
             raise InputError(field, f"{self.name} should be a number of size at most 1e100, not {brief(value)}")
         if not self.low <= value <= self.high or (self.log and value <= 0):
-            fix = "move it or widen them" if field == "start" else "leave this result out, or widen them"
+            fix = "move it or widen them" if field == "start" else "leave it out, or start anew with wider bounds"
             bounds = f"{max(self.low, 0) if self.log else self.low} to {self.high}"
             raise InputError(field, f"{value} is outside the bounds of {self.name}, {bounds}; {fix}")
         if self.grid and not self.grid.holds(value):

@@ -131,9 +131,8 @@ def _start(arguments: Sequence[str], cwd: Path, lock: int, attempts: int = 20) -
             return _start(arguments, cwd, lock, attempts - 1)
         line = _first_line(cwd / arguments[0])
         if error.errno == errno.ENOEXEC and line and b"\0" not in line and b"#!" not in line:
-            return _start(
-                ["/bin/sh", *arguments], cwd, lock
-            )  # As a shell does with such a script. Arguments stay whole.
+            # As a shell does with such a script. Arguments stay whole.
+            return _start(["/bin/sh", *arguments], cwd, lock)
         raise BlackBoxError(f"cannot start {arguments[0]}: {_why_not(error, line)}") from error
     except UnicodeEncodeError as error:
         raise BlackBoxError(f"this locale cannot pass {error.object!r} to a program. Set PYTHONUTF8=1.") from None
