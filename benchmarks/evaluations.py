@@ -135,24 +135,32 @@ def nine() -> None:
     print_table("The paper's nine problems", ["evaluations", *header], rows)
 
 
-def _on_the_clock(solver: str, place: int, workers: int) -> list[bool]:
+def _on_the_clock(solver: str, place: int, workers: int, seed: int) -> list[bool]:
     case, speed_up = cases("open")[place], workers / 2
-    box = BlackBox(case, "", 1, 10**9, threshold(case, 1e-5))
+    box = BlackBox(case, "", seed, 10**9, threshold(case, 1e-5))
     deadline = 100 * (len(case.start) + 1) / speed_up
     if solver == "CMA-ES":
-        clock.cma_es(box, 1, workers, deadline)
+        clock.cma_es(box, seed, workers, deadline)
     else:
-        clock.ours(box, 1, workers, deadline, vector=solver != "auto")
+        clock.ours(box, seed, workers, deadline, vector=solver != "auto")
     return solved(case, [(time * speed_up, value) for time, value in box.trace])
+
+
+def _solved_by(solver: str, workers: int, seed: int) -> np.ndarray:
+    if workers == 1:
+        return marks(solver, "open", "", seed).sum(axis=0)
+    jobs = [(solver, place, workers, seed) for place in range(len(cases("open")))]
+    return np.sum(in_parallel(_on_the_clock, jobs), axis=0)
 
 
 def workers() -> None:
     rows = []
     for solver, counts in (("auto", (1, 2, 8, 32)), ("CMA-ES", (8,)), ("auto, residuals", (1, 2, 8, 32))):
         for count in counts:
-            jobs = [(solver, place, count) for place in range(len(cases("open")))]
-            solved_by_problem = marks(solver, "open") if count == 1 else in_parallel(_on_the_clock, jobs)
-            rows.append([solver, count, "1" if count <= 2 else f"1/{count // 2}", *np.sum(solved_by_problem, axis=0)])
+            seeds = SEEDS if solver != "CMA-ES" and count in (1, 8) else SEEDS[:1]
+            medians = np.median([_solved_by(solver, count, seed) for seed in seeds], axis=0).astype(int)
+            name = f"**{solver}**" if len(seeds) > 1 else solver
+            rows.append([name, count, "1" if count <= 2 else f"1/{count // 2}", *medians])
     print_table("The open suite with several workers", ["solved, of 53", "workers", "time", *HEADER], rows)
 
 

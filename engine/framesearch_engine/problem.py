@@ -56,6 +56,11 @@ class Problem:
         """The paper's tau_acc, which sizes the steps even when the run is never to stop."""
         return self.tolerance or DEFAULT_TOLERANCE
 
+    @property
+    def has_vectors(self) -> bool:
+        """Whether results come with residuals or constraints."""
+        return self.norm is not None or self.constraint_count > 0
+
 
 class Method(Protocol):
     """A saved dataclass that proposes points, the start first, and takes their outcomes in any order."""

@@ -188,3 +188,48 @@ def test_a_choice_is_tried_with_the_other_variables_fitted_to_it(seed):
 
 def test_a_pass_or_fail_flag_serves_as_a_constraint():
     assert evaluations_to(lambda x: (sphere(x), [float(x[0] + x[1] < 2)]), 2.002, [3.0, 1.0], constraints=1) <= 200
+
+
+def with_workers(f, workers, **spec):
+    """Results come in the order of the asks. Gives the finished optimizer and its points."""
+    optimizer, under_way, points = Optimizer(**spec), [], []
+    while not optimizer.done:
+        under_way += optimizer.ask(workers - len(under_way))
+        points.append(under_way[0].x)
+        tell(optimizer, under_way.pop(0), lambda x: f(np.array(x)))
+    return optimizer, np.array(points)
+
+
+def several_minima(x):
+    return np.append(x**2 - [1, 2, 3], x.sum() - 1)
+
+
+@pytest.mark.parametrize("workers", [8, 40])
+def test_many_workers_converge_sooner_than_one(workers):
+    spec = {"x0": [2, 1, 1], "norm": "l1", "seed": 1}
+    alone, _ = with_workers(several_minima, 1, **spec)
+
+    together, _ = with_workers(several_minima, workers, **spec, max_evals=int(0.7 * workers * alone.evaluations))
+
+    assert together.stop_reason == "converged"
+
+
+def test_spare_workers_look_for_other_minima():
+    runs = [with_workers(several_minima, 8, x0=[2, 1, 1], norm="l1", seed=seed, target=0.32) for seed in range(3)]
+
+    assert sum(optimizer.stop_reason == "target" for optimizer, _ in runs) >= 2
+
+
+def hills(x):
+    return (1 - np.exp(-30 * (x - 0.8) ** 2) + 0.3 * np.sin(9 * x) ** 2).sum()
+
+
+def steep(x):
+    return np.abs(np.polynomial.chebyshev.chebvander(2 * x - 1, 8).mean(axis=0)[1:]).sum()
+
+
+@pytest.mark.parametrize("f", [hills, steep])
+def test_hills_and_steep_walls_are_not_taken_for_noise(f):
+    runs = [with_workers(f, 8, x0=np.linspace(0.5, 0.9, 6), seed=seed, max_evals=250) for seed in range(4)]
+
+    assert max(np.abs(points).max() for _, points in runs) < 10

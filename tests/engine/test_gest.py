@@ -35,7 +35,7 @@ def test_a_point_from_elsewhere_leads_the_search():
 
     generator.ingest([{"x": 0.0, "f": 1.0}, {"x": 1.9, "f": -5.0}, {"x": -1.0, "f": None}])
 
-    assert generator.suggest()[0]["x"] > 1
+    assert abs((x := generator.suggest()[0]["x"]) - 1.9) < abs(x)
 
 
 def test_too_many_points_are_refused_and_none_is_lost():

@@ -188,11 +188,11 @@ def test_a_state_that_cannot_be_used_is_refused(damage, words):
 def test_the_state_stops_growing(method):
     optimizer = Optimizer(x0=[1.0, 2.0], method=method, seed=1, tolerance=0)
     sizes = []
-    for _ in range(2):
-        drive(optimizer, lambda x: abs(x[0] - 3) + math.sin(x[1]), 1200)
+    for _ in range(24):
+        drive(optimizer, lambda x: abs(x[0] - 3) + math.sin(x[1]), 100)
         sizes.append(len(json.dumps(optimizer.to_state())))
 
-    assert sizes[1] < 1.1 * sizes[0]
+    assert min(sizes[-4:]) < 1.1 * max(sizes[8:12])  # It swings with the samples that a search holds.
 
 
 def test_the_search_goes_on_from_the_best_added_result(method):

@@ -2,7 +2,8 @@
 
 It samples the surface of an ellipsoid and fits a smooth model, so it sees the function blurred at that size. The
 centre moves towards the model's minimum, and the shape turns towards its level sets. The size shrinks while the
-steps are short and grows while they are long, as they are both on a slope and when noise drowns the curvature.
+steps are short. It grows while they are long, and when nothing is gained and the model sees mostly scatter. If the
+values then only get worse, it shrinks and goes back towards its best point.
 """
 
 from dataclasses import dataclass, replace
@@ -19,11 +20,12 @@ from .search import Context, Proposal, is_cut_off
 from .smoother import Smoother, extrapolate
 from .step import Step, Subproblem
 
-REACH = 1.4  # The longest step, in units of the region's radius.
-LEAD = 0.3  # How much of the step the samples are ahead of the centre.
-FLATTEST = 0.08  # Curvature below this share of the mean is too uncertain to act on in full.
+REACH = 1.25  # The longest step, in units of the region's radius.
+LEAD = 0.65  # How much of the step the samples are ahead of the centre.
+FLATTEST = 0.125  # Curvature below this share of the mean is too uncertain to act on in full.
 CANDIDATES = 10
-GREED = 0.1  # The weight of a candidate's low value, beside that of its uncertainty.
+GREED = 0.2  # The weight of a candidate's low value, beside that of its uncertainty.
+SWELL = 1.7  # By what factor the spread may grow with no gain.
 
 
 @dataclass(frozen=True)
@@ -35,18 +37,21 @@ class _Rates:
     turn: float
     resize: float
     steady: float  # The length of the mean step at which the size stays as it is.
+    retreat: float
 
     @classmethod
     def of(cls, dimension: int, results: int, under_way: int) -> Self:
         # Results lag behind the region by the number under way, so many workers need gentler changes for each.
-        # That goes most for the size: shrunk before the centre has caught up, the region crawls.
-        share, size = min(results / (dimension + 0.1 * under_way), 1.0), min(dimension, 16) / 6
+        # They also need a larger region: shrunk before the centre has caught up, it crawls.
+        share, lag = min(results / (dimension + 0.1 * under_way), 1.0), under_way / dimension
+        size = min(dimension, 16) / 6
         return cls(
-            move=min(2.2 * size**0.2 * share, 1.0),
-            forget=min(0.9 * size**0.3 * share, 1.0),
-            turn=0.24 * size**0.1 * share,
-            resize=0.58 * size**0.2 * share / (1 + 0.7 * under_way / dimension),
-            steady=0.4 * size**-0.35,
+            move=min(1.75 * size**0.45 * share, 1.0),
+            forget=min(0.8 * size**0.3 * share, 1.0),
+            turn=0.3 * size**0.25 * share,
+            resize=0.85 * size**0.3 * share / (1 + 0.3 * lag),
+            steady=0.4 * size**-0.22 * (1 + lag) ** -0.2,
+            retreat=0.5 * share,
         )
 
 
@@ -59,24 +64,28 @@ class CloudSearch:
     outcome: Outcome  # At `best`.
     path: Vector  # The mean of the recent steps, in local coordinates.
     multipliers: Vector
+    first_value: float  # Where it began.
     spread: float = np.inf
+    at_gain: tuple[float, float] = (np.inf, np.inf)  # The spread and the region's size when `best` was found.
+    in_vain: int = 0  # Results since `best`.
     unused: int = 1  # Results that have not moved the region yet.
     since_step: int = 0  # Samples since the model's minimum was last tried.
 
     @classmethod
     def begin(cls, problem: Problem, region: Region, samples: Samples, outcome: Outcome) -> Self:
         multipliers = np.eye(1, 1 + problem.constraint_count)[0]
-        return cls(region, samples, region.centre, outcome.without_vectors(), np.zeros(region.dimension), multipliers)
+        path = np.zeros(region.dimension)
+        return cls(region, samples, region.centre, outcome.without_vectors(), path, multipliers, outcome.value)
 
     def observe(self, context: Context, proposal: Proposal, outcome: Outcome) -> None:
         self.samples.add(proposal.point, replace(outcome, residuals=None))
         self.samples = self.samples.trimmed(self.region, int(1.3 * self._capacity(context)))
-        self.unused += 1
+        self.unused, self.in_vain = self.unused + 1, self.in_vain + 1
         if outcome.rank < self.outcome.rank and self.region.holds(proposal.point):
             self.best, self.outcome = proposal.point, outcome.without_vectors()
+            self.at_gain, self.in_vain = (self.spread, self.region.size), 0
 
     def propose(self, context: Context) -> Proposal | None:
-        self._retreat_if_lost()
         for _ in range(30):
             region = self.region.frozen_where_narrow(context.problem.space, self.best)
             if region is not self.region:
@@ -88,27 +97,15 @@ class CloudSearch:
             self.region = self.region.scaled(0.7)  # Every grid point in reach is known.
         return None
 
-    def _retreat_if_lost(self) -> None:
-        """Go back towards the best point if no recent one was feasible: the model is wrong about the edge."""
-        size = self.region.dimension + 1
-        recent = self.samples.outcomes[-2 * size :]
-        if (
-            self.unused
-            and self.outcome.violation == 0
-            and len(recent) == 2 * size
-            and all(each.violation for each in recent)
-        ):
-            centre = self.region.centre + min(3 / size, 1) * (self.best - self.region.centre)
-            self.region = replace(self.region.scaled(np.exp(-0.5 / size)), centre=centre)
-
     def _next_point(self, context: Context) -> Vector | None:
         problem, region, size = context.problem, self.region, self.region.dimension
         model, ahead = self._fit(context), np.zeros(size)
         if model is not None and len(model.points) > size:
             subproblem = Subproblem(problem, None, model, region, REACH)
-            ahead = self._adapt(context, subproblem)
+            ahead = self._adapt(context, subproblem, model.misfit)
             self.since_step += 1
-            if self.since_step > 1.1 * size + 0.5:
+            # While many trials are open, the model's minimum changes little from one to the next.
+            if self.since_step > (1.1 * size + 0.5) * (1 + len(context.open_proposals) / size) ** 0.5:
                 self.since_step = 0
                 if problem.is_new(point := region.snapped(problem.space, subproblem.on_grid(self.multipliers).local)):
                     return point
@@ -134,6 +131,7 @@ class CloudSearch:
             return None
         if len(points) > size:
             self.spread = spread(outcomes[: 2 * size + 2], of_violation=True) if self.outcome.violation > 0 else unit
+            self.at_gain = (self.spread, self.region.size) if self.at_gain[0] == np.inf else self.at_gain
         outputs = np.zeros((len(points), 1 + count))
         # The ceiling keeps a huge penalty value from flattening all the others.
         outputs[:, 0] = np.minimum((values - values.min()) / (unit or 1), 100 * (1 + np.square(points).sum(axis=1)))
@@ -147,7 +145,7 @@ class CloudSearch:
         model = Smoother.fit(points, outputs[:, 0], outputs[:, 1:])
         return model if np.isfinite(model.weights).all() else None
 
-    def _adapt(self, context: Context, subproblem: Subproblem) -> Vector:
+    def _adapt(self, context: Context, subproblem: Subproblem, misfit: float) -> Vector:
         """Move, turn and resize the region for the results that came in, and give the next samples' offset."""
         region, space, model = self.region, context.problem.space, subproblem.model
         origin, curvature = np.zeros(region.dimension), model.curvature(self.multipliers)
@@ -161,14 +159,31 @@ class CloudSearch:
         rates = _Rates.of(region.dimension, self.unused, len(context.open_proposals))
         self.multipliers, self.unused = step.multipliers, 0
 
-        path = self.path + rates.forget * (step.local - self.path)
-        growth = np.exp(rates.resize * min(length(path) / rates.steady - 1, 2))
+        heading, path = step.local, self.path + rates.forget * (step.local - self.path)
+        is_stalled = self.in_vain > 3 * (region.dimension + 1) + len(context.open_proposals)
+        noise = np.log(max(misfit / 1.2, 1)) if is_stalled else 0.0
+        growth = np.exp(rates.resize * min(length(path) / rates.steady - 1 + noise, 0.5))
+        if self._is_lost(context):
+            heading, path, growth = 0.8 * region.local(self.best), (1 - rates.forget) * path, np.exp(-rates.retreat)
         steepness = np.log(np.clip(bends / (np.abs(bends).mean() + 1e-300), FLATTEST, 10))
-        stretch = (axes * np.exp(-rates.turn * (steepness - 0.9 * steepness.mean()))) @ axes.T
-        centre = np.clip(region.point(rates.move * step.local), space.lower, space.upper)
+        stretch = (axes * np.exp(-rates.turn * (steepness - 0.8 * steepness.mean()))) @ axes.T
+        centre = np.clip(region.point(rates.move * heading), space.lower, space.upper)
         self.region, rotation = replace(region, centre=centre).reshaped(growth * stretch, growth)
         self.path = rotation @ path
-        return (rates.move + LEAD) * step.local
+        return (rates.move + LEAD) * heading
+
+    def _is_lost(self, context: Context) -> bool:
+        """Whether the model is leading the region astray, which long steps would otherwise make worse and worse."""
+        size = self.region.dimension + 1
+        if self.outcome.violation > 0:
+            return False
+        if self.in_vain >= 2 * size and all(each.violation for each in self.samples.outcomes[-2 * size :]):
+            return True  # It is wrong about the edge of what is feasible.
+        # Far hills and steep walls fit the model as badly as noise does. But noise does not swell with the region,
+        # and is less than the decrease so far.
+        has_swollen = self.spread > SWELL * self.at_gain[0] and self.region.size > self.at_gain[1]
+        is_too_wide = has_swollen or self.spread > max(context.decrease, self.first_value - self.outcome.value)
+        return is_too_wide and self.in_vain > 2 + size / 4 + 1.2 * len(context.open_proposals)
 
     def _capacity(self, context: Context) -> int:
         size = self.region.dimension

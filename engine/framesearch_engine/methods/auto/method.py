@@ -2,29 +2,33 @@
 
     survey -> local search -> perturbations -> local search -> perturbations -> ...
 
-The local search is the trust search if there are residuals or constraints, and else the cloud search.
+The local search is the trust search if there are residuals or constraints, and else the cloud search. Each
+round has a lane, and workers that the lanes cannot use well begin the next round early.
 """
 
 import math
+from collections import Counter
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
 
 import numpy as np
 
-from ...arrays import Vector, length
+from ...arrays import Vector
 from ...checking import Checked
 from ...problem import FAILED, Outcome, Problem
 from ...space import width
 from ...state import saved
 from ...variable import Variable
 from ..perturbation import perturbed_pair
+from .lane import Lane
 from .openings import Perturbations
 from .progress import Progress, Watch
 from .retries import Retries
 from .rounds import MOST_NEIGHBOURS, Rounds
 from .samples import Samples
-from .search import START, Context, LocalSearch, Proposal
+from .search import START, Context, Proposal
 
+MOST_LANES = 8  # Each keeps samples of its own, so this bounds the state's size.
 _NO_PHASE = -1
 
 
@@ -49,9 +53,8 @@ class AutoMethod:
     random: np.random.Generator
     progress: Progress
     rounds: Rounds
-    phase: Perturbations | LocalSearch
-    watch: Watch
-    urgent: list[_Request]  # These go out before the phase is asked.
+    lanes: list[Lane]  # At least one. If one leads, it is the first.
+    urgent: list[_Request]  # These go out before a lane is asked.
     phase_number: int = 0
     open: dict[int, _Request] = field(default_factory=dict)
     next_key: int = 0
@@ -70,7 +73,8 @@ class AutoMethod:
     def begin(cls, problem: Problem, random: np.random.Generator) -> Self:
         start, rounds = problem.space.start, Rounds(np.ones(problem.space.dimension))
         survey = rounds.survey(problem, start, FAILED, Samples())
-        return cls(random, Progress(start), rounds, survey, Watch(True, 0), [_Request(Proposal(start, START), 0)])
+        survey.phase_numbers.append(0)
+        return cls(random, Progress(start), rounds, [survey], [_Request(Proposal(start, START), 0)])
 
     def propose(self, problem: Problem) -> tuple[int, Vector]:
         self.next_key += 1
@@ -85,71 +89,99 @@ class AutoMethod:
             self.urgent += [_Request(Proposal(each)) for each in self._perturbed_pair(problem)]
         if request.attempt == 1:
             self.retries.note(outcome.value == math.inf)
-        is_own = request.phase_number == self.phase_number
-        if outcome.value == math.inf and is_own and self._retry(problem, request):
+        lane = next((each for each in self.lanes if request.phase_number in each.phase_numbers), self.lanes[0])
+        is_own = request.phase_number == lane.phase_numbers[-1]
+        if outcome.value == math.inf and is_own and self._retry(problem, lane, request):
             return
         if success := progress.record(problem, point, outcome):
-            self.rounds.note_success()
-            self.watch.leads, self.converged = True, False
+            self._give_the_lead(lane)
         if is_own:
-            self.watch.record(problem, progress, outcome)
-        self.phase.observe(self._context(problem), Proposal(point, request.proposal.note if is_own else None), outcome)
-        if success and not is_own and self._is_elsewhere(point, key is None or request.proposal.note == START):
-            self._enter(self.rounds.survey(problem, point, outcome, self.phase.samples), leads=True)
+            lane.watch.record(problem, progress, outcome)
+        elif not success and key is not None and request.phase_number not in lane.phase_numbers:
+            return  # It lies near a known minimum, and would draw the lane back there.
+        proposal = Proposal(point, request.proposal.note if is_own else None)
+        lane.phase.observe(self._context(problem, lane), proposal, outcome)
+        if success and not is_own and lane.overlooks(point, key is None or request.proposal.note == START):
+            self.lanes[0] = self._numbered(self.rounds.survey(problem, point, outcome, lane.phase.samples))
+
+    def _give_the_lead(self, leader: Lane) -> None:
+        self.rounds.note_success(leader.kind)
+        self.lanes.sort(key=lambda lane: lane is not leader)
+        self.converged = False
+        for lane in self.lanes:
+            lane.watch.leads = lane is leader
 
     def _next_request(self, problem: Problem) -> _Request:
         while self.urgent:
             if problem.is_new((request := self.urgent.pop(0)).proposal.point):
                 return request
         for _ in range(2 * MOST_NEIGHBOURS + 4):
-            phase, context = self.phase, self._context(problem)
-            goes_on = isinstance(phase, Perturbations) or not self.watch.is_spent(
-                problem, self.progress, phase, len(self.open)
+            lane = self._lane_with_room(problem)
+            phase, context = lane.phase, self._context(problem, lane)
+            goes_on = isinstance(phase, Perturbations) or not lane.watch.is_spent(
+                problem, self.progress, phase, len(context.open_proposals)
             )
             if goes_on and (proposal := phase.propose(context)):
-                return _Request(proposal, self.phase_number)
-            self._next_phase(problem)
+                return _Request(proposal, lane.phase_numbers[-1])
+            self._next_phase(problem, lane)
         return _Request(Proposal(problem.new_point_near(self.progress.incumbent)))  # All nearby grid points are known.
 
-    def _next_phase(self, problem: Problem) -> None:
-        phase, progress, watch = self.phase, self.progress, self.watch
+    def _lane_with_room(self, problem: Problem) -> Lane:
+        """The first that can use another worker; else a new one, or the least crowded."""
+        busy = Counter(request.phase_number for request in self._awaited())
+        loads = [busy[lane.phase_numbers[-1]] / lane.useful_workers(problem) for lane in self.lanes]
+        for lane, load in zip(self.lanes, loads, strict=True):
+            if load < 1:
+                return lane
+        return self._new_lane(problem) if len(self.lanes) < MOST_LANES else self.lanes[int(np.argmin(loads))]
+
+    def _new_lane(self, problem: Problem) -> Lane:
+        self.lanes.append(self._numbered(self.rounds.begin_next(problem, self.progress, self.random, self.lanes)))
+        return self.lanes[-1]
+
+    def _next_phase(self, problem: Problem, lane: Lane) -> None:
+        phase, progress = lane.phase, self.progress
         if isinstance(phase, Perturbations):
-            if search := self.rounds.local_search(problem, progress, phase, watch):
-                self.phase, self.phase_number, watch.gained_at = search, self.phase_number + 1, progress.results
-                return
-        elif search := self.rounds.after_search(problem, progress, phase, watch):
-            self._enter(search, leads=True)
+            search, lane.watch.in_vain = self.rounds.local_search(problem, progress, phase, lane), 0
+        elif search := self.rounds.after_search(problem, progress, phase, lane):
+            lane.watch = Watch(leads=True)
+        if search:
+            lane.phase = search
+            self._numbered(lane)
             return
-        self.converged |= self.rounds.have_converged(problem, progress)
-        self._enter(self.rounds.perturbations(problem, progress, self.random), leads=False)
+        self.lanes.remove(lane)
+        self.converged |= self.rounds.have_converged(problem, progress, self.lanes)
+        if not self.lanes:
+            self._new_lane(problem)
 
-    def _enter(self, phase: Perturbations | LocalSearch, leads: bool) -> None:
-        self.phase, self.phase_number, self.watch = phase, self.phase_number + 1, Watch(leads, self.progress.results)
+    def _numbered(self, lane: Lane) -> Lane:
+        """Give the lane's present phase a number of its own."""
+        self.phase_number += 1
+        lane.phase_numbers.append(self.phase_number)
+        return lane
 
-    def _is_elsewhere(self, point: Vector, is_from_the_user: bool) -> bool:
-        """Whether a new incumbent is out of the phase's sight."""
-        if isinstance(self.phase, Perturbations):
-            return is_from_the_user
-        return not self.phase.region.holds(point) or length(self.phase.region.local(point)) > 10
-
-    def _retry(self, problem: Problem, request: _Request) -> bool:
+    def _retry(self, problem: Problem, lane: Lane, request: _Request) -> bool:
         if not self.retries.is_worthwhile(self.random, request.attempt):
             return False
         point = request.proposal.point
-        centre = self.phase.centre if isinstance(self.phase, Perturbations) else self.phase.region.centre
+        centre = lane.phase.centre if isinstance(lane.phase, Perturbations) else lane.phase.region.centre
         nudge = 1e-3 * (centre - point if (centre != point).any() else 1e-3 * self.rounds.scales)
         twins = [problem.space.snap(point + nudge), problem.space.snap(point - nudge)]
         if (twin := next(filter(problem.is_new, twins), None)) is not None:
-            self.urgent.append(_Request(replace(request.proposal, point=twin), self.phase_number, request.attempt + 1))
+            self.urgent.append(
+                replace(request, proposal=replace(request.proposal, point=twin), attempt=request.attempt + 1)
+            )
         return twin is not None
 
     def _perturbed_pair(self, problem: Problem) -> list[Vector]:
         radii = self.rounds.random_radii(self.random, 1e-4, 1)
         return perturbed_pair(problem.space, self.progress.incumbent, radii, self.random)
 
-    def _context(self, problem: Problem) -> Context:
-        # Nothing waits for a trial that is long overdue, since it may be lost.
+    def _awaited(self) -> list[_Request]:
+        """Nothing waits for a trial that is long overdue, since it may be lost."""
         oldest = self.progress.results - 2 * len(self.open) - 2
-        recent = [request for request in self.open.values() if request.given_at >= oldest]
-        own = [request.proposal for request in recent if request.phase_number == self.phase_number]
-        return Context(problem, self.random, own, self.progress.precision(problem))
+        return [request for request in self.open.values() if request.given_at >= oldest]
+
+    def _context(self, problem: Problem, lane: Lane) -> Context:
+        own = [request.proposal for request in self._awaited() if request.phase_number == lane.phase_numbers[-1]]
+        return Context(problem, self.random, own, self.progress.precision(problem), self.progress.decrease)

@@ -26,12 +26,17 @@ class Progress:
     milestone: Outcome = FAILED  # The last result that was a success.
     milestone_at: int = 0
 
+    @property
+    def decrease(self) -> float:
+        """From an infeasible start it may be an increase."""
+        return abs(self.first_value - self.outcome.value)
+
     def precision(self, problem: Problem) -> float:
         """A change of value too small to pay for. It is relative, so neither scaling nor shifting f matters."""
         if self.outcome.violation > 0:
             return 0.0
         # The whole decrease alone would be far too coarse after a very bad start.
-        scale = min(abs(self.first_value - self.outcome.value) + self.variation, 1e3 * self.variation)
+        scale = min(self.decrease + self.variation, 1e3 * self.variation)
         return max(problem.accuracy**2 * scale, 2e-15 * abs(self.outcome.value))
 
     def beats(self, problem: Problem, outcome: Outcome, old: Outcome, precisions: float = 100) -> bool:
@@ -56,19 +61,20 @@ class Watch:
     """Follows one local search. One that leads goes on to full precision; any other only while it might overtake."""
 
     leads: bool
-    gained_at: int
+    in_vain: int = 0  # Its results since the last gain.
     home: Vector | None = None  # The half-widths of a box around the incumbent that the search began outside of.
     lowest: Outcome = FAILED
     first_spread: float = math.inf
 
     def record(self, problem: Problem, progress: Progress, outcome: Outcome) -> None:
+        self.in_vain += 1
         if progress.beats(problem, outcome, self.lowest, precisions=1):
-            self.lowest, self.gained_at = outcome.without_vectors(), progress.results
+            self.lowest, self.in_vain = outcome.without_vectors(), 0
 
     def is_spent(self, problem: Problem, progress: Progress, search: LocalSearch, under_way: int) -> bool:
         if search.region.dimension == 0:
             return True
-        if progress.results - self.gained_at > STALL * (search.region.dimension + 1 + under_way / 4):
+        if self.in_vain > STALL * (search.region.dimension + 1 + under_way / 4):
             return True
         if search.spread == math.inf or search.outcome.violation > 0:
             return False

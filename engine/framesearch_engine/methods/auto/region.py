@@ -35,7 +35,7 @@ class Region:
     @property
     def size(self) -> float:
         """The geometric mean of the axes."""
-        return float(np.exp(np.log(self.lengths).mean()))
+        return float(np.exp(np.log(self.lengths).sum() / max(self.dimension, 1)))
 
     @property
     def shape(self) -> Matrix:

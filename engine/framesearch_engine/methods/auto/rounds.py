@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Literal
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from ...space import Space
 from ...state import saved
 from ..perturbation import perturbed_pair
 from .cloud_search import CloudSearch
+from .lane import Kind, Lane
 from .openings import Perturbations, Survey
 from .progress import Progress, Watch
 from .region import Region
@@ -29,7 +29,6 @@ class Rounds:
     """A wide round seeks another basin, a narrow one checks the incumbent's, and one polls discrete neighbours."""
 
     scales: Vector  # A large but sensible change of each coordinate.
-    kind: Literal["survey", "wide", "narrow", "neighbours"] = "survey"
     count: int = 0  # Of wide and narrow rounds since the last success.
     other_minima: int = 0
     hop: float = 0.5  # The radius of wide rounds, in scales.
@@ -38,14 +37,15 @@ class Rounds:
     polled: bool = False
     neighbours: list[tuple[Vector, Outcome]] = field(default_factory=list)  # Still to search from, best first.
 
-    def note_success(self) -> None:
+    def note_success(self, kind: Kind) -> None:
         # A trust search that left something for a narrow round to find had outputs that it could not model.
-        self.rough |= self.kind == "narrow"
+        self.rough |= kind == "narrow"
         self.count, self.polled, self.neighbours = 0, False, []
 
-    def have_converged(self, problem: Problem, progress: Progress) -> bool:
+    def have_converged(self, problem: Problem, progress: Progress, running: list[Lane]) -> bool:
         """Rounds must have been in vain for a while, and for longer where they found other minima."""
-        if self.count < 2 or self.neighbours:
+        count = self.count - len(running)
+        if count < 2 or self.neighbours or any(lane.watch.leads or lane.must_finish for lane in running):
             return False
         # No minimum of these norms is lower than 0.
         at_zero = problem.norm in ("l1", "linf", "squares") and progress.outcome.value <= 100 * progress.precision(
@@ -53,52 +53,58 @@ class Rounds:
         )
         digits = -math.log10(min(problem.accuracy, 0.1))
         patience = PATIENCE * min(1 + self.other_minima, 3) * digits * (problem.space.dimension + 1)
-        return at_zero or (self.count >= digits + 2 and progress.results - progress.milestone_at >= patience)
+        return at_zero or (count >= digits + 2 and progress.results - progress.milestone_at >= patience)
 
-    def survey(self, problem: Problem, centre: Vector, outcome: Outcome, samples: Samples) -> Survey:
-        self.kind = "survey"
+    def survey(self, problem: Problem, centre: Vector, outcome: Outcome, samples: Samples) -> Lane:
         radii = _on_grids(problem.space, centre, _first_radius(problem) * self.scales)
-        return Survey.begin(problem.space, centre, outcome, radii, samples)
+        return Lane("survey", Survey.begin(problem.space, centre, outcome, radii, samples), Watch(leads=True))
 
-    def perturbations(self, problem: Problem, progress: Progress, random: np.random.Generator) -> Perturbations:
+    def begin_next(
+        self, problem: Problem, progress: Progress, random: np.random.Generator, running: list[Lane]
+    ) -> Lane:
         space, centre = problem.space, progress.incumbent
-        if progress.outcome.value < math.inf and space.discrete.any() and (self.neighbours or not self.polled):
+        # While a search is still lowering the incumbent, it is too early to check it.
+        is_early = any(lane.watch.leads for lane in running)
+        can_check = progress.outcome.value < math.inf and not is_early
+        if can_check and space.discrete.any() and (self.neighbours or not self.polled):
             points = [] if self.polled else _neighbours(space, centre, random)
             # A search needs its start's whole outcome, so a neighbour that was tried before is tried a hair away.
             hair = np.where(space.discrete, 0, np.where(centre < space.upper, 1e-3, -1e-3) * self.scales)
             points = [point if problem.is_new(point) else space.snap(point + hair) for point in points]
-            self.kind, self.polled = "neighbours", True
-            return Perturbations(centre, 0.1 * self.scales, [Proposal(point, AWAITED) for point in points])
-        self.count += 1
-        self.kind = "narrow" if self.count % 6 == 2 and progress.outcome.value < math.inf else "wide"
+            self.polled = True
+            return _round("neighbours", centre, 0.1 * self.scales, points, must_finish=True)
+        self.count += not is_early
+        kind: Kind = "narrow" if can_check and self.count % 6 == 2 else "wide"
         if progress.outcome.value == math.inf:
             radii = self.random_radii(random, 0.1, 1.5 ** min(self.count, 15))
-        elif self.kind == "narrow":
+        elif kind == "narrow":
             radii = self.random_radii(random, 1e-3, 3e-2)
         else:
             radii = self.random_radii(random, self.hop / 1.5, self.hop * 1.5)
         pairs = [perturbed_pair(space, centre, radii, random) for _ in range(max(2, space.dimension // 2))]
-        return Perturbations(centre, radii, [Proposal(point, AWAITED) for pair in pairs for point in pair])
+        points = [point for pair in pairs for point in pair]
+        # With many workers some narrow round is always under way, so the end waits only for the first.
+        return _round(kind, centre, radii, points, must_finish=kind == "narrow" and self.count == 2)
 
     def random_radii(self, random: np.random.Generator, least: float, most: float) -> Vector:
         return self.scales * math.exp(random.uniform(math.log(least), math.log(most)))
 
     def local_search(
-        self, problem: Problem, progress: Progress, opening: Perturbations, watch: Watch
+        self, problem: Problem, progress: Progress, opening: Perturbations, lane: Lane
     ) -> LocalSearch | None:
         """The search from the opening's lowest point, even if that is uphill. None if there is no such point."""
-        space, samples = problem.space, opening.samples
-        trusting = _has_smooth_outputs(problem) and not (self.rough and self.kind == "narrow")
+        space, samples, watch = problem.space, opening.samples, lane.watch
+        trusting = problem.has_vectors and not (self.rough and lane.kind == "narrow")
         starts = sorted(zip(samples.points, samples.outcomes, strict=True), key=lambda start: start[1].rank)
         radii, free = opening.radii * (0.3 if trusting else 0.7), ~space.unordered
         if isinstance(opening, Survey):
             radii, self.scales = opening.radii * (opening.size or 1), opening.radii / _first_radius(problem)
-        elif self.kind == "neighbours" and not watch.leads:
+        elif lane.kind == "neighbours" and not watch.leads:
             # The continuous variables may yet make a neighbour feasible, so only the value orders them.
             starts = sorted(starts + self.neighbours, key=lambda start: start[1].value)
             starts = [start for start in starts if (start[0] != opening.centre)[space.discrete].any()]
             free, self.neighbours = ~space.discrete, starts[1:MOST_NEIGHBOURS] * (not space.discrete.all())
-        elif self.kind == "narrow":
+        elif lane.kind == "narrow":
             starts.insert(0, (progress.incumbent, progress.outcome))
         else:
             watch.home = np.minimum(opening.radii, 0.5 * self.scales)
@@ -108,17 +114,16 @@ class Rounds:
             return None
         point, outcome = complete[0]
         region = Region.of(point, free, np.diag(_on_grids(space, point, radii)[free]))
-        if self.kind == "narrow" and (learned := self.learned):
+        if lane.kind == "narrow" and (learned := self.learned):
             region = replace(learned.scaled(radii[learned.free].max() / learned.lengths[0]), centre=point)
         if not any((point == each).all() for each in samples.points):
             samples.add(point, outcome)
         return (TrustSearch if trusting else CloudSearch).begin(problem, region, samples, outcome)
 
-    def after_search(
-        self, problem: Problem, progress: Progress, search: LocalSearch, watch: Watch
-    ) -> LocalSearch | None:
+    def after_search(self, problem: Problem, progress: Progress, search: LocalSearch, lane: Lane) -> LocalSearch | None:
         """Learn from a search that has ended. A trust search that met rough outputs hands over to a cloud search."""
-        if self.kind == "wide" and not watch.leads:
+        watch = lane.watch
+        if lane.kind == "wide" and not watch.leads:
             # Coming back means that the hop was too short, and a worse minimum that it may have been too long.
             is_worse = search.outcome.rank > (
                 progress.outcome.violation,
@@ -141,12 +146,13 @@ class Rounds:
         return CloudSearch.begin(problem, region, samples, progress.outcome)
 
 
-def _has_smooth_outputs(problem: Problem) -> bool:
-    return problem.norm is not None or problem.constraint_count > 0
+def _round(kind: Kind, centre: Vector, radii: Vector, points: list[Vector], must_finish: bool) -> Lane:
+    opening = Perturbations(centre, radii, [Proposal(point, AWAITED) for point in points])
+    return Lane(kind, opening, Watch(leads=False), must_finish)
 
 
 def _first_radius(problem: Problem) -> float:
-    return 0.1 if _has_smooth_outputs(problem) else 0.35
+    return 0.1 if problem.has_vectors else 0.45
 
 
 def _on_grids(space: Space, point: Vector, radii: Vector) -> Vector:

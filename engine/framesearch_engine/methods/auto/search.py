@@ -44,6 +44,7 @@ class Context:
     random: np.random.Generator
     open_proposals: list[Proposal]  # The phase's own, but for those long overdue.
     precision: float  # A change of value smaller than this is not worth an evaluation.
+    decrease: float  # Of the value, over the whole run.
 
 
 class LocalSearch(Protocol):

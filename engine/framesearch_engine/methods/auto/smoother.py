@@ -13,10 +13,10 @@ from ...arrays import Matrix, Vector
 
 # Prior variances, relative to that of each quadratic term.
 LINEAR = 100.0
-BUMPS = 0.04
-SCATTER = 0.002
+BUMPS = 0.11
+SCATTER = 0.0045
 
-BUMP_WIDTH = 1.45  # In units of the region's radius.
+BUMP_WIDTH = 1.6  # In units of the region's radius.
 
 # Offsets of the warps to choose from. Squaring makes a cone a quadratic, and a logarithm tames an exponential.
 _SQUARES = np.array([0.1, 0.3, 1, 3, 1e3])
@@ -29,18 +29,20 @@ class Smoother:
     factor: Matrix
     weights: Matrix  # A row for each point; a column for the warped height and for each constraint.
     sizes: Vector  # Of each output's variation, relative to the kernel's.
+    misfit: float  # The first size, relative to a typical height. Well above 1, the heights are mostly scatter.
 
     @classmethod
     def fit(cls, points: Matrix, heights: Vector, constraints: Matrix) -> Self:
         """Heights are values above the lowest, typically 1. They are warped in whichever way is likeliest."""
         factor, column = _factorize(points), heights[:, None]
-        warped = np.hstack([column * (column + 2 * _SQUARES), np.log1p(column / _LOGARITHMS)])
+        warped = _warped(column)
         stretches = np.hstack([np.log(2 * (column + _SQUARES)), -np.log(column + _LOGARITHMS)]).mean(axis=0)
         energies = np.square(dtrtrs(factor, warped, trans=1)[0]).sum(axis=0)
         warp = np.argmin(np.log(energies + 1e-300) / 2 - stretches)
         outputs = np.column_stack([warped[:, warp], constraints])
         weights = dpotrs(factor, outputs)[0]
-        return cls(points, factor, weights, np.sqrt(np.abs((weights * outputs).mean(axis=0))))
+        sizes = np.sqrt(np.abs((weights * outputs).mean(axis=0)))
+        return cls(points, factor, weights, sizes, float(sizes[0] / _warped(np.ones(1))[warp]))
 
     def at(self, local: Vector) -> tuple[Vector, Matrix]:
         offsets, squares, own = local - self.points, np.square(self.points).sum(axis=1), local @ local
@@ -78,6 +80,10 @@ def extrapolate(points: Matrix, numbers: Matrix, elsewhere: Matrix) -> Matrix:
     return _kernel(elsewhere, points) @ dpotrs(_factorize(points), numbers)[0]
 
 
+def _warped(column: Matrix) -> Matrix:
+    return np.hstack([column * (column + 2 * _SQUARES), np.log1p(column / _LOGARITHMS)])
+
+
 def _factorize(points: Matrix) -> Matrix:
     kernel = _kernel(points, points)
     kernel.flat[:: len(points) + 1] += _scatter(points)
@@ -86,7 +92,7 @@ def _factorize(points: Matrix) -> Matrix:
 
 def _roundness(dimension: int) -> float:
     """The prior variance of a round bowl. With many variables, the region's shape knows more than the points do."""
-    return 2 / dimension + (dimension / 20) ** 3
+    return 5 / dimension + (dimension / 20) ** 3
 
 
 def _scatter(points: Matrix) -> Vector:

@@ -77,7 +77,7 @@ class TrustSearch:
         if self.region.dimension == 0:
             return
         if isinstance(proposal.note, Forecast):
-            self._judge(problem, proposal.note, point, outputs)
+            self._judge(context, proposal.note, point, outputs)
         elif outcome.value == np.inf and length(self.region.local(point)) < 1:
             self._resize(0.7)
         if outputs is not None and self.region.holds(point) and self._is_lower(problem, outputs, outcome):
@@ -154,13 +154,15 @@ class TrustSearch:
                 break
         return None
 
-    def _judge(self, problem: Problem, forecast: Forecast, point: Vector, outputs: Vector | None) -> None:
+    def _judge(self, context: Context, forecast: Forecast, point: Vector, outputs: Vector | None) -> None:
         """Resize the region by how much of the expected gain a step brought."""
+        # Steps that are under way together come from much the same model, so more must fail to blame the outputs.
+        problem, recent = context.problem, 4 + int(0.7 * len(context.open_proposals))
         ratio, error, distance = -np.inf, np.inf, forecast.reach * forecast.size + 1e-300
         if outputs is not None:
             actual, expected = (merit(problem.norm, each, forecast.penalties) for each in (outputs, forecast.outputs))
             ratio, error = 1 + (expected - actual) / forecast.gain, length(outputs - forecast.outputs) / distance
-        self.errors = [*self.errors[-39:], (distance, error)]
+        self.errors = [*self.errors, (distance, error)][-24 - 4 * recent :]
         # With several workers, the region may have moved on since the step was proposed.
         is_current, relative = (forecast.centre == self.region.centre).all(), forecast.size / self.region.size
         if ratio > FAIR:
@@ -175,13 +177,13 @@ class TrustSearch:
             blames_points = outputs is not None and not spans(self._neighbours(problem)[0])
             self._resize(min(1, relative * (0.9 if blames_points else 0.5 * max(forecast.reach, 0.3) ** 0.5)))
             self.doubtful = True
-        self._check_smoothness()
+        self._check_smoothness(recent)
 
-    def _check_smoothness(self) -> None:
+    def _check_smoothness(self, recent: int) -> None:
         """Per unit of length, a smooth output's error falls with the step. At a kink, a wall or noise it does not."""
         distances, errors = np.array(self.errors).T
-        longer = distances > 30 * distances[-4:].max()
-        if longer.sum() >= 3 and np.sort(errors[-4:])[1] >= np.sort(errors[longer][-5:])[1]:
+        longer = distances > 30 * distances[-recent:].max()
+        if longer.sum() >= 3 and np.sort(errors[-recent:])[1] >= np.sort(errors[longer][-5:])[1]:
             self.rough_at = float(distances[longer][-1])
 
     def _resize(self, factor: float) -> None:

@@ -1,0 +1,39 @@
+"""One round under way. With many workers, several run side by side."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal
+
+from ...arrays import Vector, length
+from ...problem import Problem
+from ...state import saved
+from .openings import Perturbations, Survey
+from .progress import Watch
+from .search import LocalSearch
+
+Kind = Literal["survey", "wide", "narrow", "neighbours"]
+
+
+@saved("auto lane")
+@dataclass(eq=False)
+class Lane:
+    kind: Kind
+    phase: Perturbations | LocalSearch
+    watch: Watch
+    must_finish: bool = False  # Before the run can be said to have converged.
+    phase_numbers: list[int] = field(default_factory=list)  # Of all its phases so far; requests carry them.
+
+    def useful_workers(self, problem: Problem) -> float:
+        """Past this many open trials, a worker does more good in another round."""
+        if isinstance(self.phase, Survey):
+            return math.inf  # No other round can be sized before it has found the scales.
+        if self.watch.leads:
+            return 2 * problem.space.dimension + 20
+        # The trust search is a chain of steps, while the cloud search needs many samples for each.
+        return 2 if problem.has_vectors else problem.space.dimension + 2
+
+    def overlooks(self, point: Vector, is_from_the_user: bool) -> bool:
+        """Whether a new incumbent is out of its sight."""
+        if isinstance(self.phase, Perturbations):
+            return is_from_the_user
+        return not self.phase.region.holds(point) or length(self.phase.region.local(point)) > 10
