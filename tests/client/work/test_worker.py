@@ -7,6 +7,7 @@ import threading
 import time
 from contextlib import closing
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -103,10 +104,11 @@ def test_a_result_that_the_server_refuses_is_a_failed_trial(create):
 
 
 def test_no_evaluation_starts_after_max_time_and_the_one_under_way_is_kept(create, monkeypatch):
-    session, real_clock = create(), time.monotonic
+    session, later = create(), SimpleNamespace(**vars(time) | {"monotonic": lambda: time.monotonic() + 7200})
 
     def takes_two_hours(x):
-        monkeypatch.setattr(time, "monotonic", lambda: real_clock() + 7200)
+        # Only the worker's clock jumps: other tests' servers share this process, and their timers would stall.
+        monkeypatch.setattr("framesearch_client.work.worker.time", later)
         return sphere(x)
 
     result = session.run(takes_two_hours, max_time=3600)
