@@ -84,13 +84,13 @@ def test_a_damaged_snapshot_leaves_the_trials_to_be_exported(serving, new_databa
     assert len(reopened.export().splitlines()) == 3
 
 
-def test_a_postgresql_database_that_is_cut_off_for_a_while(serving, new_database, postgres):
+def test_a_postgresql_database_that_is_cut_off_for_a_while(serving, new_database, postgres_url):
     db = new_database("postgres")
     session, name = Session.create(serving(db)), db.partition("?")[0].rpartition("/")[2]
     (trial,) = session.ask()
 
     # Other tests share this PostgreSQL, so only this database is cut off.
-    with psycopg.connect(postgres.get_uri(), autocommit=True) as admin:
+    with psycopg.connect(postgres_url(), autocommit=True) as admin:
         admin.execute(f"ALTER DATABASE {name} ALLOW_CONNECTIONS false")
         admin.execute("SELECT pg_terminate_backend(pid, 60000) FROM pg_stat_activity WHERE datname = %s", [name])
         assert_refused_for_now(session, trial)
