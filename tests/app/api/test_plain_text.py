@@ -1,9 +1,9 @@
-import shutil
 import subprocess
 
 import pytest
 
 from tests.app.driving import Session, problem, strict
+from tests.client.support import require
 
 TEXT = {"Accept": "text/plain"}
 
@@ -104,8 +104,8 @@ def test_a_bad_line_is_named_and_nothing_is_stored(http, line, complaint):
     assert session.read()["evaluations"] == 1
 
 
-@pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
 def test_a_shell_loop_of_curl_calls_finds_the_minimum(http):
+    require("curl")
     script = """
     curl -fsS "$URL" -d '{"name": "shell", "x0": [0, 0], "max_evals": 40}'
     while line=$(curl -fsS -X POST -H 'Accept: text/plain' "$URL/shell/ask") && [ -n "$line" ]; do
