@@ -127,9 +127,11 @@ def dashboard(server: Process, floor: Round, folder: str) -> None:
     """A session's page in Chromium, at 8 variables"""
     from playwright.sync_api import sync_playwright
 
+    if not (chromium := shutil.which("chromium")):
+        raise SystemExit("This part needs `chromium` on the PATH: install it, or name the other parts.")
     http = server.client()
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        browser = playwright.chromium.launch(executable_path=chromium)
         for size in (10, 100, 100_000):  # The first also pays for the browser's start.
             problem = Problem(http, 8, "paper")
             problem.add_random_results(http, size)
