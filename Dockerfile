@@ -4,6 +4,7 @@ ARG BASE=python:3.13-slim-trixie
 FROM ${BASE} AS build
 WORKDIR /source
 COPY pyproject.toml README.md ./
+COPY formats formats
 COPY engine engine
 COPY client client
 COPY app app

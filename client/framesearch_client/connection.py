@@ -13,8 +13,9 @@ from typing import Any, Self
 
 import httpx
 
+from framesearch_formats.text import printable
+
 from .errors import ClientError, RequestError, UnreachableError
-from .text import printable
 
 log = logging.getLogger("framesearch_client")
 

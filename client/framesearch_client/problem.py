@@ -5,8 +5,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
+from framesearch_formats.numbers import split_row
+from framesearch_formats.text import printable
+from framesearch_formats.wording import counted
+
 from .errors import EvaluationError
-from .text import printable
 
 Value = float | int | str
 _LONGEST_REASON = 1500
@@ -33,7 +36,7 @@ class Problem:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Evaluation:
     """One evaluation: `result` is an entry of a tell's `results`, without its id."""
 
     result: dict[str, Any]
@@ -81,12 +84,11 @@ class Outcome:
     @classmethod
     def of_row(cls, problem: Problem, numbers: list[float], source: str) -> Self:
         """From the objective or the residuals, followed by the constraints."""
-        split = len(numbers) - len(problem.constraints)
         if numbers and not math.isfinite(numbers[0]):  # A lone NaN needs no constraints after it.
             return cls.of_numbers(problem, numbers[:1], [])
-        if split < 1 or (split > 1 and not problem.has_residuals):
-            raise EvaluationError(f"{source} {counted(len(numbers), 'number')}, but {_declared(problem, split)}")
-        return cls.of_numbers(problem, numbers[:split], numbers[split:])
+        if (parts := split_row(numbers, len(problem.constraints), problem.has_residuals)) is None:
+            raise EvaluationError(f"{source} {counted(len(numbers), 'number')}, but {_declared(problem, numbers)}")
+        return cls.of_numbers(problem, *map(list, parts))
 
     @property
     def reason(self) -> str | None:
@@ -115,10 +117,6 @@ def numbered(prefix: str, count: int) -> tuple[str, ...]:
     return tuple(f"{prefix}{number}" for number in range(1, count + 1))
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
-
-
 def _in_order(constraints: Any, names: Sequence[str]) -> Any:
     if not isinstance(constraints, Mapping):
         return constraints
@@ -127,10 +125,10 @@ def _in_order(constraints: Any, names: Sequence[str]) -> Any:
     return [constraints[name] for name in names]
 
 
-def _declared(problem: Problem, objectives: int) -> str:
+def _declared(problem: Problem, numbers: list[float]) -> str:
     count = len(problem.constraints)
     then = f", then {counted(count, 'constraint')}" if count else ""
     if problem.has_residuals:
         return f"the spec declares at least {count + 1}: the residuals{then}"
-    advice = ". Set `norm` if they are residuals, or `constraints`" if objectives > 1 and not count else ""
+    advice = ". Set `norm` if they are residuals, or `constraints`" if len(numbers) > 1 and not count else ""
     return f"the spec declares {count + 1}: the objective{then}{advice}"

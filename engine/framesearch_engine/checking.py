@@ -6,7 +6,9 @@ from typing import Annotated, Any, Self, get_args
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from .errors import InputError, brief, suggest
+from framesearch_formats.wording import brief
+
+from .errors import InputError, suggest
 
 _DEEPEST = 6  # No valid spec nests further.
 

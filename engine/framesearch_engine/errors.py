@@ -16,14 +16,6 @@ class InputError(ValueError):
         return f"{self.field}: {self.message}" if self.field else self.message
 
 
-def brief(value: object) -> str:
-    """A user's value as it may stand in a message, however long it is."""
-    if isinstance(value, int) and value.bit_length() > 200:
-        return "a huge number"
-    text = repr(value)
-    return text if len(text) <= 60 else text[:57] + "..."
-
-
 def suggest(name: str, known: Iterable[str]) -> str:
     """The fix for a name that is not among `known`."""
     names = list(known)

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from framesearch_formats.numbers import split_row
+
 from .errors import InputError
 from .optimizer import Optimizer, StopReason
 
@@ -40,7 +42,7 @@ def _split(returned: Any, constraint_count: int) -> tuple[Any, Any]:
         return returned, None
     if len(returned) == 2 and any(part is None or hasattr(part, "__len__") for part in returned):
         return returned[0], returned[1]
-    if len(returned) <= constraint_count:
+    if (parts := split_row(returned, constraint_count, has_residuals=True)) is None:
         needed = f"the value and {constraint_count} constraints"
         raise InputError("constraints", f"f returned {len(returned)} numbers; it should return {needed}")
-    return returned[:-constraint_count], returned[-constraint_count:]
+    return parts

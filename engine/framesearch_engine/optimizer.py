@@ -8,9 +8,11 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
+from framesearch_formats.wording import brief
+
 from .arrays import Vector
 from .checking import plain
-from .errors import InputError, brief, suggest
+from .errors import InputError, suggest
 from .methods import METHODS
 from .problem import Method, Outcome, Problem
 from .repeats import Repeats

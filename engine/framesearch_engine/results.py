@@ -6,9 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from framesearch_formats.wording import brief
+
 from .arrays import Vector
 from .checking import plain
-from .errors import InputError, brief, suggest
+from .errors import InputError, suggest
 from .norms import objective
 from .problem import FAILED, Outcome
 from .spec import Spec

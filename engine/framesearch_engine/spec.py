@@ -6,8 +6,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from framesearch_formats.wording import brief
+
 from .checking import Checked, Finite, whole
-from .errors import InputError, brief, suggest
+from .errors import InputError, suggest
 from .methods import METHODS
 from .norms import Norm
 from .variable import Bound, Variable, check_name, is_reserved_column

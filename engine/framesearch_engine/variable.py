@@ -9,8 +9,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from framesearch_formats.wording import brief
+
 from .checking import Checked, Positive
-from .errors import InputError, brief, suggest
+from .errors import InputError, suggest
 
 Value = bool | int | float | str
 

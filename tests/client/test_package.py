@@ -5,7 +5,7 @@ from pathlib import Path
 import framesearch_client
 
 
-def test_the_client_imports_only_httpx_and_the_standard_library():
+def test_the_client_imports_nothing_of_the_servers():
     imported = set()
     for path in Path(framesearch_client.__file__).parent.rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text())):
@@ -14,7 +14,7 @@ def test_the_client_imports_only_httpx_and_the_standard_library():
             elif isinstance(node, ast.ImportFrom) and node.level == 0:
                 imported.add(node.module.partition(".")[0])
 
-    assert imported - sys.stdlib_module_names == {"httpx"}
+    assert imported - sys.stdlib_module_names == {"httpx", "framesearch_formats"}
 
 
 def test_the_public_names_are_these_and_no_others():

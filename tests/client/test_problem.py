@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from framesearch_client import EvaluationError
-from framesearch_client.problem import Outcome, Problem
+from framesearch_client.problem import Evaluation, Problem
 
 PLAIN = Problem("p", ("x1",))
 FIT = Problem("p", ("x1",), has_residuals=True)
@@ -34,7 +34,7 @@ CONSTRAINED_FIT = Problem("p", ("x1",), ("mass",), has_residuals=True)
     ],
 )
 def test_what_a_function_returns_becomes_a_result(problem, returned, result):
-    assert Outcome.of_returned(problem, returned).result == result
+    assert Evaluation.of_returned(problem, returned).result == result
 
 
 @pytest.mark.parametrize(
@@ -52,4 +52,4 @@ def test_what_a_function_returns_becomes_a_result(problem, returned, result):
 )
 def test_a_result_of_the_wrong_shape_says_so(problem, returned, message):
     with pytest.raises(EvaluationError, match=message):
-        Outcome.of_returned(problem, returned)
+        Evaluation.of_returned(problem, returned)

@@ -21,7 +21,7 @@ def call(*arguments, **options):
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_installed_outside_the_checkout_a_run_works(source, tmp_path):
     project = tmp_path / "project"
-    for folder in "engine", "app", "client":
+    for folder in "formats", "engine", "app", "client":
         shutil.copytree(ROOT / folder, project / folder, ignore=shutil.ignore_patterns("__pycache__"))
     for file in "pyproject.toml", "README.md", ".gitignore":
         shutil.copy(ROOT / file, project)
@@ -42,6 +42,6 @@ def test_installed_outside_the_checkout_a_run_works(source, tmp_path):
     session = json.loads(call("installed/bin/framesearch", "run", "echo.toml", "--json", env=installed))
 
     assert (session["evaluations"], session["failed"]) == (3, 0)
-    for package in "engine", "app", "client":
+    for package in "formats", "engine", "app", "client":
         files = {path.relative_to(ROOT / package) for path in (ROOT / package).rglob("*.*") if path.suffix != ".pyc"}
         assert {file for file in files if not Path("installed", file).exists()} == set()

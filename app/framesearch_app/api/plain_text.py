@@ -8,8 +8,8 @@ from framesearch_app.api.requests import check_length
 from framesearch_app.errors import InvalidError
 from framesearch_app.records import Coordinate, Outcome, Told, TrialRecord
 from framesearch_app.settings import Settings
-from framesearch_client.programs.numbers import parse_number
-from framesearch_engine.errors import brief
+from framesearch_formats.numbers import parse_number
+from framesearch_formats.wording import brief
 
 _LINE = re.compile(r"\S[^\r\n]*")
 _ID_AND_REST = re.compile(r"\+?([0-9]{1,30})(?:\.0*)?(?:\s+(.*))?", re.DOTALL)

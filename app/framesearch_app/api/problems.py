@@ -11,6 +11,7 @@ from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
 from framesearch_app import errors
+from framesearch_formats.errors import FormatError, NotTextError
 
 log = logging.getLogger(__name__)
 
@@ -66,6 +67,11 @@ def answer_errors_as_problems(app: FastAPI) -> None:
     @app.exception_handler(errors.RequestError)
     async def refused(request: Request, error: errors.RequestError) -> Response:
         return refusal(request, error)
+
+    @app.exception_handler(FormatError)
+    async def bad_file(request: Request, error: FormatError) -> Response:
+        kind = errors.UnreadableError if isinstance(error, NotTextError) else errors.InvalidError
+        return refusal(request, kind(error.message, error.place or "body"))
 
     @app.exception_handler(RequestValidationError)
     async def bad_parameter(request: Request, error: RequestValidationError) -> Response:

@@ -12,7 +12,7 @@ from pydantic_core import from_json
 
 from framesearch_app.errors import TooLargeError, UnreadableError
 from framesearch_app.settings import Settings
-from framesearch_client.text import BYTE_ORDER_MARK, unicode_encoding
+from framesearch_formats.text import BYTE_ORDER_MARK, unicode_encoding
 
 # Parsed, a list or an object takes some thirty times its shortest text, so their number has a limit of its own.
 _BYTES_FOR_EACH_CONTAINER = 16

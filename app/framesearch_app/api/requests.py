@@ -10,7 +10,7 @@ from framesearch_app.records import EarlierResult, Outcome, Told, Wanted
 from framesearch_app.settings import Settings
 from framesearch_engine import InputError
 from framesearch_engine.checking import Checked, Finite, explain, whole
-from framesearch_engine.errors import brief
+from framesearch_formats.wording import brief
 
 _USUAL_LEASE = 3600.0
 _LONGEST_LEASE = 366 * 86400

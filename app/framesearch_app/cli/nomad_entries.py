@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Self, TypeVar
 
-from framesearch_client.programs.numbers import parse_number
 from framesearch_engine import InputError
+from framesearch_formats.numbers import parse_number
 
 T = TypeVar("T")
 

@@ -12,9 +12,9 @@ from typing import Any
 
 from framesearch_client.programs.outputs import CONSTRAINT_WORDS, IGNORED_WORDS
 from framesearch_client.programs.protocols import Nomad
-from framesearch_client.text import decode, tidy
 from framesearch_engine import InputError
 from framesearch_engine.spec import MOST_VARIABLES
+from framesearch_formats.text import decode, tidy
 
 from .nomad_entries import Entry, read_entries
 

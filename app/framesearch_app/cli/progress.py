@@ -16,8 +16,9 @@ from rich.text import Text
 
 from framesearch_client import ClientError, Trial
 from framesearch_client.connection import log
-from framesearch_client.problem import Outcome, counted
+from framesearch_client.problem import Evaluation
 from framesearch_client.routes import Routes
+from framesearch_formats.wording import counted
 
 from . import report
 
@@ -61,7 +62,7 @@ class Progress(logging.Handler):
             threading.Thread(target=self._follow if self._live else self._print_lines, daemon=True).start()
             yield
 
-    def note_result(self, trial: Trial, outcome: Outcome) -> None:
+    def note_result(self, trial: Trial, outcome: Evaluation) -> None:
         self._news.set()
         if outcome.reason and outcome.reason not in self._reasons and len(self._reasons) < _MOST_REASONS_SHOWN:
             self._reasons.add(outcome.reason)

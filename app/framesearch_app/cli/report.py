@@ -1,15 +1,13 @@
 """Sessions in words. Values keep every digit, so that a best point can be copied into a spec or a simulator."""
 
 import itertools
-import re
 import textwrap
 from collections import Counter
 
 from framesearch_client import SessionState
-from framesearch_client.problem import counted
-from framesearch_client.programs.templates import spell
 from framesearch_client.routes import Routes
-from framesearch_client.text import printable
+from framesearch_formats.text import printable
+from framesearch_formats.wording import counted, kind_of_failure, spell
 
 _STOP_REASONS = {
     "converged": "no better point was found nearby",
@@ -20,8 +18,6 @@ _STOP_REASONS = {
     "unbounded": "the value improves without limit",
     "failed": "no evaluation gave a finite value",
 }
-# As on the dashboard, reasons that differ only in a long number, such as a trial's folder or a value, are one reason.
-_LONG_NUMBER = re.compile(r"\d++\.\d+(e[+-]?\d+)?|(?<=[/\\_-])\w*\d\w*|\d{4,}", re.IGNORECASE)
 _MOST_LISTED = 5
 _MOST_FAILURES_READ = 5000
 
@@ -78,7 +74,7 @@ def failure_counts(routes: Routes) -> Counter[str]:
     failures = itertools.islice(routes.trials("failed"), _MOST_FAILURES_READ)
     reasons = (printable(trial.failed or "no finite value") for trial in failures)
     first_of_kind: dict[str, str] = {}
-    return Counter(first_of_kind.setdefault(_LONG_NUMBER.sub("#", reason), reason) for reason in reasons)
+    return Counter(first_of_kind.setdefault(kind_of_failure(reason), reason) for reason in reasons)
 
 
 def table(states: list[SessionState]) -> str:

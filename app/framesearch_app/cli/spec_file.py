@@ -12,9 +12,9 @@ from framesearch_client.errors import suggestion
 from framesearch_client.problem import Problem
 from framesearch_client.programs.folders import TrialFolders
 from framesearch_client.programs.simulator import Simulator
-from framesearch_client.text import LEGACY_ENCODING, decode, tidy
 from framesearch_engine import InputError
 from framesearch_engine.spec import STOPPING_FIELDS, Spec, parse_spec
+from framesearch_formats.text import LEGACY_ENCODING, decode, tidy
 
 from . import nomad_file
 from .errors import CommandError

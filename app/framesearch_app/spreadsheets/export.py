@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 
 from framesearch_app.records import SessionRecord, TrialRecord, TrialStatus
-from framesearch_app.spreadsheets.cells import guarded
 from framesearch_app.store.store import Store
 from framesearch_engine.spec import parse_spec
+from framesearch_formats.cells import guarded
 
 _CELLS_IN_A_PAGE = 50_000
 # A spreadsheet may be set to split at semicolons or tabs, and a formula could then start in the middle of our cell.

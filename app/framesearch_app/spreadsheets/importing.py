@@ -7,15 +7,16 @@ from collections import Counter
 from collections.abc import Iterable
 from itertools import islice
 
-from framesearch_app.errors import InvalidError
 from framesearch_app.records import Coordinate, EarlierResult, Outcome
 from framesearch_app.settings import Settings
-from framesearch_app.spreadsheets.cells import unguarded
-from framesearch_app.spreadsheets.numbers import NumberReader
-from framesearch_app.spreadsheets.table import Table, column_key, find_table, read_text
-from framesearch_engine.errors import InputError, brief
+from framesearch_engine.errors import InputError
 from framesearch_engine.spec import Spec
 from framesearch_engine.variable import Variable
+from framesearch_formats.cell_numbers import NumberReader
+from framesearch_formats.cells import unguarded
+from framesearch_formats.errors import FormatError
+from framesearch_formats.table import Table, column_key, find_table, read_text
+from framesearch_formats.wording import brief
 
 # What spreadsheets, R and people write where an evaluation gave nothing.
 _NO_RESULT = re.compile(r"#[A-Z/0!?]+|n/?a|null|none|fail(ed)?|error|[-\u2013\u2014]", re.IGNORECASE)
@@ -29,18 +30,18 @@ def import_csv(
     choices = [str(choice) for variable in spec.all_variables for choice in variable.choices or ()]
     text = read_text(body, charset, [*spec.variable_names, *spec.constraint_names, *choices])
     if text.strip() and not re.search("[\r\n]", text):
-        raise InvalidError("has only one line. With curl, use --data-binary, because -d drops the line ends", "body")
+        raise FormatError("has only one line. With curl, use --data-binary, because -d drops the line ends")
     table = find_table(text, spec.variable_names)
     columns = _Columns(table, spec, settings)
     if residual_count and len(columns.residuals) not in (0, residual_count):
-        raise InvalidError(
+        raise FormatError(
             f"the session's results have {residual_count} residuals, not {len(columns.residuals)}. Give the columns "
             f"residual_1 to residual_{residual_count}, or none of them and a column named value",
             f"row {table.header_row}",
         )
     rows = list(islice(table.rows, settings.max_results + 1))
     if len(rows) > settings.max_results:
-        raise InvalidError(settings.over_limit("max_results", len(rows)), "body")
+        raise FormatError(settings.over_limit("max_results", len(rows)))
     rows = [(number, cells) for number, cells in rows if not columns.is_the_header_again(cells)]
     numeric_cells = ((index, cells[index]) for _, cells in rows for index in columns.numeric if index < len(cells))
     numbers = NumberReader(numeric_cells, table.separator)
@@ -50,12 +51,12 @@ def import_csv(
 def _results_of(rows: Iterable["_Row"]) -> list[EarlierResult]:
     """A refusal lists the other bad rows too, so that they need not be found one import at a time."""
     results = []
-    faults: dict[int, InvalidError] = {}
+    faults: dict[int, FormatError] = {}
     for row in rows:
         try:
             if result := row.result():
                 results.append(result)
-        except InvalidError as error:
+        except FormatError as error:
             faults[row.number] = error
             if len(faults) > _MOST_ROWS_NAMED:
                 break
@@ -65,7 +66,7 @@ def _results_of(rows: Iterable["_Row"]) -> list[EarlierResult]:
     cause = first.message if first.message.endswith("?") else f"{first.message}."
     which = f"rows {', '.join(map(str, islice(faults, _MOST_ROWS_NAMED)))}" if len(faults) > 1 else "this row"
     more = " and more" if len(faults) > _MOST_ROWS_NAMED else ""
-    raise InvalidError(f"{cause} Nothing was imported: mend or delete {which}{more}.", first.field)
+    raise FormatError(f"{cause} Nothing was imported: mend or delete {which}{more}.", first.place)
 
 
 class _Columns:
@@ -84,7 +85,7 @@ class _Columns:
         self.status, self.failed = self._find("status"), self._find("failed")
         residual_count = sum(re.fullmatch(r"residual_\d+", key) is not None for key in keys) if spec.norm else 0
         if residual_count > settings.max_residuals:
-            raise InvalidError(settings.over_limit("max_residuals", residual_count), self._place)
+            raise FormatError(settings.over_limit("max_residuals", residual_count), self._place)
         first = 0 if "residual_0" in keys else 1
         self.residuals = [self._require(f"residual_{first + k}") for k in range(residual_count)]
         self.value = self._find("value") if self.residuals else self._require("value")
@@ -98,7 +99,7 @@ class _Columns:
 
     def _find(self, name: str) -> int | None:
         if self._counts[column_key(name)] > 1:
-            raise InvalidError(f"has two columns named {name!r}; remove or rename the one not to import", self._place)
+            raise FormatError(f"has two columns named {name!r}; remove or rename the one not to import", self._place)
         index = self._indexes.get(column_key(name))
         if index is not None:
             self.names[index] = name
@@ -108,7 +109,7 @@ class _Columns:
         for name in names:
             if (index := self._find(name)) is not None:
                 return index
-        raise InvalidError(
+        raise FormatError(
             f"has no column for {names[0]!r}; its columns are {brief(self.header[:20])}. Add it, or rename one",
             self._place,
         )
@@ -130,7 +131,7 @@ class _Row:
         """None for a trial that has no result yet."""
         columns = self._columns
         if "".join(self._cells[len(columns.header) :]).strip():
-            raise InvalidError(
+            raise FormatError(
                 f"has {len(self._cells)} cells, but the header has {len(columns.header)}. If its numbers have decimal "
                 "commas, separate the cells by semicolons; put text that holds a separator in quotes",
                 self._place,
@@ -143,7 +144,7 @@ class _Row:
         reason = unguarded(self._optional(columns.failed))
         if status == "failed" or (reason and reason.lower() not in ("false", "no", "0")):
             if filled and all(math.isfinite(self._output(index)) for index in filled):
-                raise InvalidError("is marked as failed, yet has a value; remove one or the other", self._place)
+                raise FormatError("is marked as failed, yet has a value; remove one or the other", self._place)
             return EarlierResult(x, Outcome.failure(reason), self._place)
         return EarlierResult(x, self._outcome(), self._place)
 
@@ -164,7 +165,7 @@ class _Row:
         try:
             return variable.read(value, self._field(index))
         except InputError as error:
-            raise InvalidError(error.message, error.field) from None
+            raise FormatError(error.message, error.field) from None
 
     def _choice(self, choices: list[Coordinate], index: int) -> Coordinate:
         text = unguarded(self._cell(index))
@@ -183,12 +184,12 @@ class _Row:
         number = self._numbers.read(cell, index, self._field(index))
         if number is None:
             fault = f"{brief(cell)} is not a number" if cell.strip() else "is empty"
-            raise InvalidError(f"{fault}; give a plain number with no unit", self._field(index))
+            raise FormatError(f"{fault}; give a plain number with no unit", self._field(index))
         return number
 
     def _cell(self, index: int) -> str:
         if index >= len(self._cells):
-            raise InvalidError(f"ends before the column {self._columns.names[index]!r}", self._place)
+            raise FormatError(f"ends before the column {self._columns.names[index]!r}", self._place)
         return self._cells[index]
 
     def _optional(self, index: int | None) -> str:

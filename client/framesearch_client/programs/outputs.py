@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
+from framesearch_formats.wording import counted
+
 from ..errors import BlackBoxError, EvaluationError, suggestion
-from ..problem import Outcome, Problem, counted, numbered
+from ..problem import Evaluation, Problem, numbered
 
 # Our words and NOMAD's, in capitals.
 OBJECTIVE_WORDS = frozenset({"OBJECTIVE", "VALUE", "RESIDUAL", "OBJ"})
@@ -66,13 +68,13 @@ class Outputs:
     def used(self) -> tuple[int, ...]:
         return self.objective + self.constraints
 
-    def outcome(self, numbers: list[float], source: str) -> Outcome:
+    def outcome(self, numbers: list[float], source: str) -> Evaluation:
         if len(numbers) != len(self.labels):
             raise EvaluationError(
                 f"{source} {counted(len(numbers), 'number')}, but the spec declares {len(self.labels)}"
             )
         objective = [numbers[position] for position in self.objective]
-        return Outcome.of_numbers(self.problem, objective, [numbers[position] for position in self.constraints])
+        return Evaluation.of_numbers(self.problem, objective, [numbers[position] for position in self.constraints])
 
 
 def _check_objective(problem: Problem, words: list[str]) -> None:

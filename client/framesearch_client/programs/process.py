@@ -12,8 +12,9 @@ import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from framesearch_formats.text import decode, tidy
+
 from ..errors import BlackBoxError
-from ..text import decode, tidy
 from .reaper import end_family, ended_with_this_process
 
 _POLL_SECONDS = 0.05

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
 
+from framesearch_formats.numbers import NumberLines, parse_line, parse_number, refuse_decimal_commas
+from framesearch_formats.text import decode, tidy
+from framesearch_formats.wording import spell
+
 from ..errors import BlackBoxError, EvaluationError
-from ..problem import Outcome, Problem, Value
-from ..text import decode, tidy
-from .numbers import NumberLines, parse_line, parse_number, refuse_decimal_commas
+from ..problem import Evaluation, Problem, Value
 from .outputs import Outputs
-from .templates import spell
 
 _LARGEST_FILE_READ_WHOLE = 4_000_000
 
@@ -33,7 +34,7 @@ class Protocol:
     def accepts(self, status: int) -> bool:
         return status == 0
 
-    def read_result(self, folder: Path, printed: NumberLines) -> Outcome:
+    def read_result(self, folder: Path, printed: NumberLines) -> Evaluation:
         name = self.output_file or self.default_output_file
         if name is None:
             return self._read_lines(printed, "the program printed")
@@ -42,7 +43,7 @@ class Protocol:
             raise EvaluationError(f"the program wrote no {name} in its trial folder")
         return self._read_file(path, f"{name} holds")
 
-    def _read_file(self, path: Path, source: str) -> Outcome:
+    def _read_file(self, path: Path, source: str) -> Evaluation:
         if path.stat().st_size <= _LARGEST_FILE_READ_WHOLE:
             lines = [line for line in _text_of(path).split("\n") if line.strip()]
             rows = [parse_line(line) or [] for line in lines]
@@ -62,12 +63,12 @@ class Protocol:
             return len(rows[0]) == 1
         return sum(map(len, rows)) == len(self.outputs.labels)
 
-    def _read_lines(self, lines: NumberLines, source: str) -> Outcome:
+    def _read_lines(self, lines: NumberLines, source: str) -> Evaluation:
         return self._outcome(_numbers_of(lines.last_numeric, source), source)
 
-    def _outcome(self, numbers: list[float], source: str) -> Outcome:
+    def _outcome(self, numbers: list[float], source: str) -> Evaluation:
         if self.outputs is None or (len(numbers) == 1 and not math.isfinite(numbers[0])):
-            return Outcome.of_row(self.problem, numbers, source)
+            return Evaluation.of_row(self.problem, numbers, source)
         return self.outputs.outcome(numbers, source)
 
 
@@ -82,7 +83,7 @@ class Nomad(Protocol):
         path.write_text(" ".join(map(spell, params.values())) + "\n", encoding="utf-8")
         return [str(path)]
 
-    def _read_lines(self, lines: NumberLines, source: str) -> Outcome:
+    def _read_lines(self, lines: NumberLines, source: str) -> Evaluation:
         # NOMAD takes "-" for an undefined value, and does not look at the outputs that it ignores.
         words = [math.nan if word == "-" else parse_number(word) for word in (lines.first_line or "").split()]
         if (
@@ -93,11 +94,11 @@ class Nomad(Protocol):
             return self._outcome([math.nan if word is None else word for word in words], source)
         return self._outcome(_numbers_of(lines.first_numeric, source), source)
 
-    def _outcome(self, numbers: list[float], source: str) -> Outcome:
+    def _outcome(self, numbers: list[float], source: str) -> Evaluation:
         outcome = super()._outcome(numbers, source)
         used = numbers if self.outputs is None or outcome.reason else [numbers[at] for at in self.outputs.used]
         if outcome.reason is None and any(abs(number) == self.NOT_COMPUTED for number in used):
-            return Outcome.failure("an output is 1e20, which means not computed", crashed=False)
+            return Evaluation.failure("an output is 1e20, which means not computed", crashed=False)
         return outcome
 
 
@@ -137,12 +138,12 @@ class Dakota(Protocol):
     def accepts(self, status: int) -> bool:
         return 0 <= status < 255  # Drivers report a failure in the results file, and their status is often arbitrary.
 
-    def _read_file(self, path: Path, source: str) -> Outcome:
+    def _read_file(self, path: Path, source: str) -> Evaluation:
         if path.stat().st_size > _LARGEST_FILE_READ_WHOLE:
             raise EvaluationError(f"{source} more than {_LARGEST_FILE_READ_WHOLE} bytes, too many for a results file")
         text = _text_of(path).strip()
         if text[:4].lower() == "fail":
-            return Outcome.failure(f"the driver reported: {text[:300]}", crashed=False)
+            return Evaluation.failure(f"the driver reported: {text[:300]}", crashed=False)
         refuse_decimal_commas(text)
         numbers: list[float] = []
         labels: list[str] = []

@@ -11,15 +11,18 @@ from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
 
+from framesearch_formats.errors import FormatError
+from framesearch_formats.numbers import NumberLines
+from framesearch_formats.wording import spell
+
 from ..errors import BlackBoxError, EvaluationError, suggestion
-from ..problem import Outcome, Problem, Value
+from ..problem import Evaluation, Problem, Value
 from .folders import TrialFolders
-from .numbers import NumberLines
 from .outputs import Outputs
 from .process import Log, describe_status, run_program
 from .protocols import PROTOCOLS
 from .settings import Settings, place_in_trial
-from .templates import ANY_PLACEHOLDER, BUILT_IN_NAMES, Placeholders, Template, spell
+from .templates import ANY_PLACEHOLDER, BUILT_IN_NAMES, Placeholders, Template
 
 # As Python reports them, and as a shell does.
 _ENDED_FROM_OUTSIDE = {code for number in (signal.SIGINT, signal.SIGTERM) for code in (-number, 128 + number)}
@@ -49,7 +52,7 @@ class Simulator:
         self._appends_values = settings.protocol == "args" and len(unused) == len(problem.variables)
         self.notices = list(self._likely_mistakes(unused))
 
-    def evaluate(self, trial_id: int, params: Mapping[str, Value], cancel: threading.Event | None = None) -> Outcome:
+    def evaluate(self, trial_id: int, params: Mapping[str, Value], cancel: threading.Event | None = None) -> Evaluation:
         cancel = cancel or threading.Event()
         retries, spare_folders = self._settings.retries, 2
         while True:
@@ -63,7 +66,7 @@ class Simulator:
             else:
                 return outcome
 
-    def _attempt(self, trial_id: int, params: Mapping[str, Value], cancel: threading.Event) -> Outcome:
+    def _attempt(self, trial_id: int, params: Mapping[str, Value], cancel: threading.Event) -> Evaluation:
         folder = None
         try:
             folder = self.folders.create(trial_id)
@@ -71,7 +74,7 @@ class Simulator:
                 outcome = self._run(folder, self._prepare(folder, trial_id, params), lock, cancel)
         except (OSError, BlackBoxError) as error:
             if folder and not folder.is_dir():
-                return replace(Outcome.failure("the trial's folder was removed"), folder=str(folder))
+                return replace(Evaluation.failure("the trial's folder was removed"), folder=str(folder))
             if folder:
                 self.folders.discard(folder)
             if isinstance(error, BlackBoxError):
@@ -101,7 +104,7 @@ class Simulator:
             arguments += map(spell, params.values())
         return arguments + self._protocol.pass_point(folder, trial_id, params)
 
-    def _run(self, folder: Path, arguments: list[str], lock: int, cancel: threading.Event) -> Outcome:
+    def _run(self, folder: Path, arguments: list[str], lock: int, cancel: threading.Event) -> Evaluation:
         printed = NumberLines()
         with (
             contextlib.closing(Log(folder / "stdout.log", printed.feed)) as stdout,
@@ -119,12 +122,12 @@ class Simulator:
         else:
             try:
                 return self._protocol.read_result(folder, printed)
-            except EvaluationError as error:
+            except (EvaluationError, FormatError) as error:
                 reason = describe_status(status) if status else str(error)
         said = stderr.last_lines() or stdout.last_lines()
         if status == 0:
-            return Outcome.failure(f"{reason}. Its output ends with:\n{said}" if said else reason)
-        return Outcome.failure(reason + (":\n" if "\n" in said else ": ") + said if said else reason)
+            return Evaluation.failure(f"{reason}. Its output ends with:\n{said}" if said else reason)
+        return Evaluation.failure(reason + (":\n" if "\n" in said else ": ") + said if said else reason)
 
     def _find_copies(self) -> dict[str, Path]:
         """What to copy, by the name that it gets in the trial's folder."""

@@ -8,18 +8,15 @@ from pathlib import Path
 from typing import Self
 from unicodedata import normalize
 
+from framesearch_formats.text import decode, encode
+from framesearch_formats.wording import spell
+
 from ..errors import BlackBoxError
 from ..problem import Value
-from ..text import decode, encode
 
 BUILT_IN_NAMES = ("trial_dir", "spec_dir", "trial_id")
 _FORMAT = r"[<>]?[-+ ]?0?\d{0,3}(?:\.\d{1,2})?[dEeFfGgs]"
 ANY_PLACEHOLDER = re.compile(rf"(?<!\$)\{{([^\W\d]\w*)(?::{_FORMAT})?\}}")  # With a name that may be unknown.
-
-
-def spell(value: Value) -> str:
-    """The shortest text that reads back as the same value."""
-    return str(value).lower() if isinstance(value, bool) else str(value)
 
 
 class Placeholders:

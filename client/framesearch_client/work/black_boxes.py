@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..errors import BlackBoxError, EvaluationError
-from ..problem import Outcome, Problem
+from ..problem import Evaluation, Problem
 from ..programs.command import Command
 from ..programs.simulator import Simulator
 from ..records import Trial
@@ -27,7 +27,7 @@ class BlackBox:
         self.folders = self._simulator.folders if self._simulator else None
         self.can_be_cancelled = bool(self._simulator or executor)
 
-    def evaluate(self, trial: Trial, cancel: threading.Event) -> Outcome:
+    def evaluate(self, trial: Trial, cancel: threading.Event) -> Evaluation:
         """Raises BlackBoxError for a fault that is certainly not the point's."""
         if tuple(trial.params) != self._problem.variables:
             raise BlackBoxError(
@@ -37,18 +37,18 @@ class BlackBox:
             return self._simulator.evaluate(trial.id, trial.params, cancel)
         try:
             if self._simulator:
-                outcome: Outcome = self._call(cancel, self._simulator.evaluate, trial.id, trial.params)
+                outcome: Evaluation = self._call(cancel, self._simulator.evaluate, trial.id, trial.params)
                 return outcome
-            return Outcome.of_returned(self._problem, self._call(cancel, self._f, list(trial.x)))
+            return Evaluation.of_returned(self._problem, self._call(cancel, self._f, list(trial.x)))
         except (BlackBoxError, Terminated):
             raise
         except BrokenExecutor as error:
             raise BlackBoxError(f"the executor is broken: {error}") from error
         except EvaluationError as error:
-            return Outcome.failure(str(error))
+            return Evaluation.failure(str(error))
         except (Exception, SystemExit) as error:
             reason = f"{type(error).__name__}: {error}" if str(error) else type(error).__name__
-            return replace(Outcome.failure(reason), cause=error)
+            return replace(Evaluation.failure(reason), cause=error)
 
     def _call(self, cancel: threading.Event, function: Callable[..., Any], *arguments: Any) -> Any:
         if self._executor is None:

@@ -5,9 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from framesearch_formats.wording import counted
+
 from ..connection import log
 from ..errors import RequestError
-from ..problem import Outcome, counted
+from ..problem import Evaluation
 from ..programs.folders import TrialFolders
 from ..records import Receipt, SessionState, Trial, session_key
 from ..routes import Routes
@@ -25,8 +27,8 @@ class Courier:
         self._undelivered: set[Path] = set()
 
     def send(
-        self, trial: Trial, outcome: Outcome, ask: Mapping[str, Any] | None, *, as_added: bool = False
-    ) -> tuple[Outcome, list[Trial]]:
+        self, trial: Trial, outcome: Evaluation, ask: Mapping[str, Any] | None, *, as_added: bool = False
+    ) -> tuple[Evaluation, list[Trial]]:
         """The outcome as the server stored it, and the answer to `ask`."""
         letter = Letter(None if as_added else trial.id, trial.x, outcome.result, outcome.folder)
         letter, trials = self._deliver(self._outbox.put(letter), letter, ask)
@@ -57,7 +59,7 @@ class Courier:
         except RequestError as error:
             if error.status not in _REFUSED_FOR_ITS_CONTENT:
                 raise
-            letter = replace(letter, result=Outcome.failure(f"the server refused the result: {error}").result)
+            letter = replace(letter, result=Evaluation.failure(f"the server refused the result: {error}").result)
             answer, trials = self._tell(letter, ask)
         self._settle_folder(letter, answer)
         self._outbox.remove(path)

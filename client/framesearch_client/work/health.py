@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable
 
 from ..errors import BlackBoxError
-from ..problem import Outcome
+from ..problem import Evaluation
 from ..records import Trial
 
 CRASHES_BEFORE_CHECK = 3
@@ -22,13 +22,13 @@ class Health:
     """One worker's record of successes and failures, shared by its slots."""
 
     def __init__(
-        self, evaluate_again: Callable[[Trial], Outcome], session_best: Callable[[float], Trial | None]
+        self, evaluate_again: Callable[[Trial], Evaluation], session_best: Callable[[float], Trial | None]
     ) -> None:
         """`session_best(seconds)` may wait that long for another worker to give the session its first result."""
         self._evaluate_again = evaluate_again
         self._session_best = session_best
         self._known_good: Trial | None = None
-        self._streak: list[Outcome] = []
+        self._streak: list[Evaluation] = []
         self._leniency = 1
         self._refusals = 0
         self._recently_failed: deque[bool] = deque(maxlen=20)
@@ -36,7 +36,7 @@ class Health:
         self._judging = threading.Lock()
         self._under_way: list[Trial] = []
 
-    def evaluate(self, trial: Trial, evaluate: Callable[[Trial], Outcome]) -> Outcome:
+    def evaluate(self, trial: Trial, evaluate: Callable[[Trial], Evaluation]) -> Evaluation:
         self._under_way.append(trial)
         try:
             outcome = evaluate(trial)
@@ -46,7 +46,7 @@ class Health:
         finally:
             self._under_way.remove(trial)
 
-    def judge(self, outcome: Outcome) -> None:
+    def judge(self, outcome: Evaluation) -> None:
         """Returns if a failure may be told, and raises BlackBoxError if the fault is not the point's."""
         with self._judging:  # Other slots' failures wait here for the result of a check. Successes never wait.
             if self._verdict is None:
@@ -55,7 +55,7 @@ class Health:
             if self._verdict:
                 raise self._verdict from outcome.cause
 
-    def note_stored(self, sent: Outcome, stored: Outcome) -> None:
+    def note_stored(self, sent: Evaluation, stored: Evaluation) -> None:
         """Only the server knows that a result is wrong, such as one with more residuals than the earlier ones."""
         if sent.reason is None:
             self._refusals = self._refusals + 1 if stored.reason else 0
@@ -66,7 +66,7 @@ class Health:
         self._recently_failed.extend([True] * len(self._streak) + [False])
         self._known_good, self._streak, self._leniency = working, [], leniency
 
-    def _examine(self, streak: list[Outcome]) -> BlackBoxError | None:
+    def _examine(self, streak: list[Evaluation]) -> BlackBoxError | None:
         crashes = sum(outcome.crashed for outcome in streak)
         # A worker that has never succeeded is doubted at once: a scheduler may send job after job to one bad node.
         allowed = CRASHES_BEFORE_CHECK * self._leniency if self._known_good else 1
@@ -90,7 +90,7 @@ class Health:
             "The failures count against the budget, so raise it, or delete the session to start afresh."
         )
 
-    def _check(self, point: Trial, streak: list[Outcome]) -> BlackBoxError | None:
+    def _check(self, point: Trial, streak: list[Evaluation]) -> BlackBoxError | None:
         # A black box that often fails at random needs more proof, or chance alone would end a long run.
         attempts = max(_LEAST_FAILURES_TO_CONDEMN - len(streak), 2) + sum(self._recently_failed)
         for _ in range(attempts):

@@ -13,7 +13,7 @@ from typing import Any
 
 from ..connection import log
 from ..errors import ClientError, RequestError, UnreachableError
-from ..problem import Outcome, Problem
+from ..problem import Evaluation, Problem
 from ..records import SessionState, Trial
 from ..routes import Routes
 from .black_boxes import BlackBox
@@ -51,7 +51,7 @@ class Worker:
         executor: Executor | None = None,
         name: str | None = None,
         lease: float = LEASE_SECONDS,
-        on_result: Callable[[Trial, Outcome], None] = lambda trial, outcome: None,
+        on_result: Callable[[Trial, Evaluation], None] = lambda trial, outcome: None,
     ) -> None:
         if not isinstance(slots, int) or not 1 <= slots <= MOST_SLOTS:
             raise ClientError(f"workers must be a whole number from 1 to {MOST_SLOTS}, not {slots!r}.")
@@ -134,7 +134,7 @@ class Worker:
             self._health.note_stored(outcome, stored)
         self._hand_back(slot)
 
-    def _evaluate(self, slot: _Slot, trial: Trial) -> Outcome | None:
+    def _evaluate(self, slot: _Slot, trial: Trial) -> Evaluation | None:
         """None for a failure that this worker's own end may have caused."""
         slot.evaluating = True
         try:
@@ -148,10 +148,10 @@ class Worker:
             return None
         return outcome
 
-    def _call_black_box(self, trial: Trial) -> Outcome:
-        return Outcome.failure("interrupted") if self._stop.is_set() else self._black_box.evaluate(trial, self._stop)
+    def _call_black_box(self, trial: Trial) -> Evaluation:
+        return Evaluation.failure("interrupted") if self._stop.is_set() else self._black_box.evaluate(trial, self._stop)
 
-    def _evaluate_again(self, trial: Trial) -> Outcome:
+    def _evaluate_again(self, trial: Trial) -> Evaluation:
         outcome = self._call_black_box(trial)
         self._courier.discard_folder(outcome.folder)
         return outcome

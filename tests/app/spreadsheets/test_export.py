@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from framesearch_app.spreadsheets import export
-from framesearch_app.spreadsheets.cells import guarded, unguarded
+from framesearch_formats.cells import guarded, unguarded
 from tests.app.driving import Session, problem, strict
 
 AWKWARD = ["=1+1", "-x", "'quoted", " @padded ", 'a "b", c;=d', "béton", "007"]

@@ -1,9 +1,9 @@
 import pytest
 
-from framesearch_app.errors import RequestError
 from framesearch_app.settings import Settings
 from framesearch_app.spreadsheets.importing import import_csv
 from framesearch_engine.spec import parse_spec
+from framesearch_formats.errors import FormatError
 
 VARIABLES = [{"name": "Länge", "start": 1.0}, {"name": "skin", "choices": ["béton armé", "steel"]}]
 CLEAN = "Länge,skin,value\n1.5,béton armé,1234.5\n-0.002,steel,7\n"
@@ -91,17 +91,17 @@ def test_the_files_other_numbers_show_what_a_mark_before_three_digits_is(content
         ("a,value\n1,2", "row 1", "no column for 'x1'"),
         ('x1,value,note\n1,2,"open\n3,4,\n', "row 2", "never closed"),
         ("x1,value,status\n1,2,failed", "row 2", "marked as failed, yet has a value"),
-        ("\n\n", "body", "is empty"),
-        ("x1,value\n1,2".encode("utf-16")[:-1], "body", "cannot be read as 'utf-16-le'"),
-        ("x1,value,note1,2,a3,4,b", "body", "use --data-binary"),
-        (b"PK\x03\x04", "body", "save it as CSV"),
+        ("\n\n", "", "is empty"),
+        ("x1,value\n1,2".encode("utf-16")[:-1], "", "cannot be read as 'utf-16-le'"),
+        ("x1,value,note1,2,a3,4,b", "", "use --data-binary"),
+        (b"PK\x03\x04", "", "save it as CSV"),
     ],
 )
 def test_an_ambiguous_file_gets_the_row_and_the_cause(content, field, cause):
-    with pytest.raises(RequestError, match=cause) as refused:
+    with pytest.raises(FormatError, match=cause) as refused:
         read(content, x0=[0])
 
-    assert refused.value.field == field
+    assert refused.value.place == field
 
 
 @pytest.mark.parametrize(
@@ -121,10 +121,10 @@ def test_a_cell_that_the_problem_cannot_have_gets_its_row_and_its_column(row, co
         {"name": "wood", "choices": ["oak", "ash"]},
     ]
 
-    with pytest.raises(RequestError) as refused:
+    with pytest.raises(FormatError) as refused:
         read(f"width,n,wood,value,stress\n1,1,oak,1,0\n{row}\n", variables=variables, constraints=["Stress"])
 
-    assert refused.value.field == f"row 3, column {column}"
+    assert refused.value.place == f"row 3, column {column}"
     assert cause in refused.value.message
     assert refused.value.message.endswith(" Nothing was imported: mend or delete this row.")
 
@@ -133,7 +133,7 @@ def test_a_cell_that_the_problem_cannot_have_gets_its_row_and_its_column(row, co
     ("content", "ending"), [("-1,0\n1,0\nx,0\n", "rows 2, 4."), ("-1,0\n" * 30, "20, 21 and more.")]
 )
 def test_the_other_bad_rows_are_listed(content, ending):
-    with pytest.raises(RequestError, match="row 2, column x1") as refused:
+    with pytest.raises(FormatError, match="row 2, column x1") as refused:
         read(f"x1,value\n{content}", x0=[0], lower=[0])
 
     assert refused.value.message.endswith(ending)

@@ -4,7 +4,7 @@ import random
 import pytest
 
 from framesearch_client import BlackBoxError, Client, Trial
-from framesearch_client.problem import Outcome
+from framesearch_client.problem import Evaluation
 from framesearch_client.work.health import Health
 from tests.client.support import Network, sphere, wait_for
 
@@ -117,7 +117,7 @@ def test_random_failures_do_not_end_a_long_run_and_cost_few_checks(failure_rate)
     chance, trial, checks = random.Random(1), Trial(1, [0.0], {"x1": 0.0}), []
 
     def evaluate():
-        return Outcome.failure("flaky") if chance.random() < failure_rate else Outcome({"value": 1.0})
+        return Evaluation.failure("flaky") if chance.random() < failure_rate else Evaluation({"value": 1.0})
 
     health = Health(lambda point: checks.append(point) or evaluate(), lambda patience: trial)
     for _ in range(5000):

@@ -18,7 +18,7 @@ from .region import Region
 from .samples import Samples, spread
 from .search import Context, Proposal, is_cut_off
 from .smoother import Smoother, extrapolate
-from .step import Step, Subproblem
+from .subproblem import Step, Subproblem
 
 REACH = 1.25  # The longest step, in units of the region's radius.
 LEAD = 0.65  # How much of the step the samples are ahead of the centre.

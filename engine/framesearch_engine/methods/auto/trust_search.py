@@ -13,7 +13,7 @@ from .interpolant import Interpolant
 from .region import Region
 from .samples import Samples, spread
 from .search import Context, Forecast, Proposal, is_cut_off, outputs_of
-from .step import Subproblem, merit
+from .subproblem import Subproblem, merit
 
 # Shares of the expected gain that make a step fair, and good.
 FAIR = 0.1

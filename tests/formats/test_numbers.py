@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from framesearch_client.programs.numbers import NumberLines, parse_line
+from framesearch_formats.numbers import NumberLines, parse_line
 
 
 def last_numbers(output):

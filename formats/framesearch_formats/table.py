@@ -8,10 +8,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 
-from framesearch_app.errors import InvalidError, UnreadableError
-from framesearch_app.spreadsheets.cells import unguarded
-from framesearch_client.text import BYTE_ORDER_MARK, likely_encoding, unicode_encoding
-from framesearch_engine.errors import brief
+from .cells import unguarded
+from .errors import FormatError, NotTextError
+from .text import BYTE_ORDER_MARK, likely_encoding, unicode_encoding
+from .wording import brief
 
 _SEPARATORS = ",;\t| "
 _LINES_TO_THE_HEADER = 100
@@ -33,7 +33,7 @@ def column_key(name: str) -> str:
 
 def read_text(body: bytes, charset: str | None, known_words: Sequence[str]) -> str:
     if body.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise UnreadableError("is a workbook, not CSV; in the spreadsheet, save it as CSV", "body")
+        raise NotTextError("is a workbook, not CSV; in the spreadsheet, save it as CSV")
     encoding = unicode_encoding(body, otherwise=charset or "utf-8").lower()
     errors = "strict"
     if encoding == "utf-8":  # Many clients declare that whatever they send.
@@ -41,7 +41,7 @@ def read_text(body: bytes, charset: str | None, known_words: Sequence[str]) -> s
     try:
         return body.decode(encoding, errors).removeprefix(BYTE_ORDER_MARK)
     except (LookupError, ValueError):
-        raise UnreadableError(f"cannot be read as {brief(encoding)}; save it as CSV in UTF-8", "body") from None
+        raise NotTextError(f"cannot be read as {brief(encoding)}; save it as CSV in UTF-8") from None
 
 
 def find_table(text: str, variable_names: Sequence[str]) -> Table:
@@ -60,12 +60,10 @@ def find_table(text: str, variable_names: Sequence[str]) -> Table:
         if nearest is None or found > nearest[0]:
             nearest = (found, number, header)
     if nearest is None:
-        raise InvalidError(
-            "is empty; it needs a header with a column for each variable and `value`, then the rows", "body"
-        )
+        raise FormatError("is empty; it needs a header with a column for each variable and `value`, then the rows")
     _, number, header = nearest
     missing = [name for key, name in wanted.items() if key not in header] or ["value"]
-    raise InvalidError(
+    raise FormatError(
         f"has no column for {', '.join(map(repr, missing[:10]))}; its columns are {brief(header[:20])}. "
         "The header needs a column for each variable, and one named value",
         f"row {number}",
@@ -104,4 +102,4 @@ def _rows(lines: Iterator[str], separator: str, first_number: int) -> Iterator[t
                 yield number, cells
     except csv.Error:
         number += 1
-    raise InvalidError("has a quote that is never closed, or a cell of over 128 kB; mend that cell", f"row {number}")
+    raise FormatError("has a quote that is never closed, or a cell of over 128 kB; mend that cell", f"row {number}")

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterable
 
-from framesearch_app.errors import InvalidError
-from framesearch_client.programs.numbers import parse_number
-from framesearch_engine.errors import brief
+from .errors import FormatError
+from .numbers import parse_number
+from .wording import brief
 
 _PLAIN_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
 _PLAIN_SIGNS |= {full_width: chr(full_width - 0xFEE0) for full_width in range(0xFF01, 0xFF5F)}
@@ -32,7 +32,7 @@ class NumberReader:
         if either_way := _EITHER_WAY.fullmatch(text):
             mark, shown = either_way[1], self._marks_by_column.get(column, self._marks)
             if len(shown) > 1 or (not shown and mark != self._likely_mark):
-                raise InvalidError(
+                raise FormatError(
                     f"{brief(cell)} may have a decimal mark or a thousands separator, and the file's other numbers do "
                     f"not show which; write it as {text}0 or as {text.replace(mark, '')}",
                     field,

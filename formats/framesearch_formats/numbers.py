@@ -2,9 +2,13 @@
 
 import math
 import re
+from collections.abc import Sequence
+from typing import TypeVar
 
-from ..errors import EvaluationError
-from ..text import LineDecoder
+from .errors import FormatError
+from .text import LineDecoder
+
+T = TypeVar("T")
 
 _DECIMAL = re.compile(r"([-+]?(?:\d++\.?\d*+|\.\d++))(?:[edq]([-+]?\d+))?", re.IGNORECASE | re.ASCII)
 _WIDE_EXPONENT = re.compile(r"([-+]?(?:\d++\.\d*+|\.\d++))([-+]\d{3})", re.ASCII)  # Fortran drops the E of 1.0E+100.
@@ -42,10 +46,16 @@ def parse_line(line: str) -> list[float] | None:
 
 def refuse_decimal_commas(line: str) -> None:
     if "." not in line and (match := _DECIMAL_COMMA.search(line)):
-        raise EvaluationError(
+        raise FormatError(
             f"{match[0]!r} may be one number or two. Print decimal points (LC_ALL=C often does it), "
             "and put a space between numbers"
         )
+
+
+def split_row(row: Sequence[T], constraints: int, has_residuals: bool) -> tuple[Sequence[T], Sequence[T]] | None:
+    """The objective or the residuals, and then so many constraints. None if the row is too short or too long."""
+    cut = len(row) - constraints
+    return (row[:cut], row[cut:]) if cut == 1 or (cut > 1 and has_residuals) else None
 
 
 class NumberLines:

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from framesearch_client.text import LineDecoder, decode, encode, printable, tidy
+from framesearch_formats.text import LineDecoder, decode, encode, printable, tidy
 
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-be", "cp1252"]
 

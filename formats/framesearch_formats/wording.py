@@ -1,0 +1,27 @@
+"""Values and counts as they stand in messages and in a program's input."""
+
+import re
+
+_LONG_NUMBER = re.compile(r"\d++\.\d+(e[+-]?\d+)?|(?<=[/\\_-])\w*\d\w*|\d{4,}", re.IGNORECASE)
+
+
+def brief(value: object) -> str:
+    """A user's value as it may stand in a message, however long it is."""
+    if isinstance(value, int) and value.bit_length() > 200:
+        return "a huge number"
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def spell(value: bool | int | float | str) -> str:
+    """The shortest text that reads back as the same value."""
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def kind_of_failure(reason: str) -> str:
+    """The same for reasons that differ only in a long number, such as a trial's folder or a value."""
+    return _LONG_NUMBER.sub("#", reason)
