@@ -3,7 +3,7 @@
 import math
 import secrets
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -11,23 +11,23 @@ import numpy as np
 from framesearch_formats.wording import brief
 
 from .arrays import Vector
-from .checking import plain
 from .errors import InputError, suggest
+from .history import History, rebuilt_run
 from .methods import METHODS
-from .problem import Method, Outcome, Problem
+from .problem import Outcome, Problem
 from .repeats import Repeats
-from .results import Result, in_order, read_result
+from .results import Result, completed_point, read_point, read_result
+from .run import OpenTrial, Record, Run
 from .space import Space
 from .spec import STOPPING_FIELDS, Spec, parse_spec
-from .state import decode, encode, saved
+from .state import decode, encode
 from .variable import Value
 
 StopReason = Literal["converged", "budget", "target", "stopped", "exhausted", "unbounded", "failed"]
 
-STATE_VERSION = 1
+STATE_VERSION = 2
 _MOST_REPEATS = 200  # In a row, before a new point is forced on the method.
 _PATIENCE = 1000  # Results with none finite, before a run that has no budget gives up.
-_BOTTOMLESS = -1e250
 
 
 @dataclass(frozen=True)
@@ -50,39 +50,6 @@ class Best:
     id: int | None
 
 
-@saved("open trial")
-@dataclass(eq=False)
-class _OpenTrial:
-    x: list[Value]
-    point: Vector
-    keys: list[int | None]  # The method's proposals that this trial answers.
-
-
-@saved("record")
-@dataclass(frozen=True, eq=False)
-class _Record:
-    trial_id: int | None
-    x: list[Value]
-    outcome: Outcome
-    escaped: bool
-
-
-@saved("run")
-@dataclass(eq=False)
-class _Run:
-    """All that changes as a run goes on."""
-
-    method: Method
-    repeats: Repeats
-    open_trials: dict[int, _OpenTrial] = field(default_factory=dict)
-    asked: int = 0
-    repeats_in_a_row: int = 0
-    residual_count: int | None = None
-    best: _Record | None = None
-    converged: bool = False
-    stopped: bool = False
-
-
 class Optimizer:
     """An optimization run that hands out points and takes their values. Its arguments are the spec's fields."""
 
@@ -90,7 +57,7 @@ class Optimizer:
         seed = secrets.randbelow(2**31) if spec.get("seed") is None else spec["seed"]
         self._configure(parse_spec({**spec, "seed": seed}))
         for_method, for_repeats = np.random.Generator(np.random.PCG64(self.spec.seed)).spawn(2)
-        self._run = _Run(METHODS[self.spec.method].begin(self._problem, for_method), Repeats(for_repeats))
+        self._run = Run(METHODS[self.spec.method].begin(self._problem, for_method), Repeats(for_repeats))
 
     def _configure(self, spec: Spec) -> None:
         self._spec = spec
@@ -107,12 +74,17 @@ class Optimizer:
     @property
     def evaluations(self) -> int:
         """How many trials have a result, the failed ones included."""
-        return self._run.asked - len(self._run.open_trials)
+        return self._run.spent - len(self._run.open_trials)
 
     @property
     def pending(self) -> list[Trial]:
         """The open trials, oldest first."""
         return [self._trial(trial_id, trial.x) for trial_id, trial in self._run.open_trials.items()]
+
+    @property
+    def queued(self) -> int:
+        """How many enqueued points have not been given out yet."""
+        return len(self._run.queue)
 
     @property
     def best(self) -> Best | None:
@@ -131,6 +103,14 @@ class Optimizer:
         run, spec = self._run, self.spec
         if run.stopped:
             return "stopped"
+        # The user's own points are evaluated even when the search has ended, as far as the budget goes.
+        if (run.queue or run.open_from_queue) and self.evaluations < (spec.max_evals or math.inf):
+            return None
+        return self._end_of_search
+
+    @property
+    def _end_of_search(self) -> StopReason | None:
+        run, spec = self._run, self.spec
         if run.best is not None and run.best.outcome.violation == 0:
             if spec.target is not None and run.best.outcome.value <= (-spec.target if spec.maximize else spec.target):
                 return "target"
@@ -152,11 +132,24 @@ class Optimizer:
         if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < 0:
             raise InputError("count", f"should be a whole number, 0 or more, not {brief(count)}")
         trials: list[Trial] = []
-        while len(trials) < count and self._run.asked < (self.spec.max_evals or math.inf) and not self.done:
-            if (trial := self._next_proposal()) is None:
+        while len(trials) < count and self._run.spent < (self.spec.max_evals or math.inf) and not self._run.stopped:
+            if self._run.queue:
+                trials.append(self._open_from_queue())
+            elif self._end_of_search is None and (trial := self._next_proposal()):
+                trials.append(self._open(trial))
+            else:
                 break
-            trials.append(self._open(trial))
         return trials
+
+    def enqueue(self, x: Any) -> None:
+        """Have a point given out before any of the method's, unless it is queued or open already.
+
+        `x` is a list, or a mapping in which the variables that are left out take the best point's values.
+        """
+        run = self._run
+        x = completed_point(self.spec, x, run.best.x if run.best else None)
+        if x not in run.queue and all(x != trial.x for trial in run.open_trials.values()):
+            run.queue.append(x)
 
     def tell(self, id: int, value: Any, constraints: Any = None) -> bool:
         """Record a trial's value, or its residuals when `norm` is set. None, NaN and infinities mean failed.
@@ -170,7 +163,11 @@ class Optimizer:
             return False
         result = self.read_result(value, constraints)
         trial = run.open_trials.pop(id)
-        outcome = self._record(int(id), trial.x, trial.point, result)
+        if is_users := id in run.open_from_queue:
+            run.open_from_queue.remove(id)
+        if trial.point is None:
+            return True
+        outcome = self._record(int(id), trial.x, trial.point, result, is_users)
         run.repeats.note_told(trial.x, outcome)
         for key in trial.keys:
             self._observe(key, trial.point, outcome)
@@ -184,7 +181,7 @@ class Optimizer:
         """
         x, result = self.read_point(x), self.read_result(value, constraints, added=True)
         point = self._space.encode(x)
-        outcome = self._record(None, x, point, result)
+        outcome = self._record(None, x, point, result, is_users=True)
         self._run.repeats.note_added(self._space, x, outcome)
         self._observe(None, point, outcome)
 
@@ -209,12 +206,7 @@ class Optimizer:
 
     def read_point(self, x: Any) -> list[Any]:
         """Check a point as `add` would, and give its values in their standard form."""
-        variables, values, name = self.spec.all_variables, plain(x), "params" if isinstance(x, Mapping) else "x"
-        if isinstance(values, dict):
-            values = in_order(values, self.spec.variable_names, name)
-        if not isinstance(values, list) or len(values) != len(variables):
-            raise InputError(name, f"should list {len(variables)} values, one for each variable, not {brief(values)}")
-        return [variable.read(value, name) for variable, value in zip(variables, values, strict=True)]
+        return read_point(self.spec, x)
 
     def reopen(self, x: Any) -> Trial:
         """Repeat an earlier `ask(1)` that gave the point `x`, to rebuild a run from a journal.
@@ -222,9 +214,11 @@ class Optimizer:
         Another numerical build may propose another point. The trial is still at `x`, and the run stays valid.
         """
         x = self.read_point(x)
+        if self._run.queue[:1] == [x]:
+            return self._open_from_queue()
         trial = self._next_proposal()
         if trial is None or trial.x != x:
-            trial = _OpenTrial(x, self._space.encode(x), trial.keys if trial else [None])
+            trial = OpenTrial(x, self._space.encode(x), trial.keys if trial else [None])
         return self._open(trial)
 
     def to_state(self) -> dict[str, Any]:
@@ -241,13 +235,22 @@ class Optimizer:
         try:
             optimizer._configure(parse_spec(state["spec"]))
             optimizer._run = decode(state["run"])
-            if version != STATE_VERSION or not isinstance(optimizer._run, _Run):
+            # Version 2 only added fields, and they have defaults.
+            if version not in (1, STATE_VERSION) or not isinstance(optimizer._run, Run):
                 raise ValueError(version)
         except (KeyError, TypeError, ValueError, AttributeError) as error:
             raise InputError("state", "is damaged, or not a saved run; pass what to_state gave, unchanged") from error
         return optimizer
 
-    def _next_proposal(self) -> _OpenTrial | None:
+    @classmethod
+    def from_history(cls, spec: Spec, history: History) -> Self:
+        """For the server: a run that goes on from these trials, much as the one that made them would have."""
+        optimizer = cls.__new__(cls)
+        optimizer._configure(spec)
+        optimizer._run = rebuilt_run(spec, optimizer._problem, history)
+        return optimizer
+
+    def _next_proposal(self) -> OpenTrial | None:
         """The method's next new point. Those it proposes again are answered from memory on the way."""
         run = self._run
         while not run.repeats.cover(self._space):
@@ -263,7 +266,7 @@ class Optimizer:
             known = run.repeats.recall(x)
             if known is None or stuck:
                 run.repeats_in_a_row = 0
-                return _OpenTrial(x, point, [key])
+                return OpenTrial(x, point, [key])
             run.repeats_in_a_row += 1
             if isinstance(known, Outcome):
                 self._observe(key, point, known)
@@ -271,23 +274,28 @@ class Optimizer:
                 run.open_trials[known].keys.append(key)
         return None
 
-    def _open(self, trial: _OpenTrial) -> Trial:
+    def _open(self, trial: OpenTrial) -> Trial:
         run = self._run
         run.asked += 1
         run.open_trials[run.asked] = trial
         run.repeats.note_asked(self._space, trial.x, run.asked)
         return self._trial(run.asked, trial.x)
 
-    def _record(self, trial_id: int | None, x: list[Value], point: Vector, result: Result) -> Outcome:
+    def _open_from_queue(self) -> Trial:
+        x = self._run.queue.pop(0)
+        trial = self._open(OpenTrial(x, self._space.encode(x), [None]))
+        self._run.open_from_queue.append(trial.id)
+        return trial
+
+    def _record(self, trial_id: int | None, x: list[Value], point: Vector, result: Result, is_users: bool) -> Outcome:
         run, outcome = self._run, result.outcome(self.spec.maximize)
         if result.residuals is not None:
             run.residual_count = len(result.residuals)
         if result.value is not None and (run.best is None or outcome.rank < run.best.outcome.rank):
             became_feasible = outcome.violation == 0 and run.best is not None and run.best.outcome.violation > 0
-            if trial_id is None or became_feasible:  # What the search converged to is no longer the point.
+            if is_users or became_feasible:  # What the search converged to is no longer the point.
                 run.converged = run.method.converged = False
-            escaped = outcome.value <= _BOTTOMLESS or self._space.has_escaped(point)
-            run.best = _Record(trial_id, x, outcome.without_vectors(), escaped)
+            run.best = Record.of(self._space, trial_id, x, point, outcome)
         return outcome
 
     def _observe(self, key: int | None, point: Vector, outcome: Outcome) -> None:

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
-from .arrays import Vector
+from .arrays import Mask, Matrix, Vector
 from .checking import Checked
 from .norms import Norm
 from .space import Space
@@ -62,8 +63,34 @@ class Problem:
         return self.norm is not None or self.constraint_count > 0
 
 
+@dataclass(frozen=True, eq=False)
+class Past:
+    """The results of a run, in the order in which they came. They may be 100,000 or more."""
+
+    points: Matrix
+    values: Vector
+    violations: Vector
+    was_asked: Mask  # The others were added.
+    outcome: Callable[[int], Outcome]  # With its vectors, which may have to be fetched: so only for those needed.
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def brief(self, place: int) -> Outcome:
+        return Outcome(float(self.values[place]), float(self.violations[place]))
+
+    @cached_property
+    def best(self) -> int | None:
+        """The place of the first result of the lowest rank; None if all failed."""
+        return int(np.lexsort((self.values, self.violations))[0]) if (self.values < math.inf).any() else None
+
+
 class Method(Protocol):
-    """A saved dataclass that proposes points, the start first, and takes their outcomes in any order."""
+    """A saved dataclass that proposes points, the start first, and takes their outcomes in any order.
+
+    It may also have a class method `resume(problem, random, past)`, to go on from a `Past` that has a best result.
+    Without one, a rebuilt run begins anew and is given that result as an added one.
+    """
 
     Options: ClassVar[type[Checked]]
     converged: bool  # Set when the stopping test holds. The method goes on proposing, and the caller may clear it.

@@ -1,7 +1,7 @@
-"""Reading what a black box returned."""
+"""Reading a point, and what a black box returned there. Only the spec is needed for it, and no run."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +14,7 @@ from .errors import InputError, suggest
 from .norms import objective
 from .problem import FAILED, Outcome
 from .spec import Spec
+from .variable import Value
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,16 +27,41 @@ class Result:
 
     @property
     def feasible(self) -> bool:
-        return self.value is not None and (self.constraints is None or bool((self.constraints <= 0).all()))
+        return self.value is not None and self.violation == 0
+
+    @property
+    def violation(self) -> float:
+        return violation_of(None if self.constraints is None else self.constraints.tolist())
 
     def outcome(self, maximize: bool) -> Outcome:
         """The same in a method's terms, where lower is better."""
         if self.value is None:
             return FAILED
-        violation = 0.0 if self.constraints is None else float(np.clip(self.constraints, 0, 1e300).sum())
         if maximize:  # Models of residuals serve only to make their norm small.
-            return Outcome(-self.value, violation, None, self.constraints)
-        return Outcome(self.value, violation, self.residuals, self.constraints)
+            return Outcome(-self.value, self.violation, None, self.constraints)
+        return Outcome(self.value, self.violation, self.residuals, self.constraints)
+
+
+def violation_of(constraints: Sequence[float] | None) -> float:
+    return math.fsum([min(excess, 1e300) for excess in constraints if excess > 0]) if constraints else 0.0
+
+
+def read_point(spec: Spec, x: object) -> list[Value]:
+    """A list or a mapping of values in their standard form."""
+    variables, values, name = spec.all_variables, x if type(x) is list else plain(x), "x"
+    if isinstance(values, dict):
+        values, name = in_order(values, spec.variable_names, "params"), "params"
+    if not isinstance(values, list) or len(values) != len(variables):
+        raise InputError(name, f"should list {len(variables)} values, one for each variable, not {brief(values)}")
+    return [variable.read(value, name) for variable, value in zip(variables, values, strict=True)]
+
+
+def completed_point(spec: Spec, x: object, best: list[Value] | None) -> list[Value]:
+    """As `read_point`, but a mapping may leave out variables. They are as in `best`, or else at their start."""
+    if isinstance(x, Mapping):
+        others = best or [variable.first_value for variable in spec.all_variables]
+        x = {**dict(zip(spec.variable_names, others, strict=True)), **x}
+    return read_point(spec, x)
 
 
 def read_result(spec: Spec, residual_count: int | None, value: object, constraints: object, added: bool) -> Result:

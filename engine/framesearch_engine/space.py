@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .arrays import Vector
+from .arrays import Matrix, Vector
 from .variable import LARGEST, Value, Variable
 
 NO_BOUND = 1e20  # People write a bound this large when they mean none, so it says nothing about scale.
@@ -35,6 +35,11 @@ class Space:
 
     def encode(self, x: Sequence[Value]) -> Vector:
         return self._scaled(self._numbers(x))
+
+    def encode_all(self, points: Sequence[Sequence[Value]]) -> Matrix:
+        is_plain = self.dimension == len(self._first) and not self.unordered.any()
+        numbers = np.array(points if is_plain else list(map(self._numbers, points)), dtype=np.float64)
+        return self._scaled(numbers.reshape(len(points), self.dimension))
 
     def decode(self, point: Vector) -> list[Value]:
         """The nearest values that the variables can take."""

@@ -2,7 +2,7 @@
 
 import re
 from functools import cached_property
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -136,23 +136,42 @@ class Spec(Checked):
         return {field: value for field, value in fields.items() if value is not None or field not in optional}
 
     def difference(self, given: "Spec") -> str | None:
-        """Why `given` is another problem. The name, the stopping fields and an absent seed are not compared."""
-        if self.variable_names != given.variable_names:
-            return f"variables are {brief(self.variable_names)}, not {brief(given.variable_names)}"
-        for (field, ours), (_, theirs) in zip(self._identity(), given._identity(), strict=False):
-            if ours != theirs and not (field == "seed" and given.seed is None):
-                return f"{field} is {brief(ours)}, not {brief(theirs)}"
-        return None
+        """The first of the `differences`, in words."""
+        return next(map(str, self.differences(given)), None)
 
-    def _identity(self) -> list[tuple[str, object]]:
-        identity: list[tuple[str, object]] = []
+    def differences(self, given: "Spec") -> list["Difference"]:
+        """How `given` is another problem. The name, the stopping fields and an absent seed are not compared."""
+        found = []
+        if self.variable_names != given.variable_names:
+            found.append(Difference("variables", self.variable_names, given.variable_names))
+        ours, theirs = self._identity(), given._identity()
+        if given.seed is None:
+            del theirs["seed"]
+        for what, value in theirs.items():
+            if ours.get(what, value) != value:
+                found.append(
+                    Difference(what + " (in x0)" * bool(self.x0 and what.startswith("start")), ours[what], value)
+                )
+        return found
+
+    def _identity(self) -> dict[str, object]:
+        identity: dict[str, object] = {}
         for variable in self.all_variables:
             for field in ("type", "choices", "lower", "upper", "log", "step", "scale"):
-                identity.append((f"{field} of {variable.name}", getattr(variable, field)))
-            identity.append((f"start of {variable.name}{' (in x0)' if self.x0 else ''}", variable.first_value))
-        identity += [(field, getattr(self, field)) for field in ("method", "norm", "maximize", "seed")]
-        identity.append(("constraints", self.constraint_names))
-        return identity + [(f"options.{option}", value) for option, value in self.method_options]
+                identity[f"{field} of {variable.name}"] = getattr(variable, field)
+            identity[f"start of {variable.name}"] = variable.first_value
+        identity |= {field: getattr(self, field) for field in ("method", "norm", "maximize", "seed")}
+        identity["constraints"] = self.constraint_names
+        return identity | {f"options.{option}": value for option, value in self.method_options}
+
+
+class Difference(NamedTuple):
+    what: str
+    ours: object
+    theirs: object
+
+    def __str__(self) -> str:
+        return f"{self.what} {'are' if self.what == 'variables' else 'is'} {brief(self.ours)}, not {brief(self.theirs)}"
 
 
 def parse_spec(fields: object) -> Spec:

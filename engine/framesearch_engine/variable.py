@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from framesearch_formats.wording import brief
 
-from .checking import Checked, Positive
+from .checking import Checked, Positive, plain
 from .errors import InputError, suggest
 
 Value = bool | int | float | str
@@ -162,6 +162,13 @@ class Variable(Checked):
 
         return Grid(anchor, step, steps_to(low, ROUND_CEILING), steps_to(min(self.high, reach), ROUND_FLOOR))
 
+    @cached_property
+    def _any_float(self) -> tuple[float, float]:
+        """The range in which it can take every float; an empty one if it is discrete."""
+        if self.type != "float" or self.step is not None:
+            return math.inf, -math.inf
+        return max(self.low, math.ulp(0) if self.log else -LARGEST), min(self.high, LARGEST)
+
     def nearest(self, number: float) -> int | float:
         """The value nearest to `number` that a numeric variable can take."""
         if self.grid is None:
@@ -171,6 +178,9 @@ class Variable(Checked):
 
     def read(self, value: object, field: str) -> Value:
         """A value from the user in its one standard form, or an error if the variable cannot take it."""
+        if type(value) is float and self._any_float[0] <= value <= self._any_float[1]:
+            return value  # Nearly every value of a long import.
+        value = plain(value)
         if self.choices is not None:
             if isinstance(value, Value) and value in self.choices:
                 return self.choices[self.choices.index(value)]
@@ -179,7 +189,9 @@ class Variable(Checked):
         if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) <= LARGEST:
             raise InputError(field, f"{self.name} should be a number of size at most 1e100, not {brief(value)}")
         if not self.low <= value <= self.high or (self.log and value <= 0):
-            fix = "move it or widen them" if field == "start" else "leave it out, or start anew with wider bounds"
+            fix = (
+                "move it or widen them" if field == "start" else "leave it out, or first revise the spec to widen them"
+            )
             bounds = f"{max(self.low, 0) if self.log else self.low} to {self.high}"
             raise InputError(field, f"{value} is outside the bounds of {self.name}, {bounds}; {fix}")
         if self.grid and not self.grid.holds(value):

@@ -174,7 +174,7 @@ def test_only_stopping_fields_can_be_updated():
 @pytest.mark.parametrize(
     ("damage", "words"),
     [
-        (lambda state: state | {"version": 2}, "newer release"),
+        (lambda state: state | {"version": 99}, "newer release"),
         (lambda state: state | {"run": {"is": "os.system", "of": {}}}, "damaged"),
         (lambda state: state | {"run": None}, "damaged"),
         (json.dumps, "not a saved run"),

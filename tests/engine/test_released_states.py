@@ -10,14 +10,16 @@ from framesearch_engine import Optimizer
 from framesearch_engine.optimizer import STATE_VERSION
 from framesearch_engine.state import _CLASSES
 from tests.engine.driving import drive, tell
-from tests.engine.fixtures.make_states import black_box, tags
+from tests.engine.fixtures.make_states import black_box, fresh_states, tags
+
+RELEASED = [1]
 
 
 def states(version):
     return json.loads(gzip.decompress((Path(__file__).parent / "fixtures" / f"states-{version}.json.gz").read_bytes()))
 
 
-@pytest.mark.parametrize("version", range(1, STATE_VERSION + 1))
+@pytest.mark.parametrize("version", RELEASED)
 def test_each_state_opens_and_reaches_the_minimum(version):
     for state in states(version):
         optimizer = Optimizer.from_state(state)
@@ -33,6 +35,8 @@ def test_each_state_opens_and_reaches_the_minimum(version):
         assert optimizer.stop_reason == "target"
 
 
-def test_the_current_format_is_the_fixtures_and_they_hold_every_saved_class():
-    assert [Optimizer.from_state(state).to_state() for state in states(STATE_VERSION)] == states(STATE_VERSION)
-    assert tags(states(STATE_VERSION)) >= set(_CLASSES)
+def test_the_present_format_comes_back_unchanged_with_every_saved_class():
+    present = states(STATE_VERSION) if STATE_VERSION in RELEASED else fresh_states()
+
+    assert [Optimizer.from_state(state).to_state() for state in present] == present
+    assert tags(present) >= set(_CLASSES)

@@ -211,7 +211,7 @@ class Service:
                 continue  # Someone else has just made it.
             if difference := parse_spec(existing.spec).difference(spec):
                 raise ConflictError(
-                    f"session {name!r} exists with another problem: {difference.rstrip('.')}. "
+                    f"session {name!r} exists with another problem: {difference}. "
                     "Choose another name, or delete that session first.",
                     "name",
                 )

@@ -1,0 +1,90 @@
+"""A run made again from its spec and its trials, with nothing of the state that the method had."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .errors import InputError
+from .methods import METHODS
+from .problem import FAILED, Method, Outcome, Past, Problem
+from .repeats import REMEMBERED, Repeats
+from .results import Result, read_point, violation_of
+from .run import OpenTrial, Record, Run
+from .spec import Spec
+from .variable import Value
+
+
+@dataclass(frozen=True)
+class History:
+    """The trials of a run. The first four have an entry for each result that counts, in the order in which they came.
+
+    They are taken as checked under the spec. Residuals may be very many, so only those that are needed are fetched.
+    """
+
+    ids: Sequence[int | None]  # None for an added result.
+    points: Sequence[list[Value]]
+    values: Sequence[float | None]  # None for a failure.
+    constraints: Sequence[Sequence[float] | None]
+    residuals_of: Callable[[int], Sequence[float] | None]
+    evaluations: int  # With those whose results do not count.
+    residual_count: int | None = None
+    open_trials: Mapping[int, list[Value]] = field(default_factory=dict)  # By id.
+    open_from_queue: Sequence[int] = ()
+    queue: Sequence[list[Value]] = ()
+    converged: bool = False
+    stopped: bool = False
+
+
+def rebuilt_run(spec: Spec, problem: Problem, history: History) -> Run:
+    spent = history.evaluations + len(history.open_trials)
+    asked = max(spent, *history.open_trials, *filter(None, history.ids), 0)
+    # With the seed alone, it would draw the same random numbers as at the start.
+    for_method, for_repeats = np.random.default_rng([spec.seed or 0, asked + len(history.ids)]).spawn(2)
+    past = _as_a_method_sees_it(spec, problem, history)
+    run = Run(_resumed(METHODS[spec.method], problem, for_method, past), Repeats(for_repeats))
+    run.asked, run.withdrawn, run.residual_count = asked, asked - spent, history.residual_count
+    run.queue, run.open_from_queue = list(history.queue), list(history.open_from_queue)
+    run.converged, run.stopped = history.converged, history.stopped
+    if (best := past.best) is not None:
+        run.best = Record.of(
+            problem.space, history.ids[best], history.points[best], past.points[best], past.brief(best)
+        )
+    # A method may begin with the start, however long ago that was tried.
+    starts = np.flatnonzero((past.points == problem.space.start).all(axis=1)).tolist()
+    for place in [*range(len(past))[0 if problem.space.discrete.all() else -REMEMBERED :], *starts]:
+        run.repeats.note_added(problem.space, history.points[place], past.brief(place))
+    for trial_id, x in history.open_trials.items():
+        run.open_trials[trial_id] = OpenTrial(x, None, [])
+        with suppress(InputError):
+            run.open_trials[trial_id] = OpenTrial(x, problem.space.encode(read_point(spec, x)), [None])
+            run.repeats.note_asked(problem.space, x, trial_id)
+    return run
+
+
+def _as_a_method_sees_it(spec: Spec, problem: Problem, history: History) -> Past:
+    def outcome(place: int) -> Outcome:
+        if history.values[place] is None:
+            return FAILED
+        vectors = history.residuals_of(place) if problem.norm else None, history.constraints[place]
+        arrays = (None if vector is None else np.array(vector, dtype=float) for vector in vectors)
+        return Result(history.values[place], *arrays).outcome(spec.maximize)
+
+    values = np.array(history.values, dtype=float) * (-1 if spec.maximize else 1)
+    violations = np.array(list(map(violation_of, history.constraints)), dtype=float)
+    failed = np.isnan(values)
+    values[failed] = violations[failed] = math.inf
+    was_asked = np.array([trial_id is not None for trial_id in history.ids], dtype=bool)
+    return Past(problem.space.encode_all(history.points), values, violations, was_asked, outcome)
+
+
+def _resumed(kind: type[Method], problem: Problem, random: np.random.Generator, past: Past) -> Method:
+    with np.errstate(all="ignore"):
+        if past.best is not None and (resume := getattr(kind, "resume", None)):
+            return resume(problem, random, past)
+        method = kind.begin(problem, random)
+        if past.best is not None:
+            method.observe(problem, None, past.points[past.best], past.outcome(past.best))
+        return method

@@ -1,0 +1,58 @@
+"""All that changes as a run goes on, which is what a saved state holds."""
+
+from dataclasses import dataclass, field
+from typing import Self
+
+from .arrays import Vector
+from .problem import Method, Outcome
+from .repeats import Repeats
+from .space import Space
+from .state import saved
+from .variable import Value
+
+_BOTTOMLESS = -1e250
+
+
+@saved("open trial")
+@dataclass(eq=False)
+class OpenTrial:
+    x: list[Value]
+    point: Vector | None  # None if the spec has been revised since, and no longer allows it.
+    keys: list[int | None]  # The method's proposals that this trial answers. None stands for one from elsewhere.
+
+
+@saved("record")
+@dataclass(frozen=True, eq=False)
+class Record:
+    """The best result."""
+
+    trial_id: int | None
+    x: list[Value]
+    outcome: Outcome
+    escaped: bool
+
+    @classmethod
+    def of(cls, space: Space, trial_id: int | None, x: list[Value], point: Vector, outcome: Outcome) -> Self:
+        return cls(trial_id, x, outcome.without_vectors(), outcome.value <= _BOTTOMLESS or space.has_escaped(point))
+
+
+@saved("run")
+@dataclass(eq=False)
+class Run:
+    method: Method
+    repeats: Repeats
+    open_trials: dict[int, OpenTrial] = field(default_factory=dict)
+    asked: int = 0  # The last trial's id.
+    withdrawn: int = 0  # Ids that belong to neither a result nor an open trial.
+    queue: list[list[Value]] = field(default_factory=list)  # The user's own points, which go out first.
+    open_from_queue: list[int] = field(default_factory=list)
+    repeats_in_a_row: int = 0
+    residual_count: int | None = None
+    best: Record | None = None
+    converged: bool = False
+    stopped: bool = False
+
+    @property
+    def spent(self) -> int:
+        """Of the budget, by results and open trials."""
+        return self.asked - self.withdrawn
