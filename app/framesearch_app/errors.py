@@ -1,5 +1,7 @@
 """What can go wrong, in terms that a user can act on."""
 
+from typing import Any
+
 
 class StartupError(Exception):
     """The server cannot start. The message names the cause and the fix."""
@@ -8,10 +10,13 @@ class StartupError(Exception):
 class RequestError(Exception):
     """A request that is refused, and has changed nothing."""
 
+    code: str | None = None  # For programs that act on the kind of error.
+
     def __init__(self, message: str, field: str | None = None) -> None:
         super().__init__(f"{field}: {message}" if field else message)
         self.message = message
         self.field = field
+        self.data: dict[str, Any] = {}  # Further fields of the problem document.
 
 
 class UnreadableError(RequestError):
@@ -22,8 +27,16 @@ class InvalidError(RequestError):
     """The body was read, but one of its fields is wrong."""
 
 
+class OverLimitError(InvalidError):
+    """A field is over a limit of the server's."""
+
+    code = "over_limit"
+
+
 class TooLargeError(RequestError):
     """The body is over a limit of the server's."""
+
+    code = "over_limit"
 
 
 class UnauthorizedError(RequestError):
@@ -39,6 +52,8 @@ class NotFoundError(RequestError):
 
 
 class UnknownSessionError(NotFoundError):
+    code = "unknown_session"
+
     def __init__(self, name: str) -> None:
         super().__init__(
             f"There is no session named {name[:200]!r}. GET /v1/sessions lists them, and POST /v1/sessions makes one."
@@ -46,18 +61,49 @@ class UnknownSessionError(NotFoundError):
 
 
 class UnknownTrialsError(NotFoundError):
+    code = "unknown_trial"
+
     def __init__(self, session: str, ids: list[int], field: str) -> None:
         super().__init__(
             f"session {session!r} has no trial {', '.join(map(str, ids[:20]))}. Tell the id that ask gave, to the "
             "session that gave it; a deleted session's ids are gone with it. Nothing in this request was stored.",
             field,
         )
-        self.ids = ids
+        self.data["unknown_ids"] = ids
+
+
+class UnknownTrialError(NotFoundError):
+    code = "unknown_trial"
+
+    def __init__(self, session: str, trial_id: int) -> None:
+        super().__init__(f"Session {session!r} has no trial {trial_id}. Its export lists the trials with their ids.")
 
 
 class ConflictError(RequestError):
-    """The name is taken by another problem."""
+    """The request is sound, but the session as it stands does not allow it."""
+
+
+class AnotherProblemError(ConflictError):
+    code = "another_problem"
+
+    def __init__(self, name: str, differences: list[str]) -> None:
+        super().__init__(
+            f"session {name!r} exists with another problem: {differences[0].rstrip('.')}. "
+            "Choose another name, revise that session's spec, or delete it first.",
+            "name",
+        )
+        self.data["differences"] = differences
+
+
+class CannotReviseError(ConflictError):
+    code = "cannot_revise"
+
+
+class OptimizerFaultError(ConflictError):
+    code = "optimizer_fault"
 
 
 class UnavailableError(RequestError):
     """The database cannot be used just now. The same request can be sent again."""
+
+    code = "unavailable"

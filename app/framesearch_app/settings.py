@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, PositiveInt, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from framesearch_app.errors import StartupError
+from framesearch_app.errors import OverLimitError, StartupError
 
 _COUNTED = {
     "max_variables": "variables",
@@ -14,6 +14,7 @@ _COUNTED = {
     "max_constraints": "constraints",
     "max_ask_count": "trials an ask",
     "max_results": "results a request",
+    "max_queued": "points in a session's queue",
     "max_body_bytes": "bytes a body",
     "max_json_depth": "levels of nested JSON",
 }
@@ -35,9 +36,14 @@ class Settings(BaseSettings):
     max_constraints: PositiveInt = 1_000
     max_ask_count: PositiveInt = 1_000
     max_results: PositiveInt = 200_000
+    max_queued: PositiveInt = 1_000
     max_body_bytes: PositiveInt = 16 * 1024 * 1024
     max_json_depth: int = Field(32, ge=6, le=128)
     max_wait: float = Field(300.0, ge=0, allow_inf_nan=False)
+
+    def check(self, setting: str, size: float, field: str | None) -> None:
+        if size > getattr(self, setting):
+            raise OverLimitError(self.over_limit(setting, size), field)
 
     def over_limit(self, setting: str, size: float) -> str:
         """The message for a size that is over one of the limits."""

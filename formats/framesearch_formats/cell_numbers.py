@@ -11,6 +11,8 @@ _PLAIN_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f
 _PLAIN_SIGNS |= {full_width: chr(full_width - 0xFEE0) for full_width in range(0xFF01, 0xFF5F)}
 _EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")  # 1,234 may be over a thousand, or just over one.
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([., '])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)([.,])[0-9]*)?")
+# As programs write them, and so nearly every cell of a long file. Three decimals could be a group of thousands.
+_PLAIN = re.compile(r"-?[0-9]++(?:\.(?![0-9]{3}$)[0-9]++)?(?:[eE][+-]?[0-9]++)?")
 _OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -19,15 +21,21 @@ class NumberReader:
 
     def __init__(self, cells: Iterable[tuple[int, str]], separator: str) -> None:
         self._marks_by_column: dict[int, set[str]] = {}
+        with_points: set[int] = set()
         for column, cell in cells:
-            if ("." in cell or "," in cell) and (mark := _decimal_mark(_tidy(cell))):
+            if "," not in cell and ("." not in cell or (column in with_points and cell.count(".") == 1)):
+                continue  # It can show nothing new.
+            if mark := _decimal_mark(_tidy(cell)):
                 self._marks_by_column.setdefault(column, set()).add(mark)
+                with_points |= {column} if mark == "." else set()
         self._marks = {mark for marks in self._marks_by_column.values() for mark in marks}
         # Spreadsheets separate by semicolons where the comma is the decimal mark.
         self._likely_mark = "," if separator == ";" else "."
 
-    def read(self, cell: str, column: int, field: str) -> float | None:
+    def read(self, cell: str, column: int, field: str = "") -> float | None:
         """The cell's number, or None if it holds none."""
+        if _PLAIN.fullmatch(cell):
+            return float(cell)
         text = _tidy(cell)
         if either_way := _EITHER_WAY.fullmatch(text):
             mark, shown = either_way[1], self._marks_by_column.get(column, self._marks)

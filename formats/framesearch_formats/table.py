@@ -46,19 +46,14 @@ def read_text(body: bytes, charset: str | None, known_words: Sequence[str]) -> s
 
 def find_table(text: str, variable_names: Sequence[str]) -> Table:
     """The table under the first line that names every variable. Lines above it, such as a title, are passed over."""
-    lines = io.StringIO(text.replace("\0", "").rstrip("\x1a"), newline="")
     wanted = {column_key(name): name for name in variable_names}
     nearest: tuple[int, int, list[str]] | None = None
-    for number, line in enumerate(islice(lines, _LINES_TO_THE_HEADER), 1):
-        if not line.strip():
-            continue
-        candidates = [(separator, _header(line, separator, wanted)) for separator in _SEPARATORS]
-        separator, header = max(candidates, key=lambda candidate: len({*wanted, "value"}.intersection(candidate[1])))
-        found = len(wanted.keys() & header)
+    for table in _candidates(text, wanted):
+        found, header = len(wanted.keys() & table.header), table.header
         if found == len(wanted) and len(header) > found and (found > 1 or _names_a_result(header)):
-            return Table(separator, header, number, _rows(lines, separator, number + 1))
+            return table
         if nearest is None or found > nearest[0]:
-            nearest = (found, number, header)
+            nearest = (found, table.header_row, header)
     if nearest is None:
         raise FormatError("is empty; it needs a header with a column for each variable and `value`, then the rows")
     _, number, header = nearest
@@ -68,6 +63,27 @@ def find_table(text: str, variable_names: Sequence[str]) -> Table:
         "The header needs a column for each variable, and one named value",
         f"row {number}",
     )
+
+
+def find_table_of_any(text: str, names: Sequence[str]) -> Table:
+    """The table under the first line that names the most of these."""
+    wanted = {column_key(name): name for name in names}
+    headers = [table.header for table in _candidates(text, wanted)]
+    # A title may mention a name too, among other words.
+    scores = [(len(wanted.keys() & header), -len(header)) for header in headers]
+    if not scores or not max(scores)[0]:
+        raise FormatError(f"has no header that names any of {brief(list(names))}. Put the names above the values")
+    return next(islice(_candidates(text, wanted), scores.index(max(scores)), None))
+
+
+def _candidates(text: str, wanted: dict[str, str]) -> Iterator[Table]:
+    """Each of the first lines as a header. Read a table's rows only once no more are wanted."""
+    lines = io.StringIO(text.replace("\0", "").rstrip("\x1a"), newline="")
+    for number, line in enumerate(islice(lines, _LINES_TO_THE_HEADER), 1):
+        if line.strip():
+            headers = [(separator, _header(line, separator, wanted)) for separator in _SEPARATORS]
+            separator, header = max(headers, key=lambda each: len({*wanted, "value"}.intersection(each[1])))
+            yield Table(separator, header, number, _rows(lines, separator, number + 1))
 
 
 def _names_a_result(header: list[str]) -> bool:

@@ -20,12 +20,12 @@ def postgres_url():
 
 @pytest.fixture(scope="session")
 def new_database(request, tmp_path_factory):
-    def new(kind):
+    def new(kind, encoding="UTF8"):
         if kind == "sqlite":
             return str(tmp_path_factory.mktemp("db") / "framesearch.db")
         url, name = request.getfixturevalue("postgres_url"), f"test_{uuid.uuid4().hex}"
         with psycopg.connect(url(), autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
+            connection.execute(f"CREATE DATABASE {name} ENCODING '{encoding}' TEMPLATE template0")
         return url(name)
 
     return new

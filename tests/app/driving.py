@@ -84,6 +84,18 @@ class Session:
     def add(self, *results):
         return strict(self.post("trials", {"results": results}))
 
+    def exclude(self, id, excluded=True):
+        return strict(self.http.patch(f"{self.path}/trials/{id}", json={"excluded": excluded}))
+
+    def enqueue(self, *points):
+        return strict(self.post("queue", {"points": [{"params" if isinstance(x, dict) else "x": x} for x in points]}))
+
+    def put_spec(self, **changes):
+        return self.http.put(f"{self.path}/spec", json=self.read()["spec"] | changes)
+
+    def revise(self, **changes):
+        return strict(self.put_spec(**changes))
+
     def trials(self, **query):
         return strict(self.http.get(f"{self.path}/trials", params=query))["trials"]
 

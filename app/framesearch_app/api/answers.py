@@ -2,67 +2,32 @@
 
 from collections.abc import Sequence
 from datetime import UTC, datetime
-from typing import Any, Self
+from typing import Self
 
 from fastapi import Response
 from pydantic import BaseModel, Field
 from pydantic_core import to_json
 
-from framesearch_app.records import Coordinate, Progress, SessionRecord, SessionStatus, TrialRecord, TrialStatus
-from framesearch_app.service.service import Exchange
-
-_STOP_REASON = "converged, budget, target, stopped, exhausted, unbounded or failed; null while it runs."
-
-
-class Best(BaseModel):
-    """The best result so far. A feasible point beats any other."""
-
-    id: int = Field(description="Its trial.")
-    x: list[Coordinate]
-    params: dict[str, Coordinate]
-    value: float
-    feasible: bool
-
-    @classmethod
-    def of(cls, progress: Progress, names: Sequence[str]) -> Self | None:
-        best = progress.best
-        return None if best is None else cls(**best, params=_params(names, best["x"]))
+from framesearch_app.documents import STOP_REASON, Best, Session, params_of
+from framesearch_app.records import (
+    Coordinate,
+    Exchange,
+    Receipt,
+    SessionStatus,
+    TrialRecord,
+    TrialStatus,
+)
 
 
-class Session(BaseModel):
-    """An optimization run."""
+class Unfit(BaseModel):
+    """A result that is stored, but does not count under the present spec."""
 
-    id: int = Field(description="Never reused, even when the name is.")
-    name: str
-    status: SessionStatus
-    stop_reason: str | None = Field(description=_STOP_REASON)
-    evaluations: int = Field(description="Trials that were asked for and have a result, failed or not.")
-    pending: int = Field(description="Trials that have no result yet.")
-    failed: int = Field(description="Failed trials, added ones included.")
-    added: int = Field(description="Results that were not asked for. They cost none of the budget.")
-    best: Best | None
-    spec: dict[str, Any] = Field(description="With its seed and its current stopping fields.")
-    created_at: datetime
-    updated_at: datetime
+    id: int
+    reason: str = Field(description="Why, and what would make it count.")
 
     @classmethod
-    def of(cls, session: SessionRecord, **more: Any) -> Self:
-        progress = session.progress
-        return cls(
-            id=session.id,
-            name=session.name,
-            status=progress.status,
-            stop_reason=progress.stop_reason,
-            evaluations=progress.evaluations,
-            pending=progress.pending,
-            failed=progress.failed,
-            added=progress.added,
-            best=Best.of(progress, session.variable_names),
-            spec=session.spec,
-            created_at=datetime.fromtimestamp(session.created_at, UTC),
-            updated_at=datetime.fromtimestamp(progress.updated_at, UTC),
-            **more,
-        )
+    def all_of(cls, receipt: Receipt) -> list[Self]:
+        return [cls(id=trial.id, reason=trial.unfit or "") for trial in receipt.unfit]
 
 
 class SessionAfterImport(Session):
@@ -70,6 +35,14 @@ class SessionAfterImport(Session):
 
     imported: int
     skipped: int = Field(description="Rows that the session already had, and rows with no result yet.")
+    kept_unfit: list[Unfit]
+
+
+class SessionAfterEnqueue(Session):
+    """The session, and what became of the points."""
+
+    enqueued: int
+    skipped: int = Field(description="Points that were queued or open already, or have a result that counts.")
 
 
 class SessionPage(BaseModel):
@@ -96,6 +69,8 @@ class Trial(OpenTrial):
     constraints: list[float] | None
     feasible: bool | None
     failed: str | None = Field(description="Why it failed.")
+    excluded: bool
+    unfit: str | None = Field(description="Why it does not count under the present spec.")
     worker: str | None = Field(description="Who holds it, or held it last.")
     asked_at: datetime | None = Field(description="When that worker got it; null for an added result.")
     told_at: datetime | None
@@ -105,13 +80,15 @@ class Trial(OpenTrial):
         return cls(
             id=trial.id,
             x=trial.x,
-            params=_params(names, trial.x),
+            params=params_of(names, trial.x),
             status=trial.status,
             value=trial.value,
             residuals=trial.residuals,
             constraints=trial.constraints,
             feasible=trial.feasible,
             failed=trial.failed,
+            excluded=trial.excluded,
+            unfit=trial.unfit,
             worker=trial.worker,
             asked_at=None if trial.asked_at is None else datetime.fromtimestamp(trial.asked_at, UTC),
             told_at=None if trial.told_at is None else datetime.fromtimestamp(trial.told_at, UTC),
@@ -140,10 +117,12 @@ class TellAnswer(BaseModel):
     """The results are on disk."""
 
     status: SessionStatus
-    stop_reason: str | None = Field(description=_STOP_REASON)
+    stop_reason: str | None = Field(description=STOP_REASON)
     evaluations: int
     best: Best | None
     already_told: list[int] = Field(description="Trials that had a result already. Their first result stands.")
+    added: list[int] = Field(description="Results whose `x` is not their trial's. They were added at that point.")
+    unfit: list[Unfit]
     trials: list[OpenTrial] = Field(description="The answer to `ask`.")
 
     @classmethod
@@ -154,7 +133,9 @@ class TellAnswer(BaseModel):
             stop_reason=progress.stop_reason,
             evaluations=progress.evaluations,
             best=Best.of(progress, exchange.variable_names),
-            already_told=exchange.already_told,
+            already_told=exchange.receipt.already_told,
+            added=exchange.receipt.misplaced,
+            unfit=Unfit.all_of(exchange.receipt),
             trials=_open_trials(exchange),
         )
 
@@ -176,10 +157,6 @@ def json_response(document: object, status_code: int = 200, headers: dict[str, s
     return Response(to_json(document, inf_nan_mode="null"), status_code, headers, media_type="application/json")
 
 
-def _params(names: Sequence[str], x: Sequence[Coordinate]) -> dict[str, Coordinate]:
-    return dict(zip(names, x, strict=True))
-
-
 def _open_trials(exchange: Exchange) -> list[OpenTrial]:
     names = exchange.variable_names
-    return [OpenTrial(id=trial.id, x=trial.x, params=_params(names, trial.x)) for trial in exchange.trials]
+    return [OpenTrial(id=trial.id, x=trial.x, params=params_of(names, trial.x)) for trial in exchange.trials]

@@ -1,4 +1,4 @@
-"""The parts of the OpenAPI document that FastAPI cannot derive, since the routes read their own bodies."""
+"""The parts of the OpenAPI document that FastAPI cannot derive: examples, and bodies that may be JSON or text."""
 
 from typing import Any
 
@@ -7,8 +7,7 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from framesearch_app.api.problems import MEDIA_TYPE, Problem
-from framesearch_app.api.requests import AddRequest, AskRequest, HeartbeatRequest, TellRequest, UpdateRequest
-from framesearch_engine.spec import Spec
+from framesearch_app.api.requests import AddRequest, AskRequest, EnqueueRequest, HeartbeatRequest, TellRequest
 
 DESCRIPTION = """\
 An ask/tell optimizer for slow simulations with no gradient.
@@ -25,7 +24,7 @@ TAGS = [
 ]
 
 _REFERENCE = "#/components/schemas/{model}"
-_BODIES: list[type[BaseModel]] = [Spec, AskRequest, TellRequest, HeartbeatRequest, UpdateRequest, AddRequest, Problem]
+_BODIES: list[type[BaseModel]] = [AskRequest, TellRequest, HeartbeatRequest, AddRequest, EnqueueRequest, Problem]
 
 _TRIAL = {"id": 7, "x": [31.5, 12], "params": {"span": 31.5, "ribs": 12}}
 _BEST = {"id": 6, "x": [30.0, 12], "params": {"span": 30.0, "ribs": 12}, "value": 1.25, "feasible": True}
@@ -41,22 +40,24 @@ _TIME = "2026-01-05T09:30:00Z"
 _SESSION = {
     **{"id": 1, "name": "wing", "status": "running", "stop_reason": None},
     **{"evaluations": 6, "pending": 1, "failed": 0, "added": 0},
+    **{"excluded": 0, "unfit": 0, "queued": 0, "revision": 0, "fault": None},
     **{"best": _BEST, "spec": _SPEC, "created_at": _TIME, "updated_at": _TIME},
 }
 _LISTED_TRIAL = {
     **_TRIAL,
     **{"status": "done", "value": 1.5, "residuals": None, "constraints": None, "feasible": True, "failed": None},
-    **{"worker": "node-3", "asked_at": _TIME, "told_at": _TIME},
+    **{"excluded": False, "unfit": None, "worker": "node-3", "asked_at": _TIME, "told_at": _TIME},
 }
 _ANSWER_EXAMPLES = {
     "Session": _SESSION,
-    "SessionAfterImport": _SESSION | {"added": 2, "imported": 2, "skipped": 0},
+    "SessionAfterImport": _SESSION | {"added": 2, "imported": 2, "skipped": 0, "kept_unfit": []},
+    "SessionAfterEnqueue": _SESSION | {"queued": 2, "enqueued": 2, "skipped": 0},
     "SessionPage": {"sessions": [_SESSION], "next": None},
     "TrialPage": {"trials": [_LISTED_TRIAL], "next": None},
     "AskAnswer": {"status": "running", "trials": [_TRIAL]},
     "TellAnswer": {
         **{"status": "running", "stop_reason": None, "evaluations": 6},
-        **{"best": _BEST, "already_told": [], "trials": [_TRIAL]},
+        **{"best": _BEST, "already_told": [], "added": [], "unfit": [], "trials": [_TRIAL]},
     },
     "HeartbeatAnswer": {"status": "running", "held": [7]},
     "Health": {"status": "ok"},
@@ -71,9 +72,12 @@ def _schema(model: str) -> dict[str, Any]:
     return {"schema": {"$ref": _REFERENCE.format(model=model)}}
 
 
+def _examples(**examples: object) -> dict[str, Any]:
+    return {name: {"summary": name.replace("_", " "), "value": value} for name, value in examples.items()}
+
+
 def _body(model: type[BaseModel], required: bool = True, **examples: object) -> dict[str, Any]:
-    named = {name: {"summary": name.replace("_", " "), "value": value} for name, value in examples.items()}
-    content = {"application/json": _schema(model.__name__) | {"examples": named}}
+    content = {"application/json": _schema(model.__name__) | {"examples": _examples(**examples)}}
     return {"requestBody": {"required": required, "content": content}}
 
 
@@ -90,6 +94,7 @@ PROBLEMS: dict[int | str, dict[str, Any]] = {
     401: _problem("The token is wrong or missing."),
     403: _problem("The request comes from another site's page."),
     404: _problem("There is no such session or trial."),
+    409: _problem("The session as it stands does not allow it."),
     413: _problem("The body is too large."),
     422: _problem("A field is wrong."),
     503: _problem("The database cannot be used just now. Send the request again."),
@@ -111,22 +116,23 @@ _CSV_IMPORT = """Add earlier results. They can become the best, and cost none of
 
 The body may also be `text/csv`, as exported, or with just a column for each variable and one named `value`.
 """
+_CSV_QUEUE = """Have points evaluated before any others, as ordinary trials.
 
-CREATE = _body(
-    Spec,
+The body may also be `text/csv`, with a column for some of the variables.
+"""
+
+SPECS = _examples(
     named_variables=_SPEC,
     a_start_alone={"name": "rosenbrock", "x0": [-1.2, 1.0]},
     a_fit={"name": "fit", "x0": [1.0, 0.5], "lower": [0.0, 0.0], "norm": "l1", "max_evals": 200},
-) | {
-    "responses": {
-        "200": {
-            "description": "It exists, with the same problem.",
-            "content": {"application/json": _schema("Session")},
-        },
-        "409": _problem("The name is taken by another problem."),
-    }
+)
+CREATED: dict[int | str, dict[str, Any]] = {
+    200: {"description": "It exists, with the same problem.", "content": {"application/json": _schema("Session")}},
+    409: _problem("The name is taken by another problem."),
 }
-UPDATE = _body(UpdateRequest, more_budget={"max_evals": 600}, stop={"stopped": True})
+UPDATES = _examples(more_budget={"max_evals": 600}, stop={"stopped": True})
+REVISIONS = _examples(another_method=_SPEC | {"method": "paper"})
+TRIAL_CHANGES = _examples(exclude={"excluded": True}, include={"excluded": False})
 ASK = (
     _body(AskRequest, required=False, one_trial={"worker": "node-3"}, a_batch={"count": 4, "lease": 600})
     | _also_answers("text/plain", "7 31.5 12\n")
@@ -150,6 +156,9 @@ ADD = _body(
         "results": [{"x": [28.0, 10], "value": 1.75}, {"params": {"span": 26.0, "ribs": 8}, "value": 2.5}]
     },
 ) | {"description": _CSV_IMPORT}
+ENQUEUE = _body(EnqueueRequest, by_order_and_by_name={"points": [{"x": [31.0, 10]}, {"params": {"span": 35.0}}]}) | {
+    "description": _CSV_QUEUE
+}
 
 
 def complete_document(app: FastAPI) -> None:

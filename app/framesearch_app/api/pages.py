@@ -53,7 +53,7 @@ def static_file(file: str, request: Request) -> Response:
 @router.get("/v1/overview")
 async def get_overview(request: Request, cursor: Annotated[float, Query(allow_inf_nan=False)] = 0.0) -> Response:
     service = service_of(request)
-    return await service.off_loop(lambda: json_response(overview(service.store, cursor), headers=_NOT_STORED))
+    return await service.off_loop(lambda: json_response(overview(service.read, cursor), headers=_NOT_STORED))
 
 
 @router.get("/v1/sessions/{name}/changes")
@@ -61,12 +61,12 @@ async def get_changes(name: Name, request: Request, cursor: After = 0) -> Respon
     service = service_of(request)
     session = await service.session(name)
     cursor = min(cursor, session.progress.last_position)
-    return await service.off_loop(lambda: json_response(changes(service.store, session, cursor), headers=_NOT_STORED))
+    return await service.off_loop(lambda: json_response(changes(service.read, session, cursor), headers=_NOT_STORED))
 
 
 @router.get("/v1/sessions/{name}/report")
 async def get_report(name: Name, request: Request) -> Response:
     service = service_of(request)
     download = {"Content-Disposition": f'attachment; filename="{name}.html"'}
-    parts = report(service.store, await service.session(name))
+    parts = report(service.read, await service.session(name))
     return StreamingResponse(parts, media_type="text/html", headers=download | _NOT_STORED)

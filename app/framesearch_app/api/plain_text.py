@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from framesearch_app.api.requests import check_length
 from framesearch_app.errors import InvalidError
-from framesearch_app.records import Coordinate, Outcome, Told, TrialRecord
+from framesearch_app.records import Coordinate, Report, Told, TrialRecord
 from framesearch_app.settings import Settings
 from framesearch_formats.numbers import parse_number
 from framesearch_formats.wording import brief
@@ -41,16 +41,16 @@ def _read_line(line: str, place: str, settings: Settings) -> Told:
     if not rest:
         raise InvalidError(f"has only an id; {_FORM}", place)
     if failed := _FAILURE.fullmatch(rest):
-        return Told(trial_id, Outcome.failure(failed[1]), place)
+        return Told(trial_id, Report.failure(failed[1]), place)
     words = rest.split(maxsplit=settings.max_residuals + settings.max_constraints)
     if len(words) > settings.max_residuals + settings.max_constraints:
-        raise InvalidError(settings.over_limit("max_residuals", len(words)), place)
+        settings.check("max_residuals", len(words), place)
     numbers = [math.nan if word.lower() in ("null", "none") else parse_number(word) for word in words]
     if None in numbers:
         word = words[numbers.index(None)]
         fix = "use a decimal point, and spaces between numbers" if "," in word else _FORM
         raise InvalidError(f"{brief(word)} is not a number; {fix}", place)
-    return Told(trial_id, Outcome(numbers, is_one_line=True), place)
+    return Told(trial_id, Report(numbers, is_one_line=True), place)
 
 
 def _word(value: Coordinate) -> str:

@@ -2,15 +2,19 @@
 
 import logging
 from http import HTTPStatus
+from typing import Any
+from urllib.parse import quote
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
+from fastapi.responses import RedirectResponse
 from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
 from framesearch_app import errors
+from framesearch_app.api.prefix import relative
 from framesearch_formats.errors import FormatError, NotTextError
 
 log = logging.getLogger(__name__)
@@ -37,19 +41,16 @@ class Problem(BaseModel):
     title: str
     status: int
     detail: str = Field(description="The cause and the fix.")
+    code: str | None = Field(None, description="The kind of error, for those that a program may act on.")
+    cause: str | None = Field(None, description="`detail` without the field in front.")
     field: str | None = Field(None, description="Where in the request the fault is, such as `results[0].id`.")
     unknown_ids: list[int] | None = Field(None, description="The ids in a tell that the session does not have.")
+    differences: list[str] | None = Field(None, description="How the session of that name differs from the spec.")
 
 
-def problem_response(
-    status: int,
-    detail: str,
-    field: str | None = None,
-    unknown_ids: list[int] | None = None,
-    headers: dict[str, str] | None = None,
-) -> Response:
+def problem_response(status: int, detail: str, headers: dict[str, str] | None = None, **data: Any) -> Response:
     title = HTTPStatus(status).phrase
-    problem = Problem(title=title, status=status, detail=detail, field=field, unknown_ids=unknown_ids)
+    problem = Problem(title=title, status=status, detail=detail, **data)
     body = problem.model_dump_json(exclude_none=True) + "\n"
     return Response(body, status, headers or _HEADERS.get(status), media_type=MEDIA_TYPE)
 
@@ -59,8 +60,7 @@ def refusal(request: Request, error: errors.RequestError) -> Response:
     level = logging.WARNING if status in (401, 403, 503) else logging.INFO
     # The path is logged without its query, where someone may have put a token.
     log.log(level, "%s %r refused with %d: %r", request.method, request.scope["path"][:200], status, str(error))
-    unknown_ids = error.ids if isinstance(error, errors.UnknownTrialsError) else None
-    return problem_response(status, str(error), error.field, unknown_ids)
+    return problem_response(status, str(error), code=error.code, cause=error.message, field=error.field, **error.data)
 
 
 def answer_errors_as_problems(app: FastAPI) -> None:
@@ -80,9 +80,12 @@ def answer_errors_as_problems(app: FastAPI) -> None:
 
     @app.exception_handler(HTTPException)
     async def no_such_route(request: Request, error: HTTPException) -> Response:
+        path = request.scope["path"].rstrip("/")
+        if error.status_code == 404 and path != request.scope["path"] and _methods_for(app, request, path):
+            return RedirectResponse(f"{relative(request, quote(path))}?{request.url.query}".removesuffix("?"))
         if error.status_code != 405:
             return problem_response(error.status_code, "There is no such route. /docs lists them.")
-        allowed = ", ".join(method for method in ("GET", "POST", "PATCH", "DELETE") if _takes(app, request, method))
+        allowed = ", ".join(_methods_for(app, request, request.scope["path"]))
         return problem_response(405, f"This route takes {allowed}, not {request.method}.", headers={"Allow": allowed})
 
     @app.exception_handler(ClientDisconnect)
@@ -94,6 +97,6 @@ def answer_errors_as_problems(app: FastAPI) -> None:
         return problem_response(500, "The server has a fault; its log has the details. The request is safe to retry.")
 
 
-def _takes(app: FastAPI, request: Request, method: str) -> bool:
-    scope = {**request.scope, "method": method}
-    return any(route.matches(scope)[0] is Match.FULL for route in app.routes)
+def _methods_for(app: FastAPI, request: Request, path: str) -> list[str]:
+    scopes = ({**request.scope, "method": verb, "path": path} for verb in ("GET", "POST", "PUT", "PATCH", "DELETE"))
+    return [scope["method"] for scope in scopes if any(route.matches(scope)[0] is Match.FULL for route in app.routes)]

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, WithJsonSchema, model_validator
 
 from framesearch_app.errors import InvalidError
-from framesearch_app.records import EarlierResult, Outcome, Told, Wanted
+from framesearch_app.records import EarlierResult, Report, Told, Wanted, WishedPoint
 from framesearch_app.settings import Settings
 from framesearch_engine import InputError
 from framesearch_engine.checking import Checked, Finite, explain, whole
@@ -34,6 +34,10 @@ def _or_null(*schemas: dict[str, Any]) -> WithJsonSchema:
 
 _NUMBERS = {"type": "array", "items": {"type": ["number", "null"]}}
 _COORDINATE = {"anyOf": [{"type": "integer"}, {"type": "number"}, {"type": "string"}, {"type": "boolean"}]}
+_Point = Annotated[list[Any] | None, _or_null({"type": "array", "items": _COORDINATE})]
+_KeepUnfit = Annotated[
+    bool, Field(description="Store a result with another count of residuals, or outside the bounds, as unfit.")
+]
 
 _Worker = Annotated[
     str, Field(min_length=1, max_length=200), BeforeValidator(_whole_as_text), AfterValidator(_check_worker)
@@ -74,8 +78,7 @@ class AskRequest(Body):
 
     def wanted(self, settings: Settings, field: str = "count") -> Wanted:
         count = 1 if self.count is None else self.count
-        if count > settings.max_ask_count:
-            raise InvalidError(settings.over_limit("max_ask_count", count), field)
+        settings.check("max_ask_count", count, field)
         return Wanted(count, self.worker, self.lease or _USUAL_LEASE, (self.wait or 0.0) if count else 0.0)
 
 
@@ -88,7 +91,7 @@ class _Result(Body):
     constraints: Annotated[Any, _or_null(_NUMBERS)] = Field(None, description="In the order of the spec's.")
     failed: Annotated[Any, _or_null({"type": "string"})] = Field(None, description="Why there is no value.")
 
-    def outcome(self, place: str, settings: Settings) -> Outcome:
+    def report(self, place: str, settings: Settings, keep_unfit: bool) -> Report:
         numbers = self.value if self.residuals is None else self.residuals
         if not isinstance(self.residuals, list | None):
             raise InvalidError(f"should be a list of numbers, not {brief(self.residuals)}", f"{place}.residuals")
@@ -98,18 +101,34 @@ class _Result(Body):
         _check_flat(numbers, "max_residuals", f"{place}.{field}", settings)
         _check_flat(self.constraints, "max_constraints", f"{place}.constraints", settings)
         if self.failed or (self.failed == "" and numbers is None):
+            if _has_a_result(numbers) and keep_unfit and self.residuals:  # A listed trial with another count.
+                return Report(numbers, self.constraints, keep_unfit=True)
             if _has_a_result(numbers):
                 raise InvalidError("cannot stand beside a result; give one or the other", f"{place}.failed")
-            return Outcome.failure(self.failed if isinstance(self.failed, str) else "")
+            return Report.failure(self.failed if isinstance(self.failed, str) else "", keep_unfit)
         if numbers is None and not self.model_fields_set & {"value", "residuals"}:
             raise InvalidError("is missing; give value, residuals, or failed with the reason", f"{place}.value")
-        return Outcome(numbers, self.constraints)
+        return Report(numbers, self.constraints, keep_unfit=keep_unfit)
+
+
+class _AtAPoint(Body):
+    x: _Point = None
+    params: Annotated[dict[str, Any] | None, _or_null({"type": "object", "additionalProperties": _COORDINATE})] = None
+
+    def point(self, place: str, settings: Settings) -> list[Any] | dict[str, Any]:
+        # A listed trial has both, and its params hold good even if this session orders the variables differently.
+        point = self.x if self.params is None else self.params
+        if point is None:
+            raise InvalidError("is missing; give x, or params with the variables by name", f"{place}.x")
+        _check_flat(point, "max_variables", f"{place}.x", settings)
+        return point
 
 
 class TrialResult(_Result):
     """The result of a trial: a value, residuals, or the reason why it failed."""
 
     id: _TrialId = Field(description="The id that ask gave.")
+    x: _Point = Field(None, description="The point that ask gave, with every digit. A restore cannot then misplace it.")
 
 
 class TellRequest(Body):
@@ -117,18 +136,22 @@ class TellRequest(Body):
 
     results: Annotated[list[TrialResult], Field(fail_fast=True)]
     ask: AskRequest | None = Field(None, description="An ask to make afterwards, which saves a round trip.")
+    keep_unfit: _KeepUnfit = False
 
     def told(self, settings: Settings) -> list[Told]:
         places = ((f"results[{index}]", result) for index, result in enumerate(self.results))
-        return [Told(result.id, result.outcome(place, settings), place) for place, result in places]
+        return [
+            Told(result.id, result.report(place, settings, self.keep_unfit), place, result.x)
+            for place, result in places
+        ]
 
 
-class AddedResult(_Result):
+class AddedResult(_Result, _AtAPoint):
     """A result that was not asked for, at `x` or at `params`. A trial as it is listed will do."""
 
-    x: Annotated[list[Any] | None, _or_null({"type": "array", "items": _COORDINATE})] = None
-    params: Annotated[dict[str, Any] | None, _or_null({"type": "object", "additionalProperties": _COORDINATE})] = None
     status: str | None = Field(None, description="A row whose status is `pending` is skipped.")
+    excluded: bool = False
+    unfit: str | None = Field(None, description="As in a listed trial. With it, the row may not fit the spec.")
 
     @model_validator(mode="before")
     @classmethod
@@ -143,19 +166,37 @@ class AddRequest(Body):
     """Earlier results. All are stored, or none."""
 
     results: Annotated[list[AddedResult], Field(fail_fast=True)]
+    keep_unfit: _KeepUnfit = False
 
     def earlier_results(self, settings: Settings) -> list[EarlierResult]:
         results = []
         for index, result in enumerate(self.results):
             place = f"results[{index}]"
-            # A listed trial has both, and its params hold good even if this session orders the variables differently.
-            point = result.x if result.params is None else result.params
-            if point is None:
-                raise InvalidError("is missing; give x, or params with each variable by name", f"{place}.x")
-            _check_flat(point, "max_variables", f"{place}.x", settings)
+            point = result.point(place, settings)
             if result.status != "pending":
-                results.append(EarlierResult(point, result.outcome(place, settings), place))
+                report = result.report(place, settings, self.keep_unfit or result.unfit is not None)
+                results.append(EarlierResult(point, report, place, result.excluded))
         return results
+
+
+class QueuePoint(_AtAPoint):
+    """A point, as `x` or as `params`. Variables left out of `params` take the best point's values."""
+
+
+class EnqueueRequest(Body):
+    """Points to evaluate next. All are queued, or none."""
+
+    points: Annotated[list[QueuePoint], Field(fail_fast=True)]
+
+    def wished(self, settings: Settings) -> list[WishedPoint]:
+        places = ((f"points[{index}]", point) for index, point in enumerate(self.points))
+        return [WishedPoint(point.point(place, settings), place) for place, point in places]
+
+
+class TrialChange(Body):
+    """Whether a result counts."""
+
+    excluded: bool
 
 
 class HeartbeatRequest(Body):
@@ -180,8 +221,8 @@ class UpdateRequest(Body):
 
 
 def check_length(items: object, setting: str, field: str, settings: Settings) -> None:
-    if isinstance(items, list | dict) and len(items) > getattr(settings, setting):
-        raise InvalidError(settings.over_limit(setting, len(items)), field)
+    if isinstance(items, list | dict):
+        settings.check(setting, len(items), field)
 
 
 def _check_flat(items: object, setting: str, field: str, settings: Settings) -> None:

@@ -1,7 +1,7 @@
-"""The routes under /v1. Each reads its request, calls the service once and writes the answer."""
+"""The routes for work and for trials. Each reads its request, calls the service once and writes the answer."""
 
 import re
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import APIRouter, Path, Query, Request, Response
 from fastapi.responses import PlainTextResponse, StreamingResponse
@@ -22,18 +22,27 @@ from framesearch_app.api.reading import (
 from framesearch_app.api.requests import (
     AddRequest,
     AskRequest,
+    EnqueueRequest,
     HeartbeatRequest,
     TellRequest,
-    UpdateRequest,
     check_length,
 )
 from framesearch_app.errors import InvalidError, UnknownSessionError
-from framesearch_app.records import EarlierResult, SessionRecord, Told, TrialStatus, Wanted
-from framesearch_app.service.service import Exchange, Service
+from framesearch_app.records import (
+    LARGEST_ID,
+    EarlierResult,
+    Exchange,
+    SessionRecord,
+    Told,
+    TrialStatus,
+    Wanted,
+    WishedPoint,
+)
+from framesearch_app.service.service import Service
 from framesearch_app.settings import Settings
 from framesearch_app.spreadsheets.export import export_csv
 from framesearch_app.spreadsheets.importing import import_csv
-from framesearch_app.store.step import LARGEST_ID
+from framesearch_app.spreadsheets.points import read_points
 from framesearch_engine.spec import parse_spec
 
 router = APIRouter(prefix="/v1/sessions", responses=openapi.PROBLEMS)
@@ -42,7 +51,6 @@ Name = Annotated[str, Path(description="The session's name.", examples=["wing"])
 After = Annotated[int, Query(ge=0, le=LARGEST_ID, description="The `next` of the page before.")]
 
 _LONG_BODY = 256 * 1024  # Bytes past which a body is read on a thread.
-_NUMBERS_IN_A_PAGE = 1_000_000
 
 
 def service_of(request: Request) -> Service:
@@ -94,45 +102,6 @@ async def heartbeat(name: Name, request: Request) -> Response:
     return json_response(answers.HeartbeatAnswer(status=progress.status, held=held))
 
 
-@router.post("", response_model=answers.Session, status_code=201, tags=["sessions"], openapi_extra=openapi.CREATE)
-async def create_session(request: Request) -> Response:
-    """Start a session, or find the one of this name if it has the same problem."""
-    service = service_of(request)
-    session, is_new = await service.create(await _json_body(request, service))
-    location = {"Location": f"/v1/sessions/{session.name}"}
-    return json_response(answers.Session.of(session), 201 if is_new else 200, location)
-
-
-@router.get("", response_model=answers.SessionPage, tags=["sessions"])
-async def list_sessions(request: Request, after: After = 0, limit: Annotated[int, Query(ge=1)] = 100) -> Response:
-    """List the sessions, at most 1,000 a page."""
-    service, limit = service_of(request), min(limit, 1000)
-    found = await service.off_loop(service.store.sessions, after, limit + 1)
-    sessions = [answers.Session.of(session) for session in found[:limit]]
-    return json_response(answers.SessionPage(sessions=sessions, next=sessions[-1].id if found[limit:] else None))
-
-
-@router.get("/{name}", response_model=answers.Session, tags=["sessions"])
-async def get_session(name: Name, request: Request) -> Response:
-    """Read a session's progress and its best point."""
-    return json_response(answers.Session.of(await service_of(request).session(name)))
-
-
-@router.patch("/{name}", response_model=answers.Session, tags=["sessions"], openapi_extra=openapi.UPDATE)
-async def update_session(name: Name, request: Request) -> Response:
-    """Stop a session, or change when it stops. With a raised budget, it carries on where it ended."""
-    service = service_of(request)
-    changes = UpdateRequest.read(await _json_body(request, service)).changes()
-    return json_response(answers.Session.of(await service.update(name, changes)))
-
-
-@router.delete("/{name}", status_code=204, tags=["sessions"])
-async def delete_session(name: Name, request: Request) -> Response:
-    """Delete a session and all its trials."""
-    await service_of(request).delete(name)
-    return Response(status_code=204)
-
-
 @router.get("/{name}/trials", response_model=answers.TrialPage, tags=["trials"], openapi_extra=openapi.LIST_TRIALS)
 async def list_trials(
     name: Name,
@@ -145,7 +114,7 @@ async def list_trials(
     service = service_of(request)
     session = await service.session(name)
     if prefers(request, "text/csv"):
-        rows = await service.off_loop(export_csv, service.store, session, status)
+        rows = await service.off_loop(export_csv, service.read, session, status)
         download = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
         return StreamingResponse(rows, media_type="text/csv", headers=download)
     return await service.off_loop(_trial_page, service, session, status, after, limit)
@@ -157,13 +126,22 @@ async def add_trials(name: Name, request: Request) -> Response:
     service = service_of(request)
     body = await read_body(request, service.settings)
     session = await service.session(name)
-    results, row_count = await service.off_loop(_read_earlier_results, request, body, session, service)
-    session, imported = await service.add(name, results)
-    return json_response(answers.SessionAfterImport.of(session, imported=imported, skipped=row_count - imported))
+    results, row_count = await service.off_loop(_read_earlier_results, request, body, session, service.settings)
+    session, receipt = await service.add(name, results)
+    counts = {"imported": receipt.added, "skipped": row_count - receipt.added}
+    return json_response(answers.SessionAfterImport.of(session, **counts, kept_unfit=answers.Unfit.all_of(receipt)))
 
 
-async def _json_body(request: Request, service: Service) -> dict[str, Any]:
-    return parse_json(as_utf8(await read_body(request, service.settings)), service.settings)
+@router.post(
+    "/{name}/queue", response_model=answers.SessionAfterEnqueue, tags=["trials"], openapi_extra=openapi.ENQUEUE
+)
+async def enqueue_points(name: Name, request: Request) -> Response:
+    """Have points evaluated before any others, as ordinary trials."""
+    service = service_of(request)
+    body = await read_body(request, service.settings)
+    points = await service.off_loop(_read_points, request, body, await service.session(name), service.settings)
+    session, enqueued = await service.enqueue(name, points)
+    return json_response(answers.SessionAfterEnqueue.of(session, enqueued=enqueued, skipped=len(points) - enqueued))
 
 
 def _read_tell(request: Request, body: bytes, settings: Settings) -> tuple[list[Told], Wanted | None]:
@@ -186,28 +164,36 @@ def _read_tell(request: Request, body: bytes, settings: Settings) -> tuple[list[
 
 
 def _read_earlier_results(
-    request: Request, body: bytes, session: SessionRecord, service: Service
+    request: Request, body: bytes, session: SessionRecord, settings: Settings
 ) -> tuple[list[EarlierResult], int]:
     """The rows that hold a result, and the number of all rows."""
-    settings = service.settings
-    if content_type(request) == "text/csv" or not is_json(request, as_utf8(body[:64])):
-        return import_csv(
-            body, charset(request), parse_spec(session.spec), service.store.residual_count(session), settings
-        )
+    if _is_csv(request, body):
+        residual_count = session.progress.residual_count or 0
+        return import_csv(body, charset(request), parse_spec(session.spec), residual_count, settings)
     document = parse_json(as_utf8(body), settings, holds_results=True)
     check_length(document.get("results"), "max_results", "results", settings)
     add = AddRequest.read(document)
     return add.earlier_results(settings), len(add.results)
 
 
+def _read_points(request: Request, body: bytes, session: SessionRecord, settings: Settings) -> list[WishedPoint]:
+    if _is_csv(request, body):
+        return read_points(body, charset(request), parse_spec(session.spec), settings)
+    document = parse_json(as_utf8(body), settings, holds_results=True)
+    check_length(document.get("points"), "max_queued", "points", settings)
+    return EnqueueRequest.read(document).wished(settings)
+
+
+def _is_csv(request: Request, body: bytes) -> bool:
+    return content_type(request) == "text/csv" or not is_json(request, as_utf8(body[:64]))
+
+
 def _trial_page(
     service: Service, session: SessionRecord, status: TrialStatus | None, after: int, limit: int
 ) -> Response:
-    width = 2 * len(session.variable_names) + service.store.residual_count(session)
-    limit = min(limit, 10_000, max(1, _NUMBERS_IN_A_PAGE // width))
-    found = service.store.trials(session.id, status, after, limit + 1)
-    trials = [answers.Trial.of(trial, session.variable_names) for trial in found[:limit]]
-    return json_response(answers.TrialPage(trials=trials, next=trials[-1].id if found[limit:] else None))
+    found, following = service.read.trials(session, status, after, limit)
+    trials = [answers.Trial.of(trial, session.variable_names) for trial in found]
+    return json_response(answers.TrialPage(trials=trials, next=following))
 
 
 def _answers_in_text(request: Request, by_default: bool) -> bool:

@@ -9,7 +9,7 @@ from pydantic_core import to_json
 from framesearch_app.dashboard import assets
 from framesearch_app.dashboard.changes import changes
 from framesearch_app.records import SessionRecord
-from framesearch_app.store.store import Store
+from framesearch_app.service.reader import Reader
 
 _IMPORT = re.compile(r'^import \{[^}]*\} from "\./([\w-]+\.js)";\n', re.MULTILINE)
 
@@ -28,7 +28,7 @@ _HEAD = """<!doctype html>
 """
 
 
-def report(store: Store, session: SessionRecord) -> Iterator[bytes]:
+def report(read: Reader, session: SessionRecord) -> Iterator[bytes]:
     style, plotly, script = _text("style.css"), _text("plotly.min.js"), _with_its_imports("report.js", set())
     scripts = f"{assets.hash_source(plotly)} {assets.hash_source(script)}"
     yield _HEAD.format(
@@ -42,7 +42,7 @@ def report(store: Store, session: SessionRecord) -> Iterator[bytes]:
     ).encode()
     page = {"cursor": 0, "more": True}
     while page["more"]:
-        page = changes(store, session, page["cursor"])
+        page = changes(read, session, page["cursor"])
         # Without a "<", users' text cannot end the element.
         yield b'<script type="application/json">' + to_json(page).replace(b"<", b"\\u003c") + b"</script>\n"
 

@@ -1,1 +1,1 @@
-"""What the server does, with no HTTP and no SQL: it moves optimizers on, and stores all of a step or none of it."""
+"""What the server does, with no HTTP and no SQL: it records trials, and has an optimizer follow them."""

@@ -1,15 +1,19 @@
-"""Optimizers in memory, and the journal that lets any process rebuild them."""
+"""Optimizers in memory, and the snapshot and journal that let any process go on exactly where another was."""
 
+import hashlib
 import threading
 import time
+import zlib
 from collections import OrderedDict
+from functools import cache
+from pathlib import Path
 from typing import Any, Self
 
 from pydantic_core import from_json, to_json
 
-from framesearch_app.errors import UnavailableError
-from framesearch_app.records import TrialRecord
-from framesearch_app.store.step import StoredSession
+import framesearch_engine
+from framesearch_app.records import Coordinate, Snapshot, TrialRecord
+from framesearch_app.store.stored_session import StoredSession
 from framesearch_engine import Optimizer, Trial
 
 # A snapshot is taken when replaying the journal would cost this many snapshots, so that they take a small, fixed share
@@ -19,46 +23,62 @@ _SHORT_REPLAY = 0.1
 # What a journal entry costs to read, beyond the engine's own time.
 _SECONDS_AN_ENTRY = 1e-4
 _SECONDS_A_BYTE = 1e-8
+_UNCHANGING_METHOD = "paper"
 
 
-def state_of(optimizer: Optimizer) -> bytes:
-    return to_json(optimizer.to_state())
+class UnusableCacheError(Exception):
+    """The snapshot or the journal is missing, damaged or another release's."""
+
+
+def snapshot_of(optimizer: Optimizer) -> Snapshot:
+    state = to_json(optimizer.to_state())
+    made_by = _UNCHANGING_METHOD if optimizer.spec.method == _UNCHANGING_METHOD else _engine_digest()
+    return Snapshot(state, made_by, zlib.crc32(state))
+
+
+@cache
+def _engine_digest() -> str:
+    """Of the engine's source, so that no one has to remember to raise a number when a method changes."""
+    files = sorted(Path(framesearch_engine.__file__).parent.rglob("*.py"))
+    return hashlib.sha256(b"".join(file.read_bytes().replace(b"\r", b"") for file in files)).hexdigest()[:16]
 
 
 class LiveOptimizer:
     """An optimizer at a stored version, with the calls made on it since. Change it only through these methods."""
 
-    def __init__(self, optimizer: Optimizer, version: int, snapshot_seconds: float) -> None:
+    def __init__(self, optimizer: Optimizer, version: int, snapshot_seconds: float = 0.0) -> None:
         self.optimizer = optimizer
         self.version = version
-        self.unsaved_calls: list[list[Any]] = []
+        self.unsaved_calls: list[dict[str, Any]] = []
         self._snapshot_seconds = snapshot_seconds
         self._replay_seconds = 0.0
 
     @classmethod
-    def from_snapshot(cls, stored: StoredSession) -> Self:
-        version, state = stored.snapshot()
+    def from_snapshot(cls, stored: StoredSession, snapshot: Snapshot) -> Self:
+        if snapshot.made_by not in (_UNCHANGING_METHOD, _engine_digest()):
+            raise UnusableCacheError("its snapshot is from another release")
+        if zlib.crc32(snapshot.state) != snapshot.checksum:
+            raise UnusableCacheError("its snapshot is damaged")
         started = time.thread_time()
-        try:
-            optimizer = Optimizer.from_state(from_json(state))
-        except ValueError as error:
-            # As a 503, so that workers keep their results.
-            raise UnavailableError(
-                f"The stored optimizer of session {stored.name!r} cannot be read ({error}). Its trials are intact: "
-                "export them, and import them into a new session."
-            ) from error
-        return cls(optimizer, version, snapshot_seconds=time.thread_time() - started)
+        optimizer = Optimizer.from_state(from_json(snapshot.state))
+        return cls(optimizer, stored.progress.snapshot_version, snapshot_seconds=time.thread_time() - started)
 
     def catch_up(self, stored: StoredSession) -> None:
         """Replay what was stored since this version, by this process or another."""
-        if self.version < stored.progress.version:
-            for entry in stored.journal_after(self.version):
+        progress, optimizer = stored.progress, self.optimizer
+        if self.version < progress.version:
+            entries = stored.journal_after(self.version)
+            if len(entries) != progress.version - self.version:
+                raise UnusableCacheError("its journal has a gap")
+            for entry in entries:
                 for call in from_json(entry):
-                    if call[0] in ("tell", "add") and isinstance(call[2], dict):
-                        call[2] = stored.residuals_at(call[2]["position"])
+                    if isinstance(call.get("value"), dict):
+                        call["value"] = stored.residuals_at(call["value"]["position"])
                     self._apply(call)
                 self._count_entry(entry)
-            self.version = stored.progress.version
+            self.version = progress.version
+        if (optimizer.evaluations, optimizer.queued) != (progress.evaluations, progress.queued):
+            raise UnusableCacheError("its snapshot does not agree with its trials")
 
     def ask(self) -> Trial | None:
         started = time.thread_time()
@@ -67,30 +87,33 @@ class LiveOptimizer:
             return None
         self._replay_seconds += time.thread_time() - started
         # The point is recorded, since another numerical build might ask for a different one.
-        self.unsaved_calls.append(["ask", trials[0].x])
+        self.unsaved_calls.append({"call": "ask", "x": trials[0].x})
         return trials[0]
 
     def tell(self, trial: TrialRecord) -> None:
-        self._record_result("tell", trial.engine_id, trial)
+        self._record_result({"call": "tell", "id": trial.engine_id}, trial)
 
     def add(self, trial: TrialRecord) -> None:
-        self._record_result("add", trial.x, trial)
+        if trial.counts:
+            self._record_result({"call": "add", "x": trial.x}, trial)
+
+    def enqueue(self, x: list[Coordinate]) -> None:
+        self._record({"call": "enqueue", "x": x})
 
     def update(self, changes: dict[str, Any]) -> None:
-        self._apply(["update", changes])
-        self.unsaved_calls.append(["update", changes])
+        self._record({"call": "update", "changes": changes})
 
     @property
     def snapshot_is_due(self) -> bool:
         limit = max(_SHORT_REPLAY, _REPLAY_TO_SNAPSHOT_RATIO * self._snapshot_seconds)
         return self._replay_seconds > limit
 
-    def take_snapshot(self) -> bytes:
+    def take_snapshot(self) -> Snapshot:
         started = time.thread_time()
-        state = state_of(self.optimizer)
-        self._snapshot_seconds = time.thread_time() - started + _SECONDS_A_BYTE * len(state)
+        snapshot = snapshot_of(self.optimizer)
+        self._snapshot_seconds = time.thread_time() - started + _SECONDS_A_BYTE * len(snapshot.state)
         self._replay_seconds = 0.0
-        return state
+        return snapshot
 
     def take_journal_entry(self) -> bytes:
         entry = to_json(self.unsaved_calls)
@@ -101,25 +124,34 @@ class LiveOptimizer:
         self.version = version
         self.unsaved_calls = []
 
-    def _record_result(self, verb: str, subject: object, trial: TrialRecord) -> None:
-        self._apply([verb, subject, trial.residuals or trial.value, trial.constraints])
+    def _record_result(self, call: dict[str, Any], trial: TrialRecord) -> None:
+        if not trial.counts or trial.value is None:
+            self._record(call | {"value": None, "constraints": None})
+            return
+        self._apply(call | {"value": trial.residuals or trial.value, "constraints": trial.constraints})
         # Residuals may be many, and the trial's row has them already.
         value = {"position": trial.position} if trial.residuals else trial.value
-        self.unsaved_calls.append([verb, subject, value, trial.constraints])
+        self.unsaved_calls.append(call | {"value": value, "constraints": trial.constraints})
 
-    def _apply(self, call: list[Any]) -> None:
+    def _record(self, call: dict[str, Any]) -> None:
+        self._apply(call)
+        self.unsaved_calls.append(call)
+
+    def _apply(self, call: dict[str, Any]) -> None:
         started = time.thread_time()
         match call:
-            case ["ask", x]:
+            case {"call": "ask", "x": x}:
                 self.optimizer.reopen(x)
-            case ["tell", engine_id, value, constraints]:
+            case {"call": "tell", "id": engine_id, "value": value, "constraints": constraints}:
                 self.optimizer.tell(engine_id, value, constraints=constraints)
-            case ["add", x, value, constraints]:
+            case {"call": "add", "x": x, "value": value, "constraints": constraints}:
                 self.optimizer.add(x, value, constraints=constraints)
-            case ["update", changes]:
+            case {"call": "enqueue", "x": x}:
+                self.optimizer.enqueue(x)
+            case {"call": "update", "changes": changes}:
                 self.optimizer.update(**changes)
             case _:
-                raise ValueError(f"The journal has a call that this release does not know: {call[0]!r}")
+                raise UnusableCacheError("its journal has a call that this release does not know")
         self._replay_seconds += time.thread_time() - started
 
     def _count_entry(self, entry: bytes) -> None:

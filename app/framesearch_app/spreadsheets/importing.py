@@ -2,20 +2,18 @@
 
 import math
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from itertools import islice
 
-from framesearch_app.records import Coordinate, EarlierResult, Outcome
+from framesearch_app.records import EarlierResult, Report
 from framesearch_app.settings import Settings
-from framesearch_engine.errors import InputError
+from framesearch_app.spreadsheets.columns import Cells, own_column, read_spreadsheet
 from framesearch_engine.spec import Spec
-from framesearch_engine.variable import Variable
 from framesearch_formats.cell_numbers import NumberReader
 from framesearch_formats.cells import unguarded
 from framesearch_formats.errors import FormatError
-from framesearch_formats.table import Table, column_key, find_table, read_text
+from framesearch_formats.table import Table, column_key, find_table
 from framesearch_formats.wording import brief
 
 # What spreadsheets, R and people write where an evaluation gave nothing.
@@ -27,21 +25,16 @@ def import_csv(
     body: bytes, charset: str | None, spec: Spec, residual_count: int, settings: Settings
 ) -> tuple[list[EarlierResult], int]:
     """The rows that hold a result, and the number of all rows. `residual_count` is 0 if the session has none yet."""
-    choices = [str(choice) for variable in spec.all_variables for choice in variable.choices or ()]
-    text = read_text(body, charset, [*spec.variable_names, *spec.constraint_names, *choices])
-    if text.strip() and not re.search("[\r\n]", text):
-        raise FormatError("has only one line. With curl, use --data-binary, because -d drops the line ends")
-    table = find_table(text, spec.variable_names)
+    table = find_table(read_spreadsheet(body, charset, spec), spec.variable_names)
     columns = _Columns(table, spec, settings)
-    if residual_count and len(columns.residuals) not in (0, residual_count):
+    if residual_count and not columns.may_be_ragged and len(columns.residuals) not in (0, residual_count):
         raise FormatError(
             f"the session's results have {residual_count} residuals, not {len(columns.residuals)}. Give the columns "
             f"residual_1 to residual_{residual_count}, or none of them and a column named value",
             f"row {table.header_row}",
         )
     rows = list(islice(table.rows, settings.max_results + 1))
-    if len(rows) > settings.max_results:
-        raise FormatError(settings.over_limit("max_results", len(rows)))
+    settings.check("max_results", len(rows), "body")
     rows = [(number, cells) for number, cells in rows if not columns.is_the_header_again(cells)]
     numeric_cells = ((index, cells[index]) for _, cells in rows for index in columns.numeric if index < len(cells))
     numbers = NumberReader(numeric_cells, table.separator)
@@ -57,7 +50,7 @@ def _results_of(rows: Iterable["_Row"]) -> list[EarlierResult]:
             if result := row.result():
                 results.append(result)
         except FormatError as error:
-            faults[row.number] = error
+            faults[row.row_number] = error
             if len(faults) > _MOST_ROWS_NAMED:
                 break
     if not faults:
@@ -83,9 +76,10 @@ class _Columns:
 
         self.variables = [(variable, self._require(variable.name)) for variable in spec.all_variables]
         self.status, self.failed = self._find("status"), self._find("failed")
+        self.excluded, self.unfit = (self._find(own_column(name, spec)) for name in ("excluded", "unfit"))
+        self.may_be_ragged = self.unfit is not None  # An export is as wide as its longest result, fit or not.
         residual_count = sum(re.fullmatch(r"residual_\d+", key) is not None for key in keys) if spec.norm else 0
-        if residual_count > settings.max_residuals:
-            raise FormatError(settings.over_limit("max_residuals", residual_count), self._place)
+        settings.check("max_residuals", residual_count, self._place)
         first = 0 if "residual_0" in keys else 1
         self.residuals = [self._require(f"residual_{first + k}") for k in range(residual_count)]
         self.value = self._find("value") if self.residuals else self._require("value")
@@ -119,85 +113,51 @@ def _numbered_as_ours(key: str) -> str:
     return re.sub(r"^(residual|constraint)[ _-]?0*(\d{1,9})$", r"\1_\2", key)
 
 
-class _Row:
+class _Row(Cells):
     def __init__(self, number: int, cells: list[str], columns: _Columns, numbers: NumberReader) -> None:
-        self.number = number
-        self._place = f"row {number}"
-        self._cells = cells
+        super().__init__(number, cells, columns.names, numbers)
+        self.row_number = number
         self._columns = columns
-        self._numbers = numbers
 
     def result(self) -> EarlierResult | None:
         """None for a trial that has no result yet."""
         columns = self._columns
-        if "".join(self._cells[len(columns.header) :]).strip():
-            raise FormatError(
-                f"has {len(self._cells)} cells, but the header has {len(columns.header)}. If its numbers have decimal "
-                "commas, separate the cells by semicolons; put text that holds a separator in quotes",
-                self._place,
-            )
-        status = self._optional(columns.status).lower()
-        filled = [index for index in (columns.value, *columns.residuals) if index is not None and self._optional(index)]
-        if status == "pending" and not filled:
+        self.check_width(len(columns.header))
+        status = self.optional(columns.status).lower()
+        if status == "pending" and not self._filled():
             return None
-        x = [self._coordinate(variable, index) for variable, index in columns.variables]
-        reason = unguarded(self._optional(columns.failed))
-        if status == "failed" or (reason and reason.lower() not in ("false", "no", "0")):
-            if filled and all(math.isfinite(self._output(index)) for index in filled):
-                raise FormatError("is marked as failed, yet has a value; remove one or the other", self._place)
-            return EarlierResult(x, Outcome.failure(reason), self._place)
-        return EarlierResult(x, self._outcome(), self._place)
+        is_excluded, was_unfit = self._says_yes(columns.excluded), bool(self.optional(columns.unfit))
+        x = [self.coordinate(variable, index, was_unfit) for variable, index in columns.variables]
+        if (status == "failed" or self._says_yes(columns.failed)) and not (was_unfit and self._filled()):
+            if self._filled() and all(math.isfinite(self._output(index)) for index in self._filled()):
+                raise FormatError("is marked as failed, yet has a value; remove one or the other", self.place)
+            report = Report.failure(unguarded(self.optional(columns.failed)))
+        else:
+            report = self._report()
+        report.keep_unfit = was_unfit
+        return EarlierResult(x, report, self.place, is_excluded)
 
-    def _outcome(self) -> Outcome:
+    def _report(self) -> Report:
         columns = self._columns
-        has_residuals = any(self._optional(index) for index in columns.residuals)
-        indexes = columns.residuals if has_residuals or columns.value is None else [columns.value]
-        if not any(self._cell(index).strip() for index in indexes):
-            return Outcome.failure("the file gave no value")
-        numbers = [self._output(index) for index in indexes]
+        residuals = columns.residuals
+        while columns.may_be_ragged and residuals and not self.optional(residuals[-1]):
+            residuals = residuals[:-1]
+        has_residuals = any(map(self.optional, residuals))
+        indexes = residuals if has_residuals or columns.value is None else [columns.value]
+        if not has_residuals and not any(self.text(index).strip() for index in indexes):
+            return Report.failure("the file gave no value")
+        numbers = list(map(self._output, indexes))
         if not all(map(math.isfinite, numbers)):
-            return Outcome(None)
-        constraints = [self._output(index) for index in columns.constraints]
-        return Outcome(numbers if has_residuals else numbers[0], constraints or None)
+            return Report(None)
+        constraints = list(map(self._output, columns.constraints))
+        return Report(numbers if has_residuals else numbers[0], constraints or None)
 
-    def _coordinate(self, variable: Variable, index: int) -> Coordinate:
-        value = self._number(index) if variable.choices is None else self._choice(variable.choices, index)
-        try:
-            return variable.read(value, self._field(index))
-        except InputError as error:
-            raise FormatError(error.message, error.field) from None
+    def _filled(self) -> list[int]:
+        indexes = self._columns.value, *self._columns.residuals
+        return [index for index in indexes if index is not None and self.optional(index)]
 
-    def _choice(self, choices: list[Coordinate], index: int) -> Coordinate:
-        text = unguarded(self._cell(index))
-        for spelling in (str, _loosely):
-            matches = [choice for choice in choices if spelling(str(choice)) == spelling(text)]
-            if len(matches) == 1:
-                return matches[0]
-        number = self._numbers.read(text, index, self._field(index))
-        return number if number is not None and number in choices else text
+    def _says_yes(self, index: int | None) -> bool:
+        return self.optional(index).lower() not in ("", "false", "no", "0")
 
     def _output(self, index: int) -> float:
-        return math.nan if _NO_RESULT.fullmatch(self._cell(index).strip()) else self._number(index)
-
-    def _number(self, index: int) -> float:
-        cell = self._cell(index)
-        number = self._numbers.read(cell, index, self._field(index))
-        if number is None:
-            fault = f"{brief(cell)} is not a number" if cell.strip() else "is empty"
-            raise FormatError(f"{fault}; give a plain number with no unit", self._field(index))
-        return number
-
-    def _cell(self, index: int) -> str:
-        if index >= len(self._cells):
-            raise FormatError(f"ends before the column {self._columns.names[index]!r}", self._place)
-        return self._cells[index]
-
-    def _optional(self, index: int | None) -> str:
-        return "" if index is None or index >= len(self._cells) else self._cells[index].strip()
-
-    def _field(self, index: int) -> str:
-        return f"{self._place}, column {self._columns.names[index]}"
-
-
-def _loosely(text: str) -> str:
-    return unicodedata.normalize("NFKC", text).strip().casefold()
+        return math.nan if _NO_RESULT.fullmatch(self.text(index).strip()) else self.number(index)

@@ -15,6 +15,8 @@ from framesearch_app.store.schema import REVISION, metadata
 
 log = logging.getLogger(__name__)
 
+STORE_ERRORS = (DBAPIError, PoolTimeoutError)  # They become an UnavailableError where the connection is given back.
+
 
 class Database(ABC):
     label: str  # For people to read: it holds no password.
@@ -44,7 +46,7 @@ class Database(ABC):
     def _failing_as_unavailable(self) -> Iterator[None]:
         try:
             yield
-        except (DBAPIError, PoolTimeoutError) as error:
+        except STORE_ERRORS as error:
             if getattr(error, "connection_invalidated", False):
                 self.generation += 1
             raise unavailable(reason_of(error)) from error

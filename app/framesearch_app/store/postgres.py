@@ -15,6 +15,7 @@ _MIGRATION_LOCK = int.from_bytes(b"framesea")
 # Without these, a database that vanishes from the network would hang requests for many minutes. The URL overrides them.
 _CONNECTION_DEFAULTS = {
     "application_name": "framesearch",
+    "client_encoding": "utf8",
     "connect_timeout": "5",
     "keepalives_idle": "10",
     "keepalives_interval": "5",
@@ -38,6 +39,9 @@ class PostgresDatabase(Database):
         event.listen(self._engine, "connect", _configure)
         try:
             with self._engine.begin() as connection:
+                encoding = connection.scalar(select(func.current_setting("server_encoding")))
+                # The columns of users' text ask the dialect. SQL_ASCII stores any bytes as they come.
+                vars(self._engine.dialect)["stores_unicode"] = encoding in ("UTF8", "SQL_ASCII")
                 connection.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
                 self._migrate(connection)
         except BaseException as error:

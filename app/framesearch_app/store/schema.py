@@ -20,7 +20,8 @@ from sqlalchemy import (
     TypeDecorator,
 )
 
-REVISION = "1"
+REVISION = "2"
+FLOAT_BYTES = 8
 
 
 class JsonText(TypeDecorator[Any]):
@@ -34,6 +35,23 @@ class JsonText(TypeDecorator[Any]):
 
     def process_result_value(self, value: str | None, dialect: Dialect) -> Any:
         return None if value is None else json.loads(value)
+
+
+class UserText(TypeDecorator[str]):
+    """Text in any script. A database whose encoding may lack its letters gets it as ASCII, behind a mark."""
+
+    impl = Text
+    cache_ok = True
+    _ESCAPED = "\x01json:"
+
+    def process_bind_param(self, value: str | None, dialect: Dialect) -> str | None:
+        if value is None:
+            return None
+        may_not_fit = not value.isascii() and not getattr(dialect, "stores_unicode", True)
+        return self._ESCAPED + json.dumps(value) if may_not_fit or value.startswith(self._ESCAPED) else value
+
+    def process_result_value(self, value: str | None, dialect: Dialect) -> str | None:
+        return json.loads(value[len(self._ESCAPED) :]) if value and value.startswith(self._ESCAPED) else value
 
 
 class Floats(TypeDecorator[list[float]]):
@@ -72,6 +90,9 @@ sessions = Table(
     Column("created_at", Double, nullable=False),
     Column("variable_names", JsonText, nullable=False),
     Column("spec", JsonText, nullable=False),
+    *(Column(name, BigInteger, nullable=False) for name in ("revision", "edition", "excluded", "unfit", "queued")),
+    Column("residual_count", BigInteger),
+    Column("fault", UserText),
     sqlite_autoincrement=True,
 )
 
@@ -83,7 +104,7 @@ trials = Table(
     Column("engine_id", BigInteger),
     Column("status", Text, nullable=False),
     Column("position", BigInteger),
-    Column("worker", Text),
+    Column("worker", UserText),
     Column("lease", Double),
     Column("expires_at", Double),
     Column("lapses", Integer, nullable=False),
@@ -91,7 +112,12 @@ trials = Table(
     Column("told_at", Double),
     Column("value", JsonText),
     Column("feasible", Boolean),
-    Column("failed", Text),
+    Column("failed", UserText),
+    Column("stage", Text, nullable=False),
+    Column("excluded", Boolean, nullable=False),
+    Column("unfit", UserText),
+    Column("value_of", UserText),
+    Column("enqueued_as", JsonText),
     Column("x", JsonText, nullable=False),
     Column("constraints", Floats),
     Column("residuals", Floats),  # Last, so that SQLite reads the other columns without passing over it.
@@ -100,13 +126,35 @@ trials = Table(
     sqlite_autoincrement=True,
 )
 
-# A session's optimizer is its snapshot, then the journal's entries since, in the order of their versions.
+earlier_specs = Table(
+    "earlier_specs",
+    metadata,
+    Column("session_id", _Id, ForeignKey("sessions.id", ondelete="CASCADE"), primary_key=True),
+    Column("revision", BigInteger, primary_key=True),
+    Column("spec", JsonText, nullable=False),
+)
+
+queue = Table(
+    "queue",
+    metadata,
+    Column("id", _Id, primary_key=True),
+    Column("session_id", _Id, ForeignKey("sessions.id", ondelete="CASCADE"), nullable=False),
+    Column("x", JsonText, nullable=False),
+    Column("enqueued_as", JsonText, nullable=False),
+    Index("queue_by_id", "session_id", "id"),
+    sqlite_autoincrement=True,
+)
+
+# These two are only a cache. A session's optimizer is its snapshot, then the journal's entries since, in the order of
+# their versions. Where they are missing or cannot be used, it is rebuilt from the trials.
 snapshots = Table(
     "snapshots",
     metadata,
     Column("session_id", _Id, ForeignKey("sessions.id", ondelete="CASCADE"), primary_key=True, autoincrement=False),
     Column("version", BigInteger, nullable=False),
     Column("state", LargeBinary, nullable=False),
+    Column("made_by", Text, nullable=False),
+    Column("checksum", BigInteger, nullable=False),
 )
 
 journal = Table(

@@ -7,16 +7,18 @@ import threading
 import time
 import zlib
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
-from sqlalchemy import Connection, NullPool, create_engine
+from sqlalchemy import Connection, QueuePool, create_engine
 from sqlalchemy.exc import DBAPIError
 
-from framesearch_app.errors import StartupError
+from framesearch_app.errors import StartupError, UnavailableError
 from framesearch_app.store.database import Database, reason_of, unavailable
+from framesearch_app.store.one_machine import Presence, in_use_elsewhere
 
 _PATIENCE = 10.0  # Seconds to wait for another process's lock.
+_LONGEST_STEP = 60.0  # Of another process. To go ahead sooner would overtake a long import again and again.
 
 
 class SqliteDatabase(Database):
@@ -29,65 +31,57 @@ class SqliteDatabase(Database):
             raise StartupError(f"The folder {self.path.parent} does not exist. Make it, or give --db another path.")
         if self.path.is_dir():
             raise StartupError(f"{self.path} is a folder. Give --db a file, such as {self.path / 'framesearch.db'}.")
-        # Connections are kept here, since taking two from a pool would be a tenth of a tell's work.
-        self._engine = create_engine("sqlite://", creator=self._connect, poolclass=NullPool, paramstyle="named")
-        self._idle_readers: list[Connection] = []
-        self._writer: Connection | None = None
+        self._engine = create_engine(
+            "sqlite://", creator=self._connect, poolclass=QueuePool, pool_size=0, pool_use_lifo=True
+        )
         self._write_lock = threading.Lock()
         self._files: tuple[int, int | None] | None = None
-        try:
-            self._turns = _Turns(Path(f"{self.path}-lock"))
-        except OSError as error:
-            raise self._cannot_open(error.strerror or str(error)) from error
-        try:
-            self._open()
-        except BaseException as error:
-            self.close()
-            if isinstance(error, DBAPIError):
+        self._is_open = False
+        with ExitStack() as on_failure:
+            try:
+                self._turns = on_failure.enter_context(closing(_Turns(Path(f"{self.path}-lock"))))
+                self._presence = on_failure.enter_context(closing(Presence(self.path)))
+                on_failure.callback(self._engine.dispose)
+                self._open()
+            except OSError as error:
+                raise self._cannot_open(error.strerror or str(error)) from error
+            except DBAPIError as error:
                 raise self._cannot_open(reason_of(error)) from error
-            raise
+            self._closing = on_failure.pop_all()
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
         with self._failing_as_unavailable():
             self._follow_the_file()
-            idle = self._idle_readers
-            try:
-                connection = idle.pop()
-            except IndexError:
-                connection = self._engine.connect()
-            try:
+            with self._engine.connect() as connection:
+                connection.info.setdefault("generation", self.generation)
                 yield connection
-            finally:
-                if idle is self._idle_readers:
-                    idle.append(connection)
-                else:
-                    connection.close()
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
-        with self._failing_as_unavailable():
-            self._follow_the_file()
-            with self._only_writer():
-                if self._writer is None:
-                    raise unavailable("its file is not open")
-                with self._writer.begin():
-                    yield self._writer
-                # SQLite goes on writing to a file that was deleted, and reports success.
-                if self._identity() != self._files:
-                    raise unavailable("its file was replaced")
+        with self.reading() as connection, self.ending_step(connection):
+            yield connection
 
     @contextmanager
     def stepping(self, session_name: str) -> Iterator[Connection]:
         with self._turns.take(session_name), self.reading() as connection:
             yield connection
 
-    def ending_step(self, step_connection: Connection) -> AbstractContextManager[Connection]:
-        return self.writing()
+    @contextmanager
+    def ending_step(self, step_connection: Connection) -> Iterator[Connection]:
+        with self._only_writer():
+            try:
+                yield step_connection
+                step_connection.commit()
+            except BaseException:
+                step_connection.rollback()  # Before the next writer's turn.
+                raise
+            # SQLite goes on writing to a file that was deleted, and reports success.
+            if self._identity() != self._files or step_connection.info["generation"] != self.generation:
+                raise unavailable("its file was replaced")
 
     def close(self) -> None:
-        self._disconnect()
-        self._turns.close()
+        self._closing.close()
 
     @contextmanager
     def _only_writer(self) -> Iterator[None]:
@@ -98,12 +92,6 @@ class SqliteDatabase(Database):
             yield
         finally:
             self._write_lock.release()
-
-    def _disconnect(self) -> None:
-        readers, self._idle_readers = self._idle_readers, []
-        for connection in filter(None, [*readers, self._writer]):
-            connection.close()
-        self._writer = None
 
     def _connect(self) -> sqlite3.Connection:
         # Only the first opening may create the file: an empty stand-in for a lost one would use trial ids again.
@@ -122,8 +110,7 @@ class SqliteDatabase(Database):
         return connection
 
     def _open(self) -> None:
-        with self._turns.take(""), ExitStack() as on_failure:
-            connection = on_failure.enter_context(self._engine.connect())
+        with self._turns.take(""), self._engine.connect() as connection:
             with connection.begin():
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
                 self._migrate(connection)
@@ -131,8 +118,7 @@ class SqliteDatabase(Database):
                 connection.exec_driver_sql("PRAGMA journal_mode = WAL")  # Only now is the file known to be ours.
                 connection.exec_driver_sql("PRAGMA user_version").all()  # The first read makes the log's file.
             self._files = self._identity()
-            self._writer = connection
-            on_failure.pop_all()
+            self._is_open = True
 
     def _identity(self) -> tuple[int, int | None]:
         database = _inode(self.label)
@@ -142,12 +128,15 @@ class SqliteDatabase(Database):
 
     def _follow_the_file(self) -> None:
         """Open the file again if another one has taken its place."""
-        if self._writer and self._identity() == self._files:
+        if self._presence.rival:
+            raise UnavailableError(in_use_elsewhere(self.path, self._presence.rival))
+        if self._is_open and self._identity() == self._files:
             return
         with self._only_writer():
-            if not self._writer or self._identity() != self._files:
+            if not self._is_open or self._identity() != self._files:
                 self.generation += 1
-                self._disconnect()
+                self._is_open = False
+                self._engine.dispose()
                 try:
                     self._open()
                 except StartupError as error:
@@ -185,7 +174,7 @@ class _Turns:
         import fcntl
 
         byte = zlib.crc32(name.encode()) >> 1
-        deadline = time.monotonic() + _PATIENCE
+        deadline = time.monotonic() + _LONGEST_STEP
         locked = False
         while not locked and time.monotonic() < deadline:
             try:

@@ -2,44 +2,31 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from pydantic_core import from_json
-from sqlalchemy import (
-    ColumnElement,
-    Row,
-    Text,
-    Update,
-    case,
-    delete,
-    func,
-    insert,
-    literal,
-    make_url,
-    select,
-    type_coerce,
-    update,
-)
+from sqlalchemy import Row, delete, func, insert, make_url, select, update
 from sqlalchemy.exc import ArgumentError, IntegrityError
 
 from framesearch_app.errors import StartupError, UnknownSessionError
-from framesearch_app.records import Progress, SessionRecord, TrialRecord, TrialStatus
+from framesearch_app.records import Progress, SessionRecord, Snapshot, TrialRecord, TrialStatus
+from framesearch_app.store import leases
+from framesearch_app.store.columns import IS_OPEN, PROGRESS_COLUMNS, TRIAL_COLUMNS, read_columns, select_columns
 from framesearch_app.store.database import Database
 from framesearch_app.store.postgres import PostgresDatabase
-from framesearch_app.store.schema import sessions, snapshots, trials, uptime
+from framesearch_app.store.schema import FLOAT_BYTES, sessions, trials, uptime
 from framesearch_app.store.sqlite import SqliteDatabase
-from framesearch_app.store.step import PROGRESS_COLUMNS, PROGRESS_FIELDS, TRIAL_COLUMNS, StoredSession, values_of
+from framesearch_app.store.stored_session import StepWriter, StoredSession, read_earlier_specs, values_of
 
 _SESSIONS = select(
     sessions.c.id, sessions.c.name, sessions.c.spec, sessions.c.variable_names, sessions.c.created_at, *PROGRESS_COLUMNS
 )
 _TRIALS = select(*TRIAL_COLUMNS)
-_RESULTS = select(
-    *(trials.c[name] for name in ("id", "feasible", "failed", "worker", "asked_at", "told_at")),
-    *(type_coerce(trials.c[name], Text).label(name) for name in ("value", "x")),
+_RESULTS = select_columns(
+    "id", "x", "value", "feasible", "failed", "unfit", "excluded", "worker", "asked_at", "told_at", "stage"
 )
-_IS_PENDING = trials.c.position.is_(None)
+_HAS_OPEN_TRIALS = trials.c.session_id.in_(select(sessions.c.id).where(sessions.c.pending > 0))
 
 
 def open_database(location: str) -> Database:
@@ -68,10 +55,10 @@ class Store:
         with self.database.stepping(name) as connection:
             yield StoredSession(self.database, connection, name)
 
-    def insert_session(self, session: SessionRecord, state: bytes) -> bool:
+    def insert_session(self, session: SessionRecord, snapshot: Snapshot) -> bool:
         """Store a new session and give it its id, unless its name is taken."""
         row = values_of(session, ["name", "spec", "variable_names", "created_at"])
-        row |= values_of(session.progress, PROGRESS_FIELDS)
+        row |= asdict(session.progress)
         with self.database.writing() as connection:
             try:
                 connection.execute(insert(sessions), row)
@@ -79,7 +66,7 @@ class Store:
                 connection.rollback()
                 return False
             session.id = connection.execute(select(sessions.c.id).where(sessions.c.name == session.name)).scalar_one()
-            connection.execute(insert(snapshots), {"session_id": session.id, "version": 0, "state": state})
+            StepWriter(connection, session.id).replace_snapshot(0, snapshot)
         return True
 
     def delete_session(self, name: str) -> None:
@@ -122,27 +109,23 @@ class Store:
         return self._trials(query.order_by(trials.c.id).limit(limit))
 
     def pending_trials(self, session_id: int) -> list[TrialRecord]:
-        found = self._trials(_TRIALS.where(trials.c.session_id == session_id, _IS_PENDING))
+        found = self._trials(_TRIALS.where(trials.c.session_id == session_id, IS_OPEN))
         return sorted(found, key=lambda trial: trial.id)
 
     def result_columns(self, session_id: int, after: int, up_to: int) -> dict[str, Sequence[Any]]:
         """The results between two positions, in the order in which they came, as a list for each field."""
         query = _RESULTS.where(trials.c.session_id == session_id, trials.c.position.between(after + 1, up_to))
         with self.database.reading() as connection:
-            rows = connection.execute(query.order_by(trials.c.position)).all()
-        names = _RESULTS.selected_columns.keys()
-        columns: dict[str, Sequence[Any]] = {name: [row[index] for row in rows] for index, name in enumerate(names)}
-        for name in ("value", "x"):  # Parsed all at once, which is many times quicker than one by one.
-            columns[name] = from_json(f"[{','.join(text or 'null' for text in columns[name])}]")
-        return columns
+            return read_columns(connection, query.order_by(trials.c.position))
 
-    def residual_count(self, session: SessionRecord) -> int:
-        """How many residuals the session's results have, or 0 if none has any yet."""
-        if session.spec.get("norm") is None:
-            return 0
-        query = select(trials.c.residuals).where(trials.c.session_id == session.id, trials.c.residuals.is_not(None))
+    def most_residuals(self, session_id: int) -> int:
+        query = select(func.max(func.length(trials.c.residuals))).where(trials.c.session_id == session_id)
         with self.database.reading() as connection:
-            return len(connection.scalar(query.limit(1)) or ())
+            return (connection.scalar(query) or 0) // FLOAT_BYTES
+
+    def earlier_specs(self, session_id: int) -> Sequence[dict[str, Any]]:
+        with self.database.reading() as connection:
+            return read_earlier_specs(connection, session_id)
 
     def _trials(self, query: Any) -> list[TrialRecord]:
         with self.database.reading() as connection:
@@ -151,23 +134,20 @@ class Store:
     def renew_leases(
         self, session_id: int, worker: str, release: Sequence[int], lease: float | None, now: float
     ) -> list[int]:
-        """Hand back some of a worker's trials and renew the rest, whose ids are returned."""
-        is_held = (trials.c.session_id == session_id) & _IS_PENDING & (trials.c.worker == worker)
         with self.database.writing() as connection:
-            length = trials.c.lease if lease is None else literal(lease)
-            connection.execute(_update_leases(is_held).values(lease=length, expires_at=length + now))
-            held = set(connection.scalars(select(trials.c.id).where(is_held)))
-            for trial_id in held.intersection(release):
-                released = _update_leases(is_held & (trials.c.id == trial_id))
-                connection.execute(released.values(worker=None, lease=None, expires_at=0.0))
-        return sorted(held.difference(release))
+            return leases.renew_leases(connection, session_id, worker, release, lease, now)
 
     def record_uptime(self, now: float, known_alive_at: float, shortest_outage: float) -> float:
         """Note that a server is up. If none was for a while, give the leases that time back, and return its length."""
         with self.database.reading() as connection:
             since = max(known_alive_at, connection.execute(select(uptime.c.alive_at)).scalar_one())
             # An idle server writes nothing.
-            if connection.execute(select(trials.c.id).where(_leased_at(since)).limit(1)).first() is None:
+            if (
+                connection.execute(
+                    select(trials.c.id).where(_HAS_OPEN_TRIALS, leases.leased_at(since)).limit(1)
+                ).first()
+                is None
+            ):
                 return 0.0
         with self.database.writing() as connection:
             # A write that changes nothing takes the lock, so that two servers cannot both make up for one outage.
@@ -177,22 +157,9 @@ class Store:
             outage: float = now - since
             if outage < shortest_outage:
                 return 0.0
-            postponed, renewed = trials.c.expires_at + outage, trials.c.lease + now
-            expires_at = case((postponed < renewed, postponed), else_=renewed)
-            connection.execute(_update_leases(_leased_at(since)).values(expires_at=expires_at))
+            leases.postpone_leases(connection, _HAS_OPEN_TRIALS, since, now)
         return outage
 
 
 def _session_from(row: Row[Any]) -> SessionRecord:
     return SessionRecord(row.id, row.name, row.spec, row.variable_names, row.created_at, Progress(*row[5:]))
-
-
-def _leased_at(time: float) -> ColumnElement[bool]:
-    with_open_trials = select(sessions.c.id).where(sessions.c.pending > 0)
-    return trials.c.session_id.in_(with_open_trials) & _IS_PENDING & (trials.c.expires_at > time)
-
-
-def _update_leases(condition: ColumnElement[bool]) -> Update:
-    # A row that a step is writing is being told or leased anew. Passing over it rules out a deadlock with that step.
-    unlocked = select(trials.c.id).where(condition).with_for_update(skip_locked=True).correlate(None)
-    return update(trials).where(trials.c.id.in_(unlocked))

@@ -20,6 +20,9 @@ OPERATIONS = {
     "heartbeat": "post /v1/sessions/{name}/heartbeat",
     "list_trials": "get /v1/sessions/{name}/trials",
     "add_trials": "post /v1/sessions/{name}/trials",
+    "update_trial": "patch /v1/sessions/{name}/trials/{id}",
+    "enqueue_points": "post /v1/sessions/{name}/queue",
+    "revise_spec": "put /v1/sessions/{name}/spec",
     "check_health": "get /healthz",
     "get_metrics": "get /metrics",
 }
@@ -42,9 +45,17 @@ def test_every_example_of_a_request_is_accepted(document, serving):
     def examples(operation):
         verb, path = OPERATIONS[operation].split()
         named = document["paths"][path][verb]["requestBody"]["content"]["application/json"]["examples"]
-        return [(verb, path.format(name="wing"), example["value"]) for example in named.values()]
+        return [(verb, path.format(name="wing", id=6), example["value"]) for example in named.values()]
 
-    for operation in ("create_session", "ask", "heartbeat", "add_trials", "update_session"):
+    for operation in (
+        "create_session",
+        "ask",
+        "heartbeat",
+        "add_trials",
+        "enqueue_points",
+        "revise_spec",
+        "update_session",
+    ):
         for verb, path, body in examples(operation):
             strict(http.request(verb, path, json=body))
     for _, _, body in examples("tell"):

@@ -2,7 +2,7 @@
 
 from playwright.sync_api import expect
 
-from framesearch_app.dashboard import changes
+from framesearch_app.service import reader
 from tests.app.driving import Session, eventually, problem
 
 MARKUP = "</script><img src=x onerror=alert(1)><b>bold</b>"
@@ -154,7 +154,7 @@ def test_users_text_stays_text_and_fits_a_phone_in_the_dark(page, http, tmp_path
 
 
 def test_a_long_run_comes_in_pages_and_is_thinned_until_the_reader_zooms_in(page, http, monkeypatch):
-    monkeypatch.setattr(changes, "_NUMBERS_IN_A_PAGE", 20_000)
+    monkeypatch.setattr(reader, "_NUMBERS_IN_THE_NEWS", 20_000)
     session = Session.create(http, x0=[1.0] * 20, tolerance=0)
     values = iter(range(10_000))
     while session.read()["evaluations"] < 3000:

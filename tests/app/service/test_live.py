@@ -1,4 +1,4 @@
-"""An optimizer rebuilt from its snapshot and journal is the one that was in memory."""
+"""An optimizer loaded from its snapshot and journal is the one that was in memory."""
 
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from framesearch_app.service import live
+from framesearch_app.service.ledger import Ledger
 from framesearch_engine import Optimizer
 from tests.app.driving import Session, metric
 
@@ -47,8 +48,7 @@ def test_a_step_that_fails_before_its_commit_leaves_no_trace_in_memory(serving, 
     first = session.evaluate(3)
 
     with monkeypatch.context() as broken:
-        broken.setattr(live.LiveOptimizer, "take_journal_entry", lambda self: 1 / 0)
-        broken.setattr(live.LiveOptimizer, "take_snapshot", lambda self: 1 / 0)
+        broken.setattr(Ledger, "write", lambda self, writer: 1 / 0)
         assert session.post("ask", headers={"Connection": "close"}).status_code == 500
 
     assert first + session.evaluate(3) == unbroken

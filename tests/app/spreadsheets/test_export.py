@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from framesearch_app.spreadsheets import export
+from framesearch_app.service import reader
 from framesearch_formats.cells import guarded, unguarded
 from tests.app.driving import Session, problem, strict
 
@@ -61,7 +61,7 @@ def test_no_text_in_an_export_is_a_formula(awkward):
 
 
 def test_an_export_imports_whole_and_only_once(awkward, monkeypatch):
-    monkeypatch.setattr(export, "_CELLS_IN_A_PAGE", 40)
+    monkeypatch.setattr(reader, "_NUMBERS_IN_A_PART", 40)
     copy = Session.create(awkward.http, **awkward.read()["spec"] | {"name": f"{awkward.name}-copy"})
 
     answer = strict(copy.post_csv(awkward.export()))

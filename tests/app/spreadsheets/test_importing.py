@@ -16,7 +16,7 @@ def read(content, charset=None, **spec):
 
 
 def rows(content, **options):
-    return [(result.point, result.outcome.value) for result in read(content, **options)]
+    return [(result.point, result.report.value) for result in read(content, **options)]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252", "mac_roman", "cp850"])
@@ -32,7 +32,7 @@ def test_a_code_page_is_known_by_the_names_that_it_spells(name, encoding):
 def test_a_declared_charset_is_believed():
     (result,) = read("x1,value,failed\n1,,сбой".encode("cp1251"), "windows-1251", x0=[0])
 
-    assert result.outcome.failed == "сбой"
+    assert result.report.failed == "сбой"
 
 
 @pytest.mark.parametrize(
@@ -142,7 +142,7 @@ def test_the_other_bad_rows_are_listed(content, ending):
 def test_a_failed_row_may_have_its_constraints_and_some_residuals():
     content = "x1,residual_1,residual_2,mass,failed\n1,2,nan,-1,diverged\n"
 
-    assert [result.outcome.failed for result in read(content, x0=[0], norm="l1", constraints=["mass"])] == ["diverged"]
+    assert [result.report.failed for result in read(content, x0=[0], norm="l1", constraints=["mass"])] == ["diverged"]
 
 
 def test_a_cell_with_no_result_is_a_failed_trial_and_a_pending_row_is_skipped():
@@ -156,7 +156,7 @@ def test_residuals_and_constraints_are_found_by_name_or_number():
 
     results = read(content, x0=[0], norm="l1", constraints=["stress", "mass"])
 
-    assert [(result.outcome.value, result.outcome.constraints) for result in results] == [
+    assert [(result.report.value, result.report.constraints) for result in results] == [
         ([1.0, 2.0], [-1.0, -2.0]),
         (9.0, [-3.0, -4.0]),
     ]

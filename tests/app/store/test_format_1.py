@@ -1,16 +1,46 @@
 """A database of format version 1 opens, and its runs carry on, in every later release."""
 
 import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
 
 import pytest
+from alembic import command
+from alembic.config import Config
+from sqlalchemy import MetaData, create_engine, text
 
-from tests.app.driving import Session
+from framesearch_app.store import schema
+from tests.app.driving import Session, metric
 from tests.app.store.format_1.make import SAMPLE, bowl, evaluate, wing
+
+ENDINGS = SAMPLE.with_name("endings.sqlite3")  # The first release wrote this one too.
+
+
+def copy_to_postgresql(sample, url):
+    engine = create_engine(url.replace("postgresql:", "postgresql+psycopg:"))
+    with engine.begin() as connection, closing(sqlite3.connect(f"{sample.as_uri()}?immutable=1", uri=True)) as source:
+        config, tables = Config(attributes={"connection": connection}), MetaData()
+        config.set_main_option("script_location", str(Path(schema.__file__).with_name("migrations")))
+        command.upgrade(config, "1")
+        tables.reflect(connection)
+        source.row_factory = sqlite3.Row
+        for name in "sessions", "trials", "snapshots", "journal":
+            connection.execute(tables.tables[name].insert(), list(map(dict, source.execute(f"SELECT * FROM {name}"))))
+        for name, last in source.execute("SELECT name, seq FROM sqlite_sequence"):
+            connection.execute(text(f"SELECT setval('{name}_id_seq', {last})"))
+    engine.dispose()
+    return url
 
 
 @pytest.fixture
-def http(serving, tmp_path):
-    return serving(str(shutil.copy(SAMPLE, tmp_path)))
+def opened(serving, kind, db):
+    return lambda sample: serving(copy_to_postgresql(sample, db) if kind == "postgres" else shutil.copy(sample, db))
+
+
+@pytest.fixture
+def http(opened):
+    return opened(SAMPLE)
 
 
 def test_a_finished_session_carries_on_as_an_unbroken_one_would(http):
@@ -41,3 +71,21 @@ def test_a_session_in_mid_run_keeps_its_trials_and_finishes(http, name):
     assert held["id"] == trials[-1]["id"]
     assert (session.read()["stop_reason"], session.trials()[:9]) == ("budget", trials[:9])
     assert session.read()["best"]["value"] < trials[0]["value"]
+    assert metric(http, "optimizer_rebuilds_total") == (name == "auto")
+
+
+def test_sessions_keep_their_endings_and_their_odd_trials(opened):
+    http = opened(ENDINGS)
+    converged, stopped, abandoned, infeasible = (
+        Session(http, name) for name in ("converged", "stopped", "abandoned", "infeasible")
+    )
+
+    assert (converged.ask(), converged.read()["stop_reason"]) == ([], "converged")
+    assert (stopped.ask(), stopped.read()["stop_reason"]) == ([], "stopped")
+    assert abandoned.tell(abandoned.trials()[0]["id"], value=5.0)["best"]["value"] == 5.0
+    worse, better, short = infeasible.ask(count=3)
+    assert infeasible.tell(worse["id"], residuals=[0, 0, 0], constraints=[3.5, 0])["best"]["value"] == 6
+    assert infeasible.tell(better["id"], residuals=[9, 0, 0], constraints=[2.5, 0])["best"]["value"] == 9
+    assert "had 3" in infeasible.post("tell", {"results": [{"id": short["id"], "residuals": [1]}]}).text
+    assert infeasible.revise(norm="linf")["unfit"] == 1  # The added row has only its l1 norm.
+    assert infeasible.revise(norm="l1")["unfit"] == 0

@@ -71,19 +71,6 @@ def test_an_sqlite_file_that_is_deleted_and_restored_from_a_backup(serving, new_
     assert_carries_on(session, trial)
 
 
-def test_a_damaged_snapshot_leaves_the_trials_to_be_exported(serving, new_database):
-    db = new_database("sqlite")
-    session = Session.create(serving(db), name="wing")
-    session.evaluate(2)
-    with closing(sqlite3.connect(db)) as connection, connection:
-        connection.execute("UPDATE snapshots SET state = ?", [b"{}"])
-
-    reopened = Session(serving(db), "wing")
-
-    assert "export them" in problem(reopened.post("ask"), 503)["detail"]
-    assert len(reopened.export().splitlines()) == 3
-
-
 def test_a_postgresql_database_that_is_cut_off_for_a_while(serving, new_database, postgres_url):
     db = new_database("postgres")
     session, name = Session.create(serving(db)), db.partition("?")[0].rpartition("/")[2]

@@ -1,4 +1,5 @@
 // The plots. Plotly reads tags in its labels, so users' text reaches it only through `asPlainLabel`.
+import { counts } from "./run.js";
 
 const MOST_DOTS = 2400;
 const MOST_SMALL_DOTS = 450;
@@ -86,7 +87,7 @@ function evaluationsAxis(run, options) {
 
 /** A log scale cannot show a value at or below 0, so it then shows the distance from the best value. */
 function logShowsDistance(run) {
-  return run.trials.some((trial) => trial.value !== null && trial.value <= 0);
+  return run.trials.some((trial) => trial.value !== null && trial.value <= 0 && counts(trial));
 }
 
 export function suitsLog(run) {
@@ -118,7 +119,7 @@ export function drawProgress(element, run, isLog, zoom) {
   const heightOf = origin === null ? (trial) => trial.value : (trial) => Math.abs(trial.value - origin);
   const inView = ({ evaluation }) => !zoom || (evaluation >= zoom[0] && evaluation <= zoom[1]);
   const trials = run.trials.filter(inView);
-  const valued = trials.filter((trial) => trial.value !== null);
+  const valued = trials.filter((trial) => trial.value !== null && counts(trial));
   const range = heightRange(zoom ? { improvements: run.improvements.filter(inView) } : run, valued, heightOf, isLog);
   const [bottom, top] = isLog ? range.map((exponent) => 10 ** exponent) : range;
   const onScale = (trial) => Math.min(Math.max(heightOf(trial), bottom), top);
@@ -134,6 +135,7 @@ export function drawProgress(element, run, isLog, zoom) {
   const traces = [
     valueDots("trial", kinds.trial, {}, 1),
     valueDots("infeasible", kinds.infeasible, { symbol: "circle-open", color: colour("warn") }),
+    valueDots("not counted", trials.filter((trial) => trial.value !== null && !counts(trial)), { symbol: "square-open" }),
     valueDots("imported", kinds.added, { symbol: "diamond", color: colour("good") }),
     valueDots("above the scale", kinds.above, { symbol: "triangle-up" }),
     valueDots(origin === null ? "below the scale" : "at the best value", kinds.below, { symbol: "triangle-down" }),

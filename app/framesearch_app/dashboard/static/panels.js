@@ -1,6 +1,7 @@
 // The parts of a session's page that are text and tables. Each function gives the contents for one state of the run.
 import { badge, h, progressBar, table } from "./dom.js";
 import { ago, count, duration, number, percent } from "./format.js";
+import { counts } from "./run.js";
 import { isOverdue } from "./verdict.js";
 
 const MOST_REASONS = 20;
@@ -8,7 +9,7 @@ const MOST_VARIABLE_COLUMNS = 30;
 
 const exact = (value, digits) => h("span", { title: String(value) }, number(value, digits));
 
-export function describe({ session: { spec }, names }) {
+export function describe({ session: { spec, revision, excluded, queued }, names }) {
   const constraints = spec.constraints.length ?? spec.constraints;
   const norms = { l1: "l1 norm of", linf: "largest size of", squares: "sum of the squared", max: "largest of" };
   const objective = spec.norm ? `the ${norms[spec.norm]} ${spec.norm === "squares" ? "" : "the "}residuals` : "a value";
@@ -18,6 +19,9 @@ export function describe({ session: { spec }, names }) {
     constraints > 0 && count(constraints, "constraint"),
     spec.target !== null && `target ${number(spec.target)}`,
     `method ${spec.method}`,
+    revision > 0 && count(revision, "revision"),
+    excluded > 0 && `${count(excluded)} excluded`,
+    queued > 0 && `${count(queued)} queued`,
   ]
     .filter(Boolean)
     .join(" · ");
@@ -108,10 +112,16 @@ export const TRIAL_ORDERS = {
   Latest: (run) => run.trials.toReversed(),
   Best: (run) =>
     run.trials
-      .filter((trial) => trial.value !== null)
+      .filter((trial) => trial.value !== null && counts(trial))
       .sort((a, b) => b.feasible - a.feasible || run.sign * (a.value - b.value)),
   Failed: (run) => run.trials.filter((trial) => trial.value === null).reverse(),
 };
+
+function standing(run, trial) {
+  if (trial.excluded) return badge("neutral", "excluded");
+  if (trial.unfit) return h("span.badge.neutral", { title: trial.unfit }, "does not count");
+  return trial.id === run.session.best?.id ? badge("good", "best") : trial.feasible === false && badge("warn", "infeasible");
+}
 
 export function trialRows(run, trials) {
   if (!trials.length) return h("p.empty", "There are none to show.");
@@ -119,7 +129,7 @@ export function trialRows(run, trials) {
   const rows = trials.map((trial) => [
     trial.id,
     trial.value === null ? h("span.badge.bad", { title: trial.failed }, "failed") : exact(trial.value, 8),
-    trial.id === run.session.best?.id ? badge("good", "best") : trial.feasible === false && badge("warn", "infeasible"),
+    standing(run, trial),
     ...names.map((_, index) => exact(trial.x[index])),
     trial.askedAt === null ? h("span.muted", "imported") : (trial.worker ?? "–"),
     trial.askedAt === null || trial.toldAt === null ? "–" : duration(trial.toldAt - trial.askedAt),

@@ -1,5 +1,8 @@
 // All that the page knows of one session, built up from the server's pages of changes.
 
+/** Whether the search learns from it, and it may be the best. */
+export const counts = (trial) => !trial.excluded && trial.unfit === null;
+
 export class Run {
   cursor = 0;
   trials = []; // Those with a result, in the order of the results.
@@ -10,7 +13,7 @@ export class Run {
   #evaluations = 0;
 
   apply({ results, ...page }) {
-    ({ session: this.session, names: this.names, now: this.now, cursor: this.cursor } = page);
+    ({ session: this.session, names: this.names, now: this.now, cursor: this.cursor, edition: this.edition } = page);
     this.bestOutputs = page.best_outputs ?? this.bestOutputs;
     let hasReplaced = false;
     results.id.forEach((id, row) => {
@@ -20,6 +23,9 @@ export class Run {
         value: results.value[row],
         feasible: results.feasible[row],
         failed: results.failed[row],
+        kindOfFailure: results.kind_of_failure[row],
+        excluded: results.excluded[row],
+        unfit: results.unfit[row],
         worker: results.worker[row],
         askedAt: results.asked_at[row],
         toldAt: results.told_at[row],
@@ -30,7 +36,7 @@ export class Run {
         hasReplaced = true;
         return;
       }
-      trial.evaluation = trial.askedAt === null ? this.#evaluations : ++this.#evaluations;
+      trial.evaluation = ["added", "withdrawn"].includes(results.stage[row]) ? this.#evaluations : ++this.#evaluations;
       this.#byId.set(id, trial);
       this.trials.push(trial);
       this.#count(trial);
@@ -45,10 +51,9 @@ export class Run {
   #count(trial) {
     const best = this.improvements.at(-1);
     if (trial.failed !== null) {
-      // Reasons that differ only in a long number, such as a trial's folder or a value, are one reason.
-      const key = trial.failed.replace(/\d+\.\d+(e[+-]?\d+)?|(?<=[/\\_-])\w*\d\w*|\d{4,}/gi, "#");
+      const key = trial.kindOfFailure;
       this.failures.set(key, { latest: trial, count: (this.failures.get(key)?.count ?? 0) + 1 });
-    } else if (trial.feasible && (!best || this.sign * trial.value < this.sign * best.value)) {
+    } else if (trial.feasible && counts(trial) && (!best || this.sign * trial.value < this.sign * best.value)) {
       this.improvements.push(trial);
     }
   }

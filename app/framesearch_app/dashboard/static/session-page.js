@@ -45,8 +45,8 @@ export function sessionPage(name, container, signal, refreshNow) {
     for (let hasMore = true; hasMore; ) {
       const page = await get(`${path}/changes?cursor=${run.cursor}`, signal);
       signal.throwIfAborted();
-      if (run.session && (page.session.id !== run.session.id || page.cursor < run.cursor)) {
-        // The name now belongs to another session, or the database was restored.
+      if (run.session && (page.session.id !== run.session.id || page.cursor < run.cursor || page.edition !== run.edition)) {
+        // The name now belongs to another session, the database was restored, or old results were judged again.
         view?.close();
         [run, view] = [new Run(), null];
         continue;

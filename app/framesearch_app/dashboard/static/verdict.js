@@ -30,6 +30,7 @@ export function verdictOf(run) {
     const advice = trend.isImproving && (session.stop_reason === "budget" ? "More budget may pay." : "It can resume.");
     return answer(tone, headline, detail || trend.text, !detail && advice);
   }
+  if (session.fault) return answer("bad", "The optimizer has a fault", session.fault);
   const failing = failuresInARow(run);
   if (failing >= FAILURES_IN_A_ROW || (failing > 0 && !session.best)) {
     const detail = failing === 1 ? "The last evaluation failed." : `The last ${count(failing)} evaluations failed.`;

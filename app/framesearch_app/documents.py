@@ -1,0 +1,76 @@
+"""A session as the routes and the dashboard both give it."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from typing import Any, Self
+
+from pydantic import BaseModel, Field
+
+from framesearch_app.records import Coordinate, Progress, SessionRecord, SessionStatus
+
+STOP_REASON = "converged, budget, target, stopped, exhausted, unbounded or failed; null while it runs."
+
+
+class Best(BaseModel):
+    """The best result so far. A feasible point beats any other."""
+
+    id: int = Field(description="Its trial.")
+    x: list[Coordinate]
+    params: dict[str, Coordinate]
+    value: float
+    feasible: bool
+
+    @classmethod
+    def of(cls, progress: Progress, names: Sequence[str]) -> Self | None:
+        best = progress.best
+        return None if best is None else cls(**best, params=params_of(names, best["x"]))
+
+
+class Session(BaseModel):
+    """An optimization run."""
+
+    id: int = Field(description="Never reused, even when the name is.")
+    name: str
+    status: SessionStatus
+    stop_reason: str | None = Field(description=STOP_REASON)
+    evaluations: int = Field(description="Trials that were asked for and have a result, failed or not.")
+    pending: int = Field(description="Trials that have no result yet.")
+    failed: int = Field(description="Failed trials, added ones included.")
+    added: int = Field(description="Results that were not asked for. They cost none of the budget.")
+    excluded: int = Field(description="Results that the user has excluded.")
+    unfit: int = Field(description="Trials that do not count under the present spec.")
+    queued: int = Field(description="Enqueued points that have not been given out yet.")
+    revision: int = Field(description="How often the spec was revised.")
+    fault: str | None = Field(description="Why it gives no trials, if its optimizer cannot be rebuilt.")
+    best: Best | None
+    spec: dict[str, Any] = Field(description="With its seed and its current stopping fields.")
+    created_at: datetime
+    updated_at: datetime
+
+    @classmethod
+    def of(cls, session: SessionRecord, **more: Any) -> Self:
+        progress = session.progress
+        return cls(
+            id=session.id,
+            name=session.name,
+            status=progress.status,
+            stop_reason=progress.stop_reason,
+            evaluations=progress.evaluations,
+            pending=progress.pending,
+            failed=progress.failed,
+            added=progress.added,
+            excluded=progress.excluded,
+            unfit=progress.unfit,
+            queued=progress.queued,
+            revision=progress.revision,
+            fault=progress.fault,
+            best=Best.of(progress, session.variable_names),
+            spec=session.spec,
+            created_at=datetime.fromtimestamp(session.created_at, UTC),
+            updated_at=datetime.fromtimestamp(progress.updated_at, UTC),
+            **more,
+        )
+
+
+def params_of(names: Sequence[str], x: Sequence[Coordinate]) -> dict[str, Coordinate]:
+    return dict(zip(names, x, strict=True))

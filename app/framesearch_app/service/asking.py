@@ -1,0 +1,77 @@
+"""Trials as they go out, and the leases under which workers hold them."""
+
+import time
+from functools import partial
+
+from framesearch_app.records import QueuedPoint, Report, Stage, TrialRecord, Wanted
+from framesearch_app.service.live import LiveOptimizer
+from framesearch_app.service.step import Step
+
+_MOST_LAPSES = 3
+_ABANDONED = "its lease ran out three times: this point may be what kills its workers"
+_WITHDRAWN = "it was withdrawn before it had a result, since the revised spec does not allow its point"
+_LONGEST_ASK = 20.0  # Seconds of computing after which an ask answers with the trials that it has.
+
+
+def ask(step: Step, wanted: Wanted, arrived_at: float) -> list[TrialRecord]:
+    """The worker's own open trials, then those that no one holds, then new ones. None without an optimizer.
+
+    Leases are judged as of the ask's arrival: a result that came since may be waiting just behind it.
+    """
+    if not step.follower.do(lambda live: not live.optimizer.done):
+        return []
+    given = _reclaim(step, wanted, arrived_at) if step.progress.pending else []
+    given += _new_trials(step, wanted.count - len(given))
+    now = time.time()
+    for trial in given:
+        if trial.asked_at is None or trial.worker != wanted.worker or trial.worker is None:
+            trial.asked_at = now
+        trial.worker, trial.lease, trial.expires_at = wanted.worker, wanted.lease, now + wanted.lease
+    return given
+
+
+def _new_trials(step: Step, count: int) -> list[TrialRecord]:
+    deadline, trials = time.monotonic() + _LONGEST_ASK, list[TrialRecord]()
+    queue = step.stored.queue(count) if step.progress.queued else []
+    while len(trials) < count and time.monotonic() < deadline and (asked := step.follower.do(LiveOptimizer.ask)):
+        trials.append(TrialRecord(list(asked.x), engine_id=asked.id))
+        step.ledger.insert(trials[-1])
+    taken: list[QueuedPoint] = []
+    for trial, point in zip(trials, queue, strict=False):  # The optimizer has the same queue, and gives that first.
+        trial.enqueued_as = point.enqueued_as
+        taken.append(point)
+    if taken:
+        step.progress.queued -= len(taken)
+        step.other_writes.append(lambda writer: writer.change_queue(taken, []))
+    return trials
+
+
+def _reclaim(step: Step, wanted: Wanted, now: float) -> list[TrialRecord]:
+    ledger = step.ledger
+    # The database does not know yet of the results that this step has recorded.
+    claimable = [trial for trial in step.stored.claimable(wanted.worker, now) if trial.id not in ledger.changed]
+    claimable.sort(key=lambda trial: (wanted.worker is None or trial.worker != wanted.worker, trial.id))
+    given: list[TrialRecord] = []
+    for trial in claimable:
+        if len(given) == wanted.count:
+            break
+        ledger.changed[trial.id] = trial
+        if trial.lease is not None and (trial.expires_at or 0.0) <= now:
+            trial.lapses += 1
+            step.lapsed.append((trial, trial.worker))
+        if trial.unfit:
+            _give_up(step, trial, "withdrawn", _WITHDRAWN)
+            step.follower.drop()
+        elif trial.lapses >= _MOST_LAPSES:
+            _give_up(step, trial, "abandoned", _ABANDONED)
+            step.follower.do(partial(LiveOptimizer.tell, trial=trial))
+        else:
+            given.append(trial)
+    return given
+
+
+def _give_up(step: Step, trial: TrialRecord, stage: Stage, reason: str) -> None:
+    with step.ledger.changing(trial):
+        trial.stage = stage
+        step.ledger.judge.record(trial, Report(None, failed=reason))
+    step.ledger.note_result(trial)

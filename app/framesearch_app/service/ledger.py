@@ -1,0 +1,95 @@
+"""A session's trials during one step, and what follows from them: the counts and the best."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import chain
+
+from framesearch_app.records import Coordinate, TrialRecord
+from framesearch_app.service.judging import Judge, Rank, agreed_count
+from framesearch_app.store.stored_session import StepWriter, StoredSession
+from framesearch_engine.revision import carried_over
+from framesearch_engine.spec import Spec
+
+
+class Ledger:
+    """Every change of a trial goes through here, and is stored by `write`."""
+
+    def __init__(self, stored: StoredSession, spec: Spec) -> None:
+        self.progress = stored.progress
+        self.judge = Judge(spec, stored.progress.residual_count)
+        self.new: list[TrialRecord] = []
+        self.changed: dict[int, TrialRecord] = {}
+        self.results: list[TrialRecord] = []  # Those that came in this step, in order.
+        self._stored = stored
+        self._rejudged: list[TrialRecord] = []
+        self._new_best: TrialRecord | None = None
+
+    def insert(self, trial: TrialRecord) -> None:
+        self.new.append(trial)
+        self.progress.count(trial)
+
+    @contextmanager
+    def changing(self, trial: TrialRecord) -> Iterator[None]:
+        self.progress.count(trial, -1)
+        yield
+        self.progress.count(trial)
+        self.changed[trial.id] = trial
+
+    def note_result(self, trial: TrialRecord) -> None:
+        trial.position = self.progress.last_position = self.progress.last_position + 1
+        trial.lease = trial.expires_at = None
+        self.results.append(trial)
+        self.progress.residual_count = self.judge.residual_count
+        rank, best = self.judge.rank(trial), self.progress.best
+        if rank is not None and (best is None or rank < self.judge.rank_of(best["value"], best["violation"])):
+            self._set_best(trial, rank)
+
+    def settle_residual_count(self) -> bool:
+        """Whether the results now agree on another count. If so, they must be judged again."""
+        counts, before = self._stored.residual_counts(), self.judge.residual_count
+        for trial in (*self.changed.values(), *self.new):
+            if trial.residuals is not None and trial.position:
+                counts[trial.position] = 0 if trial.excluded else len(trial.residuals)
+        in_order = (count for _, count in sorted(counts.items()) if count)
+        self.progress.residual_count = self.judge.residual_count = agreed_count(in_order)
+        return self.judge.residual_count != before
+
+    def judge_again(self, specs: Sequence[Spec] = ()) -> None:
+        """Judge every trial anew, and find the best. After a revision, `specs` are the old one and the new."""
+        untouched = (trial for trial in self._stored.all_trials() if trial.id not in self.changed)
+        best: tuple[Rank, int, TrialRecord] | None = None
+        for trial in chain(untouched, self.changed.values(), self.new):
+            before = _judgement(trial)
+            self.progress.count(trial, -1)
+            trial.x = carried_over(trial.x, specs)
+            self.judge.reconsider(trial)
+            self.progress.count(trial)
+            if _judgement(trial) != before and trial.id and trial.id not in self.changed:
+                self._rejudged.append(replace(trial, residuals=None, constraints=None))  # They may be huge.
+            if (rank := self.judge.rank(trial)) and trial.position and (not best or (rank, trial.position) < best[:2]):
+                best = rank, trial.position, trial
+        self.progress.best = self._new_best = None
+        if best:
+            self._set_best(best[2], best[0])
+        self.progress.edition += 1
+
+    def write(self, writer: StepWriter) -> None:
+        writer.update_judgements(self._rejudged)
+        writer.update_trials(self.changed.values())
+        writer.insert_trials(self.new)
+        best = self.progress.best
+        if best and self._new_best and best["id"] != self._new_best.id:
+            best["id"] = self._new_best.id  # An added result has had no id until now.
+            writer.save_progress(self.progress, read_version=self.progress.version)
+
+    def _set_best(self, trial: TrialRecord, rank: Rank) -> None:
+        self._new_best = trial
+        self.progress.best = {
+            **{"id": trial.id, "x": trial.x, "value": trial.value},
+            **{"feasible": trial.feasible, "violation": rank[0]},
+        }
+
+
+def _judgement(trial: TrialRecord) -> tuple[list[tuple[type, Coordinate]], object]:
+    return [(type(value), value) for value in trial.x], (trial.value, trial.feasible, trial.failed, trial.unfit)

@@ -1,0 +1,78 @@
+"""What can be read of sessions and trials. It needs no optimizer and no turn, and each call blocks."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from framesearch_app.records import SessionRecord, TrialRecord, TrialStatus
+from framesearch_app.store.store import Store
+
+_MOST_SESSIONS_IN_A_PAGE = 1000
+_MOST_TRIALS_IN_A_PAGE = 10_000
+_NUMBERS_IN_A_PAGE = 1_000_000
+_NUMBERS_IN_A_PART = 50_000  # Of a stream.
+_NUMBERS_IN_THE_NEWS = 300_000
+_FIELDS_OF_A_TRIAL = 10
+
+
+@dataclass(frozen=True)
+class News:
+    """The results between two positions, as a list for each field."""
+
+    results: dict[str, Sequence[Any]]
+    up_to: int
+    best: TrialRecord | None  # If it is among them.
+    open_trials: list[TrialRecord]
+
+
+class Reader:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+
+    def sessions(self, after: int, limit: int) -> tuple[list[SessionRecord], int | None]:
+        """A page, and the `after` of the next."""
+        limit = min(limit, _MOST_SESSIONS_IN_A_PAGE)
+        found = self._store.sessions(after, limit + 1)
+        return found[:limit], found[limit - 1].id if found[limit:] else None
+
+    def sessions_changed_since(self, time: float) -> tuple[list[SessionRecord], Sequence[int]]:
+        """Those sessions, and the ids of all."""
+        return self._store.sessions_changed_since(time)
+
+    def most_residuals(self, session: SessionRecord) -> int:
+        """How many its longest result has, whether or not that counts."""
+        if session.spec.get("norm") and (session.progress.unfit or session.progress.excluded):
+            return self._store.most_residuals(session.id)
+        return session.progress.residual_count or 0
+
+    def trials(
+        self, session: SessionRecord, status: TrialStatus | None, after: int, limit: int
+    ) -> tuple[list[TrialRecord], int | None]:
+        """A page, and the `after` of the next."""
+        limit = min(limit, _MOST_TRIALS_IN_A_PAGE, _fitting(session, _NUMBERS_IN_A_PAGE))
+        found = self._store.trials(session.id, status, after, limit + 1)
+        return found[:limit], found[limit - 1].id if found[limit:] else None
+
+    def all_trials(self, session: SessionRecord, status: TrialStatus | None) -> Iterator[list[TrialRecord]]:
+        """In parts, so that memory does not grow with the session."""
+        after = 0
+        while trials := self._store.trials(session.id, status, after, _fitting(session, _NUMBERS_IN_A_PART)):
+            yield trials
+            after = trials[-1].id
+
+    def news(self, session: SessionRecord, position: int) -> News:
+        """A page of the results that came after this one."""
+        progress, best = session.progress, None
+        page = max(1, _NUMBERS_IN_THE_NEWS // (_FIELDS_OF_A_TRIAL + len(session.variable_names)))
+        up_to = min(position + page, progress.last_position)
+        results = self._store.result_columns(session.id, position, up_to)
+        if progress.best and progress.best["id"] in results["id"]:
+            best = next(iter(self._store.trials(session.id, None, after=progress.best["id"] - 1, limit=1)), None)
+        return News(results, up_to, best, self._store.pending_trials(session.id))
+
+
+def _fitting(session: SessionRecord, numbers: int) -> int:
+    """How many of its trials have about so many numbers."""
+    return max(
+        1, numbers // (_FIELDS_OF_A_TRIAL + len(session.variable_names) + (session.progress.residual_count or 0))
+    )
