@@ -57,6 +57,26 @@ def growth(server: Process, floor: Round, folder: str) -> None:
     )
 
 
+def imports(server: Process, floor: Round, folder: str) -> None:
+    """An import, and a rebuild from its rows, in ordinary tells with their asks, at 8 variables with auto"""
+    http = server.client()
+    ordinary = Problem(http, 8, "auto").worker(http)
+    for rows in (12_500, 50_000):
+        seconds = {}
+        for form in ("JSON", "CSV"):
+            problem = Problem(http, 8, "auto")
+            seconds[f"an import as {form}"] = problem.add_random_results(http, rows, as_csv=form == "CSV", parts=1)
+        started_at = time.perf_counter()
+        http.patch(f"{problem.path}/trials/{problem.worst_id(http)}", json={"excluded": True}).raise_for_status()
+        seconds["an exclusion, which rebuilds"] = time.perf_counter() - started_at
+        spec, started_at = http.get(problem.path).json()["spec"], time.perf_counter()
+        http.put(f"{problem.path}/spec", json=spec | {"upper": [100] * 8}).raise_for_status()
+        seconds["a revision, which also judges all again"] = time.perf_counter() - started_at
+        usual = statistics.median(ordinary() for _ in range(200))
+        for what, spent in seconds.items():
+            print(f"  {rows:,} rows, {what}: {spent:.2f} s, or {spent / usual:.0f} times {1000 * usual:.1f} ms")
+
+
 def memory(server: Process, floor: Round, folder: str) -> None:
     """The server's memory, with 10 results in each session"""
     http = server.client()
@@ -158,7 +178,7 @@ _TIME_A_CLICK = """async (label) => {
 }"""
 
 PARTS: dict[str, Callable[[Process, Round, str], None]] = {
-    part.__name__: part for part in (round_trip, growth, memory, workers, sizes, neighbours, dashboard)
+    part.__name__: part for part in (round_trip, growth, imports, memory, workers, sizes, neighbours, dashboard)
 }
 
 

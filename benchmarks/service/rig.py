@@ -104,11 +104,24 @@ class Problem:
             for _ in range(10):
                 batch()
 
-    def add_random_results(self, http: httpx.Client, count: int) -> None:
-        points = np.random.default_rng(2).normal(size=(count, self._matrix.shape[1]))
-        for some in np.array_split(points, 10):
+    def add_random_results(self, http: httpx.Client, count: int, as_csv: bool = False, parts: int = 10) -> float:
+        """Returns the seconds that the server took."""
+        points, seconds = np.random.default_rng(2).normal(size=(count, self._matrix.shape[1])), 0.0
+        for some in np.array_split(points, parts):
             results = [{"x": x, "value": self.result({"id": 0, "x": x})["value"]} for x in some.tolist()]
-            timed_post(http, f"{self.path}/trials", {"results": results})
+            content = json.dumps({"results": results})
+            if as_csv:
+                header = [f"x{number}" for number in range(1, points.shape[1] + 1)]
+                rows = [[*header, "value"], *([*result["x"], result["value"]] for result in results)]
+                content = "".join(",".join(map(str, row)) + "\n" for row in rows)
+            started_at = time.perf_counter()
+            http.post(f"{self.path}/trials", content=content).raise_for_status()
+            seconds += time.perf_counter() - started_at
+        return seconds
+
+    def worst_id(self, http: httpx.Client) -> int:
+        """Among the first trials."""
+        return max(http.get(f"{self.path}/trials").json()["trials"], key=lambda trial: trial["value"])["id"]
 
 
 def interleaved(rounds: dict[str, Round], blocks: int, block_size: int = 10) -> dict[str, list[float]]:
