@@ -1,6 +1,7 @@
 """Starting and stopping the server: for good with `serve`, or beside a command with `local_server`."""
 
 import errno
+import gc
 import logging
 import os
 import secrets
@@ -146,6 +147,9 @@ def _prepare_process(log_level: str) -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # A request gives up the interpreter at each database call, and a slow step beside it may keep it this long.
     sys.setswitchinterval(0.001)
+    # A long import makes a million objects, and the usual setting would look for cycles among them again and again.
+    gc.freeze()
+    gc.set_threshold(50_000)
     if sys.platform != "win32":
         import resource
 

@@ -65,6 +65,8 @@ def completed_point(spec: Spec, x: object, best: list[Value] | None) -> list[Val
 
 
 def read_result(spec: Spec, residual_count: int | None, value: object, constraints: object, added: bool) -> Result:
+    if type(value) is float and constraints is None and not (spec.norm or spec.constraints):
+        return Result(value if math.isfinite(value) else None)  # Without numpy, for the sake of long imports.
     # An earlier result may have kept only its objective, as a bare number.
     norm = None if added and np.isscalar(value) else spec.norm
     field = "value" if norm is None else "residuals"

@@ -1,7 +1,8 @@
 """Numbers as spreadsheets write them, with a decimal point or a decimal comma, and perhaps in groups of three."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import islice
 
 from .errors import FormatError
 from .numbers import parse_number
@@ -11,31 +12,29 @@ _PLAIN_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f
 _PLAIN_SIGNS |= {full_width: chr(full_width - 0xFEE0) for full_width in range(0xFF01, 0xFF5F)}
 _EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")  # 1,234 may be over a thousand, or just over one.
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([., '])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)([.,])[0-9]*)?")
-# As programs write them, and so nearly every cell of a long file. Three decimals could be a group of thousands.
-_PLAIN = re.compile(r"-?[0-9]++(?:\.(?![0-9]{3}$)[0-9]++)?(?:[eE][+-]?[0-9]++)?")
+_PLAIN = r"-?[0-9]++(?:\.[0-9]++)?(?:[eE][+-]?[0-9]++)?"  # As programs write them.
+_ALL_PLAIN = re.compile(rf"{_PLAIN}(?:\0{_PLAIN})*+")
+_TWO_POINTS = re.compile(r"\.[^.\0]*+\.")
 _OTHER_MARK = {".": ",", ",": "."}
 
 
 class NumberReader:
     """Reads a file's numbers. Those that can be read only one way, in the column or else in any, settle the others."""
 
-    def __init__(self, cells: Iterable[tuple[int, str]], separator: str) -> None:
-        self._marks_by_column: dict[int, set[str]] = {}
-        with_points: set[int] = set()
-        for column, cell in cells:
-            if "," not in cell and ("." not in cell or (column in with_points and cell.count(".") == 1)):
-                continue  # It can show nothing new.
-            if mark := _decimal_mark(_tidy(cell)):
-                self._marks_by_column.setdefault(column, set()).add(mark)
-                with_points |= {column} if mark == "." else set()
+    def __init__(self, rows: Sequence[Sequence[str]], columns: Iterable[int], separator: str) -> None:
+        shown = {column: _marks_in([row[column] for row in rows if column < len(row)]) for column in columns}
+        self._marks_by_column = {column: marks for column, marks in shown.items() if marks}
         self._marks = {mark for marks in self._marks_by_column.values() for mark in marks}
         # Spreadsheets separate by semicolons where the comma is the decimal mark.
         self._likely_mark = "," if separator == ";" else "."
+        self._has_points = (self._marks or {self._likely_mark}) == {"."}
+
+    def read_plain(self, cells: Sequence[str]) -> list[float] | None:
+        """Many at once, and quickly, if there is nothing to interpret in any of them. Else None."""
+        return list(map(float, cells)) if self._has_points and _ALL_PLAIN.fullmatch("\0".join(cells)) else None
 
     def read(self, cell: str, column: int, field: str = "") -> float | None:
         """The cell's number, or None if it holds none."""
-        if _PLAIN.fullmatch(cell):
-            return float(cell)
         text = _tidy(cell)
         if either_way := _EITHER_WAY.fullmatch(text):
             mark, shown = either_way[1], self._marks_by_column.get(column, self._marks)
@@ -50,6 +49,13 @@ class NumberReader:
         elif grouped := _GROUPED.fullmatch(text):
             text = text.replace(grouped[1], "")
         return parse_number(text.replace(",", "."))
+
+
+def _marks_in(cells: list[str]) -> set[str]:
+    text = "\0".join(cells)
+    marks = filter(None, (_decimal_mark(_tidy(cell)) for cell in cells if "." in cell or "," in cell))
+    may_differ = "," in text or not text.isascii() or _TWO_POINTS.search(text)
+    return set(marks if may_differ else islice(marks, 1))
 
 
 def _tidy(cell: str) -> str:

@@ -15,6 +15,8 @@ from framesearch_formats.wording import brief
 _USUAL_LEASE = 3600.0
 _LONGEST_LEASE = 366 * 86400
 _MOST_FIELDS = 50
+_CONTAINERS = {list, dict}
+_ONLY_IN_A_LISTING = {"id", "feasible", "worker", "asked_at", "told_at"}
 
 
 def _check_worker(name: str) -> str:
@@ -156,10 +158,9 @@ class AddedResult(_Result, _AtAPoint):
     @model_validator(mode="before")
     @classmethod
     def _drop_what_a_listing_adds(cls, fields: object) -> object:
-        if not isinstance(fields, dict):
+        if not isinstance(fields, dict) or _ONLY_IN_A_LISTING.isdisjoint(fields):
             return fields
-        listed = ("id", "feasible", "worker", "asked_at", "told_at")
-        return {name: value for name, value in fields.items() if name not in listed}
+        return {name: value for name, value in fields.items() if name not in _ONLY_IN_A_LISTING}
 
 
 class AddRequest(Body):
@@ -225,11 +226,12 @@ def check_length(items: object, setting: str, field: str, settings: Settings) ->
         settings.check(setting, len(items), field)
 
 
-def _check_flat(items: object, setting: str, field: str, settings: Settings) -> None:
+def _check_flat(items: Any, setting: str, field: str, settings: Settings) -> None:
     """A list inside the list would slip past the limit."""
-    check_length(items, setting, field, settings)
-    entries = items.values() if isinstance(items, dict) else items if isinstance(items, list) else ()
-    if not {list, dict}.isdisjoint(map(type, entries)):
+    if type(items) not in _CONTAINERS:
+        return
+    settings.check(setting, len(items), field)
+    if not _CONTAINERS.isdisjoint(map(type, items.values() if type(items) is dict else items)):
         raise InvalidError("has a list or an object among its values; give one flat list", field)
 
 

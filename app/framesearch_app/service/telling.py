@@ -91,7 +91,7 @@ def _insert_new(step: Step, results: Sequence[EarlierResult]) -> list[TrialRecor
         except InputError as error:
             raise refusal_at(result.place, error) from None
         trial.told_at, trial.excluded = now, result.excluded
-    stored = step.stored.results_at([trial.x for trial in trials.values()])
+    stored = step.stored.results_at([trial.x for trial in trials.values()], [trial.value for trial in trials.values()])
     known, new = set(map(_result_key, [*stored, *step.ledger.results])), []
     for trial in map(trials.__getitem__, range(len(trials))):
         if (key := _result_key(trial)) not in known:

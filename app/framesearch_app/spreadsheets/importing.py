@@ -3,22 +3,26 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable
 from itertools import islice
+from typing import Any
 
 from framesearch_app.records import EarlierResult, Report
 from framesearch_app.settings import Settings
 from framesearch_app.spreadsheets.columns import Cells, own_column, read_spreadsheet
+from framesearch_engine import InputError
+from framesearch_engine.results import read_point
 from framesearch_engine.spec import Spec
 from framesearch_formats.cell_numbers import NumberReader
-from framesearch_formats.cells import unguarded
+from framesearch_formats.cells import guarded, unguarded
 from framesearch_formats.errors import FormatError
 from framesearch_formats.table import Table, column_key, find_table
-from framesearch_formats.wording import brief
+from framesearch_formats.wording import brief, spell
 
 # What spreadsheets, R and people write where an evaluation gave nothing.
 _NO_RESULT = re.compile(r"#[A-Z/0!?]+|n/?a|null|none|fail(ed)?|error|[-\u2013\u2014]", re.IGNORECASE)
 _MOST_ROWS_NAMED = 20
+_NO_REMARK = {"", "done", "false"}
+_STARTS_A_NUMBER = set("-0123456789")
 
 
 def import_csv(
@@ -36,21 +40,20 @@ def import_csv(
     rows = list(islice(table.rows, settings.max_results + 1))
     settings.check("max_results", len(rows), "body")
     rows = [(number, cells) for number, cells in rows if not columns.is_the_header_again(cells)]
-    numeric_cells = ((index, cells[index]) for _, cells in rows for index in columns.numeric if index < len(cells))
-    numbers = NumberReader(numeric_cells, table.separator)
-    return _results_of(_Row(number, cells, columns, numbers) for number, cells in rows), len(rows)
+    numbers = NumberReader([cells for _, cells in rows], columns.numeric, table.separator)
+    return _results_of(rows, columns, numbers), len(rows)
 
 
-def _results_of(rows: Iterable["_Row"]) -> list[EarlierResult]:
+def _results_of(rows: list[tuple[int, list[str]]], columns: "_Columns", numbers: NumberReader) -> list[EarlierResult]:
     """A refusal lists the other bad rows too, so that they need not be found one import at a time."""
     results = []
     faults: dict[int, FormatError] = {}
-    for row in rows:
+    for number, cells in rows:
         try:
-            if result := row.result():
+            if result := columns.plain_result(number, cells, numbers) or _Row(number, cells, columns, numbers).result():
                 results.append(result)
         except FormatError as error:
-            faults[row.row_number] = error
+            faults[number] = error
             if len(faults) > _MOST_ROWS_NAMED:
                 break
     if not faults:
@@ -67,6 +70,7 @@ class _Columns:
 
     def __init__(self, table: Table, spec: Spec, settings: Settings) -> None:
         self.header = table.header
+        self._spec = spec
         self._place = f"row {table.header_row}"
         own_names = {column_key(name) for name in (*spec.variable_names, *spec.constraint_names)}
         keys = [key if key in own_names else _numbered_as_ours(key) for key in table.header]
@@ -85,11 +89,43 @@ class _Columns:
         self.value = self._find("value") if self.residuals else self._require("value")
         self.constraints = [self._require(name, f"constraint_{k}") for k, name in enumerate(spec.constraint_names, 1)]
         self.numeric = [index for variable, index in self.variables if variable.type != "choice"]
-        self.numeric += [*self.residuals, *self.constraints, *([] if self.value is None else [self.value])]
+        value = [] if self.value is None else [self.value]
+        self._plain = [*self.numeric, *(self.residuals or value), *self.constraints]
+        self.numeric += [*self.residuals, *self.constraints, *value]
+        self._remarks = [index for index in (self.status, self.failed, self.excluded, self.unfit) if index is not None]
+        self._choices = [
+            (place, index, {guarded(spell(choice)): choice for choice in variable.choices})
+            for place, (variable, index) in enumerate(self.variables)
+            if variable.choices
+        ]
 
     def is_the_header_again(self, cells: list[str]) -> bool:
         """As where two exports were joined into one file."""
-        return len(cells) == len(self.header) and all(column_key(cells[i]) == self.header[i] for i in self.numeric)
+        if len(cells) != len(self.header) or cells[self.numeric[-1]][:1] in _STARTS_A_NUMBER:
+            return False
+        return all(column_key(cells[index]) == self.header[index] for index in self.numeric)
+
+    def plain_result(self, number: int, cells: list[str], numbers: NumberReader) -> EarlierResult | None:
+        """The short way, for a whole and sound row as a program wrote it. `_Row` reads any other, or says why not."""
+        if len(cells) != len(self.header) or not _NO_REMARK.issuperset([cells[index] for index in self._remarks]):
+            return None
+        if (found := numbers.read_plain([cells[index] for index in self._plain])) is None:
+            return None
+        x = found[: len(self.variables) - len(self._choices)]
+        outputs, constraints = (
+            found[len(x) : len(found) - len(self.constraints)],
+            found[len(found) - len(self.constraints) :],
+        )
+        point: list[Any] = x
+        for place, index, spellings in self._choices:
+            point.insert(place, spellings.get(cells[index]))
+        try:
+            point = read_point(self._spec, point)
+        except InputError:
+            return None
+        return EarlierResult(
+            point, Report(outputs if self.residuals else outputs[0], constraints or None), f"row {number}"
+        )
 
     def _find(self, name: str) -> int | None:
         if self._counts[column_key(name)] > 1:
@@ -116,7 +152,6 @@ def _numbered_as_ours(key: str) -> str:
 class _Row(Cells):
     def __init__(self, number: int, cells: list[str], columns: _Columns, numbers: NumberReader) -> None:
         super().__init__(number, cells, columns.names, numbers)
-        self.row_number = number
         self._columns = columns
 
     def result(self) -> EarlierResult | None:

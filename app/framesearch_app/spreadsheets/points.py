@@ -31,7 +31,7 @@ def read_points(body: bytes, charset: str | None, spec: Spec, settings: Settings
     rows = list(islice(table.rows, settings.max_queued + 1))
     settings.check("max_queued", len(rows), "body")
     numeric = [index for index, variable in columns.items() if variable.choices is None]
-    numbers = NumberReader(((at, row[at]) for _, row in rows for at in numeric if at < len(row)), table.separator)
+    numbers = NumberReader([row for _, row in rows], numeric, table.separator)
     names, points = {index: variable.name for index, variable in columns.items()}, []
     for number, row in rows:
         cells = Cells(number, row, names, numbers)

@@ -4,6 +4,7 @@ import json
 from array import array
 from typing import Any
 
+from pydantic_core import from_json, to_json
 from sqlalchemy import (
     BigInteger,
     Boolean,
@@ -31,10 +32,13 @@ class JsonText(TypeDecorator[Any]):
     cache_ok = True
 
     def process_bind_param(self, value: Any, dialect: Dialect) -> str | None:
-        return None if value is None else json.dumps(value)
+        if value is None or type(value) is float:
+            return value if value is None else repr(value)  # Equal values have equal text, in every release.
+        text = to_json(value)  # Many times quicker, but not ASCII, which alone suits every database.
+        return text.decode() if text.isascii() else json.dumps(value)
 
     def process_result_value(self, value: str | None, dialect: Dialect) -> Any:
-        return None if value is None else json.loads(value)
+        return None if value is None else from_json(value)
 
 
 class UserText(TypeDecorator[str]):

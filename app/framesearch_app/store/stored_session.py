@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, fields
 from itertools import islice
-from operator import attrgetter
+from operator import attrgetter, countOf
 from typing import Any
 
 from sqlalchemy import Connection, bindparam, delete, func, insert, or_, select, update
@@ -142,11 +142,13 @@ class StoredSession:
         )
         return {position: size // FLOAT_BYTES for position, size in self._connection.execute(query)}
 
-    def results_at(self, points: Sequence[list[Coordinate]]) -> Iterable[TrialRecord]:
-        """The trials at these points that are not open."""
+    def results_at(
+        self, points: Sequence[list[Coordinate]], values: Sequence[float | None] = ()
+    ) -> Iterable[TrialRecord]:
+        """The trials at these points that are not open. Given `values`, it may leave out those that have another."""
         query = select_columns("id", "x").where(trials.c.session_id == self.id, ~IS_OPEN)
-        if len(points) <= _VALUES_IN_A_QUERY:
-            query = query.where(trials.c.x.in_(points))
+        if 0 < len(values) <= _VALUES_IN_A_QUERY and all(values):
+            query = query.where(trials.c.value.in_(values))
         found, wanted = read_columns(self._connection, query), set(map(tuple, points))
         return self.trials([id for id, x in zip(found["id"], found["x"], strict=True) if tuple(x) in wanted]).values()
 
@@ -191,8 +193,9 @@ class StepWriter:
         if not records:
             return
         # Most columns of an import are empty, and leaving them out halves its time.
-        names = [name for name in _NEW_FIELDS if any(value is not None for value in map(attrgetter(name), records))]
-        self._write(_INSERT_TRIAL, (values_of(record, names) | {"session_id": self._session_id} for record in records))
+        names = [name for name in _NEW_FIELDS if countOf(map(attrgetter(name), records), None) < len(records)]
+        rows = map(attrgetter(*names), records)
+        self._write(_INSERT_TRIAL, (dict(zip(names, row, strict=False), session_id=self._session_id) for row in rows))
         # Ids only rise, and no one else can be writing to this session.
         newest = self._connection.scalars(_NEWEST_IDS, {"session": self._session_id, "count": len(records)}).all()
         for record, trial_id in zip(reversed(records), newest, strict=True):
