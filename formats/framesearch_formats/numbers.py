@@ -2,11 +2,13 @@
 
 import math
 import re
+from collections import deque
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import TypeVar
 
 from .errors import FormatError
-from .text import LineDecoder
+from .text import LineDecoder, uncoloured
 
 T = TypeVar("T")
 
@@ -16,9 +18,10 @@ _INFINITY = re.compile(r"[-+]?(?:inf|infinity|1\.#inf0*)", re.IGNORECASE)
 _NOT_A_NUMBER = re.compile(r"[-+]?(?:nan[qs]?(?:\(\w*\))?|1\.#(?:ind|[qs]nan)0*)", re.IGNORECASE)
 _OVERFLOWED_FIELD = re.compile(r"\*{3,}")  # What Fortran prints when a number does not fit its format.
 _DECIMAL_COMMA = re.compile(r"(?<![\d,])\d+,\d+(?![\d,])")
-_COLOUR = re.compile(r"\x1b\[[0-9;]*[mK]")
 # A quick sieve, so that a flood of log lines is not parsed word by word.
 _CANDIDATE = re.compile(r"^[ \t\[(*]*+[-+]?(?:\.?\d|inf|nan).*", re.IGNORECASE | re.MULTILINE | re.ASCII)
+_TEXT_KEPT_ABOVE = 1_000_000
+_SMALL_PIECE = 10_000
 
 
 def parse_number(word: str) -> float | None:
@@ -61,18 +64,49 @@ def split_row(row: Sequence[T], constraints: int, has_residuals: bool) -> tuple[
 class NumberLines:
     """Reads a stream of any length, and remembers the few lines that can hold its result."""
 
+    MOST_ROWS_COUNTED = 1000
+
     def __init__(self) -> None:
         self._decoder = LineDecoder()
+        self._lines_read = 0
+        self._recent: deque[str] = deque()
+        self._recent_size = 0
+        self._above: tuple[str, ...] = ()
         self.first_line: str | None = None
         self.first_numeric: str | None = None
         self.last_numeric: str | None = None
+        self.first_numeric_at = 0  # Lines count from 1.
+        self.last_numeric_at = 0
 
     def feed(self, data: bytes) -> None:
         """Empty data ends the stream."""
         text = self._decoder.feed(data)
         if self.first_line is None and text.strip():
             self.first_line = text.lstrip().partition("\n")[0]
-        candidates = _CANDIDATE.findall(_COLOUR.sub("", text) if "\x1b" in text else text)
-        if self.first_numeric is None:
-            self.first_numeric = next(filter(parse_line, candidates), None)
-        self.last_numeric = next(filter(parse_line, reversed(candidates)), self.last_numeric)
+        text = uncoloured(text)
+        candidates = _CANDIDATE.findall(text)
+        if self.first_numeric is None and (first := next(filter(parse_line, candidates), None)):
+            self.first_numeric = first
+            self.first_numeric_at = self._lines_read + text.count("\n", 0, f"\n{text}".find(f"\n{first}\n")) + 1
+        if last := next(filter(parse_line, reversed(candidates)), None):
+            start = f"\n{text}".rfind(f"\n{last}\n")
+            self.last_numeric = last
+            self.last_numeric_at = self._lines_read + text.count("\n", 0, start) + 1
+            self._above = (*self._recent, text[:start])
+        self._lines_read += text.count("\n")
+        self._remember(text)
+
+    @property
+    def rows_above(self) -> int:
+        """How many rows of numbers stand directly above `last_numeric`, up to `MOST_ROWS_COUNTED`."""
+        lines = "".join(self._above).split("\n")[-self.MOST_ROWS_COUNTED - 1 : -1]
+        return sum(1 for _ in takewhile(parse_line, reversed(lines)))
+
+    def _remember(self, text: str) -> None:
+        if self._recent and len(self._recent[-1]) < _SMALL_PIECE:
+            self._recent[-1] += text
+        else:
+            self._recent.append(text)
+        self._recent_size += len(text)
+        while self._recent_size - len(self._recent[0]) > _TEXT_KEPT_ABOVE:
+            self._recent_size -= len(self._recent.popleft())

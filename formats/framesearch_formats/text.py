@@ -14,7 +14,9 @@ _CODE_PAGES = (
 # The UTF-32 marks come first, because one of them starts with a UTF-16 mark.
 _MARKED_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
 BYTE_ORDER_MARK = "\ufeff"
-_OTHER_LINE_ENDS = re.compile("\r+\n|[\r\u2028\u2029\x85]")
+_OTHER_LINE_ENDS = re.compile("\r(?<!\r\r)\r*+\n|[\r\u2028\u2029\x85]")
+_ESCAPE_CODE = re.compile(r"\x1b(?:\[[0-9;?]*[A-Za-z]|\(B)")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 # No-break spaces and minus signs come with text pasted from a web page; Ctrl-Z ends a DOS file.
 _LOOKALIKES = {0xA0: " ", 0x202F: " ", 0x2212: "-", 0x1A: None, 0x200B: None, ord(BYTE_ORDER_MARK): None}
 
@@ -76,8 +78,11 @@ def tidy(text: str) -> str:
 
 def printable(text: str) -> str:
     """Someone else's text made fit for a terminal and for JSON: no escape codes, and no undecodable bytes."""
-    text = re.sub(r"\x1b\[[0-9;?]*[A-Za-z]", "", text)
-    return "".join(letter if letter.isprintable() or letter in "\n\t" else "\ufffd" for letter in text)
+    return "".join(letter if letter.isprintable() or letter in "\n\t" else "\ufffd" for letter in uncoloured(text))
+
+
+def uncoloured(text: str) -> str:
+    return _ESCAPE_CODE.sub("", text) if "\x1b" in text else text
 
 
 class LineDecoder:
@@ -85,8 +90,11 @@ class LineDecoder:
 
     LONGEST_LINE = 4_000_000
 
-    def __init__(self) -> None:
+    def __init__(self, known_words: Sequence[str] = ()) -> None:
+        """Lines that are not Unicode are read in the code page that spells the most `known_words`."""
+        self._known_words = [word for word in known_words if not word.isascii()]
         self._start = b""
+        self._returns = ""
         self._decoder: codecs.IncrementalDecoder | None = None
         self._unfinished = ""
 
@@ -98,12 +106,19 @@ class LineDecoder:
             if len(self._start) < 64 and not final:
                 return ""
             data = self._start
-            self._decoder = codecs.getincrementaldecoder(unicode_encoding(data))("replace")
-        text = tidy(self._decoder.decode(data, final)) + ("\n" if final else "")
+            encoding = unicode_encoding(data)
+            errors = "surrogateescape" if self._known_words and encoding == "utf-8" else "replace"
+            self._decoder = codecs.getincrementaldecoder(encoding)(errors)
+        text = self._returns + self._decoder.decode(data, final) + ("\n" if final else "")
+        self._returns = "\r" if text.endswith("\r") else ""  # Its line feed may be still to come.
+        text = tidy(text.rstrip("\r"))
         lines, line_end, rest = text.rpartition("\n")
         if line_end:
             lines, self._unfinished = self._unfinished + lines + line_end, ""
         self._unfinished += rest
         if len(self._unfinished) > self.LONGEST_LINE:
             self._unfinished = "[a very long line] "  # These words keep its remainder from being read as a result.
+        if self._known_words and not lines.isascii() and _STRAY_BYTE.search(lines):
+            raw = encode(lines, "utf-8")
+            return tidy(raw.decode(likely_encoding(raw, self._known_words), "replace"))
         return lines

@@ -42,3 +42,13 @@ def test_an_undefined_number_does_not_let_an_earlier_line_pass_for_the_result(li
 @given(st.lists(st.floats(allow_nan=False), min_size=1, max_size=5))
 def test_no_bit_is_lost(numbers):
     assert last_numbers(" ".join(map(repr, numbers))) == numbers
+
+
+@pytest.mark.parametrize("size", [1, 5, 1000])
+def test_the_result_has_its_line_and_the_count_of_rows_above_it(size):
+    output = b"7\r\nV I\r\n" + b"0.5 1.5\r\n" * 13 + b"done\r\n"
+    lines = NumberLines()
+    for start in range(0, len(output), size):
+        lines.feed(output[start : start + size])
+    lines.feed(b"")
+    assert (lines.first_numeric_at, lines.last_numeric_at, lines.rows_above) == (1, 15, 12)

@@ -1,0 +1,18 @@
+"""Named outputs, read from what a program prints and writes. docs/reading.md has the rules."""
+
+from .reader import OutputReader, read_outputs
+from .results import LONGEST_LIST, STANDARD_OUTPUT, Hint, Reading, Readings, Source, Unread
+from .rule import Rule
+
+__all__ = [
+    "LONGEST_LIST",
+    "STANDARD_OUTPUT",
+    "Hint",
+    "OutputReader",
+    "Reading",
+    "Readings",
+    "Rule",
+    "Source",
+    "Unread",
+    "read_outputs",
+]

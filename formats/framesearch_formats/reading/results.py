@@ -1,0 +1,126 @@
+"""What reading gives for an output: its value and where it stood, or why there is none."""
+
+import math
+from array import array
+from dataclasses import dataclass
+from typing import Literal
+
+from ..text import printable
+
+STANDARD_OUTPUT = "standard output"
+LONGEST_LIST = 1_000_000
+_LONGEST_LINE_SHOWN = 200
+
+
+@dataclass(frozen=True)
+class Source:
+    file: str
+    line: int  # From 1.
+    text: str
+
+    def __post_init__(self) -> None:
+        text = printable(self.text.strip()[: _LONGEST_LINE_SHOWN + 1])
+        shown = text if len(text) <= _LONGEST_LINE_SHOWN else f"{text[: _LONGEST_LINE_SHOWN - 3]}..."
+        object.__setattr__(self, "text", shown)
+
+    def __str__(self) -> str:
+        return f"{self.file}, line {self.line}: {self.text}"
+
+
+@dataclass(frozen=True)
+class Reading:
+    """`value` may be NaN or infinite, if the program said so. A list's `source` is its first row."""
+
+    value: float | list[float]
+    source: Source
+    rows: int = 1  # How many rows or matches there were to choose from.
+    unit: str = ""  # The word after a lone number. If it changes between trials, their numbers cannot be compared.
+
+
+@dataclass(frozen=True)
+class Hint:
+    """A line that may hold the output. `rule`, a line of TOML, was run on the text and gave `value`."""
+
+    source: Source
+    rule: str | None = None
+    value: float | list[float] | None = None
+
+
+@dataclass(frozen=True)
+class Unread:
+    """`missing` is a failed trial. `ambiguous` and `limit` need the user to change the spec or the program."""
+
+    kind: Literal["missing", "ambiguous", "limit"]
+    reason: str
+    hints: tuple[Hint, ...] = ()
+
+    def describe(self, name: str) -> str:
+        lines = [f"{name}: {self.reason}"]
+        shown = None
+        for hint in self.hints:
+            if hint.source != shown:
+                lines.append(f"  {(shown := hint.source)}")
+            if hint.rule:
+                gives = f"{len(hint.value)} numbers" if isinstance(hint.value, list) else hint.value
+                lines.append(f"    {hint.rule}  # in [blackbox.read], this gives {gives}")
+        return "\n".join(lines)
+
+
+@dataclass(frozen=True)
+class Readings:
+    found: dict[str, Reading]
+    unread: dict[str, Unread]
+
+    @property
+    def outputs(self) -> dict[str, float | list[float]]:
+        return {name: reading.value for name, reading in self.found.items()}
+
+
+def missing(reason: str, *sources: Source) -> Unread:
+    return Unread("missing", reason, tuple(map(Hint, sources)))
+
+
+def ambiguous(reason: str, *sources: Source) -> Unread:
+    return Unread("ambiguous", reason, tuple(map(Hint, sources)))
+
+
+def same_value(first: Reading | Unread, second: Reading | Unread) -> bool:
+    return isinstance(first, Reading) and isinstance(second, Reading) and repr(first.value) == repr(second.value)
+
+
+class Picker:
+    """Takes numbers one by one, and keeps what a rule's `rows` asks for. A NaN is the most and the least."""
+
+    def __init__(self, rows: str, file: str) -> None:
+        self.rows = rows
+        self._file = file
+        self._numbers = array("d")
+        self._chosen: tuple[float, int, str] | None = None
+        self._fault: Unread | None = None
+
+    def add(self, number: float | Unread, line: int, text: str) -> None:
+        if self.rows == "last":
+            self._fault = None
+        elif self._fault or (self.rows == "first" and self._chosen):
+            return
+        if isinstance(number, Unread):
+            self._fault = Unread(number.kind, number.reason, (Hint(Source(self._file, line, text)),))
+            return
+        if self._chosen is None or self._beats(number, self._chosen[0]):
+            self._chosen = (number, line, text)
+        if self.rows == "all":
+            self._numbers.append(number)
+            if len(self._numbers) > LONGEST_LIST:
+                reason = f'a list may have {LONGEST_LIST:,} numbers; print fewer, or use rows = "max", "min" or "last"'
+                self._fault = Unread("limit", reason)
+
+    def result(self, count: int) -> Reading | Unread | None:
+        if self._fault or self._chosen is None:
+            return self._fault
+        number, line, text = self._chosen
+        return Reading(self._numbers.tolist() if self.rows == "all" else number, Source(self._file, line, text), count)
+
+    def _beats(self, number: float, chosen: float) -> bool:
+        if self.rows in ("max", "min"):
+            return math.isnan(number) or (number > chosen if self.rows == "max" else number < chosen)
+        return self.rows == "last"

@@ -1,0 +1,68 @@
+import pytest
+
+from framesearch_formats.data import read_data
+from framesearch_formats.errors import FormatError
+
+TABLE = {"V": [0.5, 0.75], "I": [1.5, 20.0]}
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        ("V,I\n0.5,1.5\n0.75,20\n", None),
+        ('"V","I"\r\n"0,5","1,5"\r\n\r\n"0,75",20', None),
+        ("V;I;\r0,5;1,5;\r;;\r0,75;20;\r", None),
+        ("# Made up, in 2026\n# V I\n  0.5   1.5\n 0.75  2.0D+01\n", None),
+        ("| V | I |\n|---|---|\n| 0.5 | 1.5 |\n| 0.75 | 20 |", None),
+        ("Bench 3, sample A\nTemperature,300\n\nV,I\n0.5,1.5\n0.75,20", "2 lines above the header"),
+        ("V\tI\nV\tmA\n0.5\t1.5\n0.75\t20", "row 2 has no numbers, and is taken for units"),
+        ("V,I\nVolt,Milliampere\n0.5,1.5\n0.75,20", "row 2 has no numbers, and is taken for units"),
+        ("V (V),I [mA]\n0.5,1.5\n0.75,20", "column 'I [mA]' is named 'I'"),
+        ("who,V,I\nAnn,0.5,1.5\nBo,0.75,20", "column 'who' has text"),
+        (",V,I\n0,0.5,1.5\n1,0.75,20", "column 1 has no name"),
+        ("V,I\n0.5,1.5\nV,I\n0.75,20", "row 3 is not data"),
+        ("V,I\n0.5,1.5\n0.75,20\nTotal,21.5\nEnd of file", "row 4 is not data"),
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_table_is_read_as_people_save_it(text, note, encoding):
+    columns, notes = read_data(text.encode(encoding))
+    assert columns == TABLE
+    assert note in " ".join(notes) if note else not notes
+
+
+def test_gaps_keep_the_rows_in_step():
+    assert read_data(b"V,I\n1,\n2,NaN\n#N/A,3\n4\n5,-")[0] == {
+        "V": [1, 2, None, 4, 5],
+        "I": [None, None, 3, None, None],
+    }
+
+
+def test_a_blank_line_in_a_single_column_is_a_gap():
+    assert read_data(b"I\n1\n\n3\n\n")[0] == {"I": [1, None, 3]}
+
+
+def test_the_formulas_names_settle_the_code_page():
+    name = "\u0442\u043e\u043a"
+    assert read_data(f"V;{name}\n1;2".encode("cp1251"), [name])[0] == {"V": [1], name: [2]}
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        (b"", "needs a header"),
+        (b"1,2\n3,4", "needs a header"),
+        (b"V,I\n", "needs a header"),
+        (b"V,V\n1,2", "row 1: two columns are named 'V'"),
+        (b"V,I\n1,2\n2,3O\n3,4", "row 3, column I: '3O' is not a finite number"),
+        (b"V,I\n1,2\n2,3\n3,4,5", "row 4: has 3 cells under 2 headings"),
+        (b"V,I\n0,5,2\n2,3\n3,4", "row 2: has 3 cells under 2 headings"),
+        (b"V I T\n1 2 3\n2 3\n3 4 5", "row 3: has 2 cells under 3 headings"),
+        (b"V\tI\n1\t1,234", "row 2, column I: '1,234' may have a decimal mark"),
+        (b"PK\x03\x04", "is a workbook"),
+    ],
+)
+def test_what_could_be_misread_is_refused(body, message):
+    with pytest.raises(FormatError) as refusal:
+        read_data(body)
+    assert str(refusal.value).startswith(message)
