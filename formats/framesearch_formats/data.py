@@ -5,6 +5,7 @@ import io
 import math
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -67,7 +68,7 @@ def read_data(body: bytes, known_words: Sequence[str] = ()) -> tuple[Columns, li
         columns[name] = numbers
     if not columns:
         raise FormatError(f"has no column of numbers under its header {brief(names)}", f"row {header_at + 1}")
-    return _without_units(columns, notes), notes
+    return _as_formulas_name_them(columns, known_words, notes), notes
 
 
 def _evenly(line: str, separator: str) -> str:
@@ -183,10 +184,16 @@ def _column(name: str, at: int, rows: list[Row], reader: NumberReader, notes: li
     return numbers
 
 
-def _without_units(columns: Columns, notes: list[str]) -> Columns:
-    """`I (mA)` is named `I`, unless another column would be too."""
-    short = {name: match[1] if (match := _WITH_A_UNIT.fullmatch(name)) else name for name in columns}
-    taken = list(short.values())
-    renamed = {name: short[name] if taken.count(short[name]) == 1 else name for name in columns}
+def _as_formulas_name_them(columns: Columns, known_words: Sequence[str], notes: list[str]) -> Columns:
+    """`I (mA)` is named `I`, and so is `i` if the formulas have only `I`; unless two columns would have one name."""
+
+    def plain(name: str) -> str:
+        if name not in known_words and (match := _WITH_A_UNIT.fullmatch(name)):
+            name = match[1]
+        alike = {word for word in known_words if word.casefold() == name.casefold()}
+        return alike.pop() if len(alike) == 1 else name
+
+    taken = Counter(map(plain, columns))
+    renamed = {name: plain(name) if taken[plain(name)] == 1 else name for name in columns}
     notes += [f"column {brief(old)} is named {brief(new)}" for old, new in renamed.items() if old != new]
     return {renamed[name]: numbers for name, numbers in columns.items()}

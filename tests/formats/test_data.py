@@ -66,3 +66,8 @@ def test_what_could_be_misread_is_refused(body, message):
     with pytest.raises(FormatError) as refusal:
         read_data(body)
     assert str(refusal.value).startswith(message)
+
+
+def test_the_formulas_names_settle_the_header_and_its_case():
+    assert read_data(b"Sample,A\nv,T\n1,2", ["V", "T"])[0] == {"V": [1], "T": [2]}
+    assert read_data(b"t,T\n1,2", ["T"])[0] == {"t": [1], "T": [2]}

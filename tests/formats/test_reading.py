@@ -157,6 +157,8 @@ def test_after_gives_the_next_number(read, text, expected):
         ("t,y\n1,5\n2,", MISSING),
         ("t z y\n1 2 5\n2 3", MISSING),
         ("t y y\n1 5 6", AMBIGUOUS),
+        ("t,y\n1,0.5-", AMBIGUOUS),
+        ("part,y\nleft,5\nright,6\nTotal,11", AMBIGUOUS),
         ("t,y\n1,5,5", AMBIGUOUS),
         ("t\ty\n1,234\t5,678", AMBIGUOUS),
         ("f   y\n1.0\t0.5,\t-0.2", AMBIGUOUS),
@@ -380,3 +382,10 @@ def test_any_text_is_read_alike_wherever_its_blocks_are_cut(tmp_path_factory, te
             return repr(reader.finish(tmp_path_factory.getbasetemp(), hints=False).found)
 
     assert read_in_blocks(size) == read_in_blocks(10_000)
+
+
+def test_a_log_whose_middle_is_left_out_gives_only_what_follows_the_cut(tmp_path):
+    (tmp_path / "stdout.log").write_text("early = 1\nt y\n1 5\n\n[9000 bytes left out]\n.5 6\ndone\nlate = 2\n")
+    readings = read_outputs({"early": Rule(), "y": Rule(), "late": Rule()}, tmp_path)
+    assert readings.outputs == {"late": 2}
+    assert {fault.kind for fault in readings.unread.values()} == {"limit"}

@@ -5,7 +5,7 @@ from collections import deque
 
 from .blocks import Anchor, Block, lowered
 from .results import Picker, Reading, Source, Unread, ambiguous, missing
-from .rows import SPACES, Header, cells_of, is_rule, separator_of, shape_of
+from .rows import SPACES, Header, cells_of, is_rule, is_total, separator_of, shape_of
 from .tables import Table
 
 _LINES_IN_A_BREAK = 12  # Between two pages of a table.
@@ -57,7 +57,7 @@ class ColumnFinder:
             table = self._table if self._is_open and not self._gap else None
             if table and (plain := table.plain_rows()) and (run := plain.match(text, position)):
                 rows = run[0].splitlines()
-                table.add(line, rows)
+                table.add(line, rows, are_plain=True)
                 line, position = line + len(rows), run.end()
             else:
                 end = block.line_end(position)
@@ -87,6 +87,9 @@ class ColumnFinder:
                 is_row = self._take_bare_row(self._column, text, line)
             if is_row:
                 assert self._table
+                if self._table.count and is_total(text):
+                    reason = "the table has a row of totals, which may or may not be meant; use `after` or a `pattern`"
+                    self._table.doubt = ambiguous(reason, Source(self._file, line, text))
                 self._table.add(line, [text])
                 self._gap.clear()
                 self._is_open, self._header, self._rowless = True, None, None

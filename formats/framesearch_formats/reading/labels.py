@@ -15,7 +15,7 @@ _LONGEST_WRAPPED_LIST = 100_000
 _COMMAND = re.compile(r"\s*(?:\d+ : )?(?:\.(?:param|meas|model|option|ic|func|step|tran)\w*|let) ", re.IGNORECASE)
 _GAVE_UP = re.compile(r"convergence fail|failed to converge|not converge|no convergence|diverged(?! *[=:])")
 _ENDS_IN_FAILURE = re.compile(r"failed(?<! 0 failed)[!. ]*\n")
-_NEXT_NUMBER = re.compile(rf"(?<![\w.#])(?<!\w[(\[-])(?!\*+[ \t]*[^\W\d])(?:{NUMBER})")
+_NEXT_NUMBER = re.compile(rf"(?<![\w.#])(?<!\w[(\[-])(?!(?<=\*)\*|\*++[ \t]*[^\W\d])(?:{NUMBER})")
 _BANNER = re.compile(r"^[ \t]*\*{20,}[ \t]*$", re.MULTILINE)
 
 

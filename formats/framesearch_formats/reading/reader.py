@@ -11,9 +11,8 @@ from .hints import hints_for
 from .labels import Echoes
 from .results import STANDARD_OUTPUT, Reading, Readings, Unread, missing
 from .rule import Rule
-from .scan import BLOCK_SIZE, TEXT_KEPT_FOR_HINTS, Scan
+from .scan import BLOCK_SIZE, LOG, TEXT_KEPT_FOR_HINTS, Scan
 
-_LOG = "stdout.log"
 _FILES_SEARCHED_FOR_HINTS = 20
 
 
@@ -78,12 +77,12 @@ class OutputReader:
         rule = self._rules[name]
         own = rule.file or self._default_file
         files = [own] if fault.kind == "ambiguous" else [own, *(file for file in texts if file != own)]
-        places = [(None if file == self._default_file else file or _LOG, texts[file]) for file in files]
+        places = [(None if file == self._default_file else file or LOG, texts[file]) for file in files]
         return replace(fault, hints=hints_for(name, rule, fault, places, name in self._lists, self._echoes))
 
     def _other_texts(self, folder: Path) -> Iterator[tuple[str, Block]]:
         """The folder's small text files, which no rule reads."""
-        passed_over = {*self._scans, *self._inputs, *([_LOG] if self.reads_standard_output else [])}
+        passed_over = {*self._scans, *self._inputs, *([LOG] if self.reads_standard_output else [])}
         with suppress(OSError):
             paths = (path for path in sorted(folder.iterdir()) if path.name not in passed_over and path.is_file())
             small = (path for path in paths if path.stat().st_size <= TEXT_KEPT_FOR_HINTS)
@@ -104,7 +103,7 @@ def read_outputs(
     hints: bool = True,
 ) -> Readings:
     """Reads a finished run's folder, in which stdout.log stands for standard output. See `OutputReader`."""
-    reader = OutputReader(rules, default_file or _LOG, lists=lists, inputs=inputs)
+    reader = OutputReader(rules, default_file or LOG, lists=lists, inputs=inputs)
     return reader.finish(folder, hints=hints)
 
 

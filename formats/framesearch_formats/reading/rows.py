@@ -18,12 +18,17 @@ _WORD = re.compile(r'"[^"]*"|\S+(?:\s(?:\([^()]*\)|\[[^\[\]]*\])(?!\S))?')
 _WORDS = re.compile(r"\S+(?: \S+)*")
 _DECIMAL_COMMAS = re.compile(r"\s*(?:[-+]?\d+(?:,\d+)?(?:[eE][-+]?\d+)?(?:\s+|$))+")
 _COMMENT_MARK = re.compile(r"^\s*[#%!]+")
+_TOTAL = re.compile(r'[\s"|]*(?:(?:grand |sub)?totals?|sum|mean|average)\b:?"?\s*(?:[,;|\t]|\s[-+.\d])', re.IGNORECASE)
 _RULE = re.compile(r"[-=_+|*#~:,;\"\s\u2500-\u257f]*")
 
 
 def is_rule(line: str) -> bool:
     """Blank, a rule of dashes, or a spreadsheet's empty row."""
     return bool(_RULE.fullmatch(line))
+
+
+def is_total(line: str) -> bool:
+    return bool(_TOTAL.match(line))
 
 
 def cells_of(line: str, separator: str) -> list[str]:

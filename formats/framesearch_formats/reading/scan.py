@@ -1,5 +1,6 @@
 """One pass over one file or stream, for all the rules that read it."""
 
+import re
 from collections import deque
 from collections.abc import Collection, Mapping
 
@@ -15,6 +16,8 @@ from .rule import Rule
 
 BLOCK_SIZE = 2**18
 TEXT_KEPT_FOR_HINTS = 500_000
+LOG = "stdout.log"
+_CUT = re.compile(r"^\[\d+ bytes left out\]$", re.MULTILINE)  # A long log keeps only its two ends.
 
 
 class Scan:
@@ -27,6 +30,7 @@ class Scan:
         }
         self._waiting = bytearray()
         self._next_line = 1
+        self._cut_at = 0
         self._last_blocks: deque[tuple[int, str]] = deque()
         self._size_kept = 0
 
@@ -42,6 +46,8 @@ class Scan:
             return
         block = Block(self._file, first_line or self._next_line, uncoloured(text).replace("\0", ""))
         self._next_line = block.line_number(len(block.text))
+        if self._file == LOG and (cut := _CUT.search(block.text)):
+            self._cut_at = block.line_number(cut.start())
         for finders in self._finders.values():
             for finder in finders:
                 finder.feed(block)
@@ -80,6 +86,9 @@ class Scan:
             return faults[0] if faults else missing(_absence(name, self._rules[name], self._file))
         if not all(same_value(reading, readings[0]) for reading in readings):
             return ambiguous("it stands in two places, with different numbers", *(found.source for found in readings))
+        rows_above = 0 if isinstance(readings[0].value, list) else readings[0].rows - 1
+        if self._cut_at and readings[0].source.line - rows_above <= self._cut_at + 2:  # The next line is a part of one.
+            return Unread("limit", f"it may rest on the part of {LOG} that was left out; run the program again")
         return readings[0]
 
 

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 from functools import lru_cache
+from itertools import count, repeat
 
 from ..cell_numbers import NumberReader
 from ..errors import FormatError
@@ -27,15 +28,15 @@ class Table:
         self.doubt: Unread | None = None
         self._picker, self._suffix = picker, suffix
         self._first_rows: list[str] = []
-        self._waiting: list[tuple[int, str]] = []
+        self._waiting: list[tuple[int, str, bool]] = []
         self._last_row = ""
 
-    def add(self, line: int, rows: list[str]) -> None:
+    def add(self, line: int, rows: list[str], are_plain: bool = False) -> None:
         self.shape = self.shape or shape_of(cells_of(rows[0], self.separator))
         self._first_rows += rows[: _ROWS_THAT_SHOW_THE_MARK - len(self._first_rows)]
         if len(self._waiting) > _ROWS_IN_A_BATCH:
             self._pick()
-        self._waiting += enumerate(rows, line)
+        self._waiting += zip(count(line), rows, repeat(are_plain))
         self._last_row = rows[-1]
         self.count += len(rows)
 
@@ -77,10 +78,22 @@ class Table:
 
     def _pick(self) -> None:
         rows, self._waiting = self._waiting, []
-        commas = self._comma_reader([*self._first_rows, *(row for _, row in rows[-_ROWS_THAT_SHOW_THE_MARK:])])
+        commas = self._comma_reader([*self._first_rows, *(row for _, row, _ in rows[-_ROWS_THAT_SHOW_THE_MARK:])])
         chosen = {"last": rows[-1:], "first": rows[:1]}.get(self._picker.rows, rows)
-        for line, row in chosen:
-            self._picker.add(self._number(row, commas), line, row)
+        place = self._plain_place()
+        separator = None if self.separator == SPACES else self.separator
+        for line, row, is_plain in chosen:
+            number: float | Unread | None = None
+            if is_plain and place is not None and not commas:
+                number = parse_number(row.split(separator)[place].strip())
+            self._picker.add(self._number(row, commas) if number is None else number, line, row)
+
+    def _plain_place(self) -> int | None:
+        """Where the wanted cell is in a plain row, if there can be no doubt."""
+        if isinstance(self.column, int):
+            return self.column - 1 if self.column <= len(self.shape) else None
+        is_clear = len(self.column.places) == 1 and len(self.column.cells) == len(self.shape)
+        return self.column.places[0] if is_clear else None
 
     def _comma_reader(self, rows: Iterable[str]) -> NumberReader | None:
         """None if no number has a comma, for then a program's point is a decimal point."""

@@ -18,9 +18,9 @@ _NUMBER = re.compile(NUMBER)
 _TOUCHING = re.compile(rf"(?>{NUMBER})(?:(?:(?=[-+*])|(?<=\*))(?>{NUMBER}))++")
 _ANOTHER = re.compile(rf"(?:[ \t]*[,;][ \t]*|[ \t]+|(?=[-+*]))({NUMBER})(?![^\s,;)\]*+-])")
 _LIST = re.compile(r"[ \t]*(?:array)?[\[(]+([^\[\]()]*)[\])]+(?![ ,]*[\[(])")
-# A decimal comma or groups of three, a time, a date, a version, a fraction, a power, or a complex number.
+# A decimal comma or groups of three, a time, a date, a version, a fraction, a power, a complex number, a late minus.
 _GOES_ON = re.compile(
-    r"[:/'_.^]\d|\^|[xX][0-9a-fA-F]|[eEdD][-+]?$|[eEdD][-+]|\s*[x*\xd7\xb7]\s*10|\s+[eE]\s*[-+]?\s*\d+(?!\S)"
+    r"[:/'_.^]\d|\^|-(?!\S)|[xX][0-9a-fA-F]|[eEdD][-+]?$|[eEdD][-+]|\s*[x*\xd7\xb7]\s*10|\s+[eE]\s*[-+]?\s*\d+(?!\S)"
     r"|\s*[-+]\s*[\d.]+(?:[eE][-+]?\d+)?[ij]\b|[ij]\b"
 )
 _WHOLE_GOES_ON = re.compile(r"[,-]\d| \d{3}(?!\d)")

@@ -1,0 +1,57 @@
+"""The examples' input decks, run by the real programs, give outputs that agree with a calculation by hand."""
+
+import subprocess
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from framesearch_formats.data import read_data
+from framesearch_formats.reading import OutputReader, Rule
+from tests.client.support import require
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+def outputs_of(example, folder, params, names=(), lists=()):
+    blackbox = tomllib.loads((EXAMPLES / example / f"{example}.toml").read_text())["blackbox"]
+    require(blackbox["command"][0])
+    (deck,) = blackbox["templates"]
+    (folder / deck).write_text((EXAMPLES / example / deck).read_text().format(**params))
+    rules = {name: Rule.from_table(table, name) for name, table in blackbox.get("read", {}).items()}
+    reader = OutputReader(dict.fromkeys(names, Rule()) | rules, lists=lists)
+    reader.feed(subprocess.run(blackbox["command"], cwd=folder, capture_output=True, check=True).stdout)
+    readings = reader.finish(folder)
+    assert not readings.unread
+    return readings.outputs
+
+
+def test_the_amplifier_draws_the_current_of_its_two_branches(tmp_path):
+    params = {"rb1": 100e3, "rb2": 22e3, "rc": 2200, "re": 680}
+    outputs = outputs_of("amplifier", tmp_path, params, ["power", "gain", "bandwidth", "v(c)", "v(e)"])
+
+    collector = (12 - outputs["v(c)"]) / 2200
+    assert collector == pytest.approx(outputs["v(e)"] / 680, rel=0.01)
+    assert outputs["power"] == pytest.approx(12 * (collector + 12 / 122e3), rel=0.01)
+    assert outputs["gain"] == pytest.approx(41.25, abs=0.1)
+    assert outputs["bandwidth"] == pytest.approx(625e3, rel=0.01)
+
+
+def test_the_diode_fits_its_table_with_the_parameters_that_made_it(tmp_path):
+    names = ["current", "voltage"]
+    outputs = outputs_of("diode", tmp_path, {"saturation": 2.5e-9, "emission": 1.75, "resistance": 0.6}, names, names)
+    data, notes = read_data((EXAMPLES / "diode/forward.csv").read_bytes())
+
+    assert len(outputs["current"]) == 121  # On three pages.
+    model = np.interp(np.log(data["I"]), np.log(outputs["current"]), outputs["voltage"])
+    assert np.abs((model - data["V"]) / data["sigma"]).max() < 3
+    assert not notes
+
+
+def test_the_bracket_bends_as_a_beam(tmp_path):
+    outputs = outputs_of("bracket", tmp_path, {"root": 40, "middle": 40, "end": 40})
+
+    assert outputs["tonnes"] == pytest.approx(300 * 8 * 40 * 7.85e-9)
+    assert outputs["stress"] == pytest.approx(1000 * 300 / (8 * 40**2 / 6), rel=0.01)
+    assert outputs["tip"] == pytest.approx(-1000 * 300**3 / (3 * 210000 * 8 * 40**3 / 12), rel=0.03)
