@@ -64,6 +64,9 @@ def read(request, monkeypatch, tmp_path):
         ("gain = 2\nloss = 3\n SOLVER:  Convergence failed", MISSING),
         ("Convergence failed\ngain = 2\n3 steps for the gain, 0 failed", 2),
         ("loss = 2", MISSING),
+        ("t gain\n1 5\ngain = failed", MISSING),
+        ("gain = 7\nSolving for gain\n1 2 3\nwriting gain to file", 7),
+        ("{'gain': np.float64(2.5)}", 2.5),
         ("", MISSING),
         ("max gain = 2\nmin gain = 1", AMBIGUOUS),
         ("Gain = 2\nGAIN = 1", AMBIGUOUS),
@@ -121,6 +124,8 @@ def test_a_rule_says_what_a_suffix_means(read, text, suffix, expected):
         ("Total mass is = ?\ntime = 3", MISSING),
         ("Total mass is", MISSING),
         ("Total mass is 1,5", AMBIGUOUS),
+        ("Total mass is - 5", AMBIGUOUS),
+        ("Total mass is: Error 42", MISSING),
     ],
 )
 def test_after_gives_the_next_number(read, text, expected):
@@ -154,6 +159,10 @@ def test_after_gives_the_next_number(read, text, expected):
         (PAGE, MISSING),
         (f"{PAGE}0 0.1 5\nnext case\n{PAGE}", MISSING),
         ("t y\n1 5\n2 failed", MISSING),
+        ("t y\n1 5\n2 error", MISSING),
+        ("t y z\n1 failed failed\n2 3 4", MISSING),
+        ("y\n5\n******", [5, NAN]),
+        ("axis,y\ny,5\nz,6", [5, 6]),
         ("t,y\n1,5\n2,", MISSING),
         ("t z y\n1 2 5\n2 3", MISSING),
         ("t y y\n1 5 6", AMBIGUOUS),
@@ -189,6 +198,10 @@ def test_a_column_is_found_by_its_header(read, text, expected):
 )
 def test_a_column_is_found_by_its_position(read, text, after, expected):
     assert read(text, after=after, column=2, rows="all") == expected
+
+
+def test_after_does_not_end_inside_a_number(read):
+    assert read("step 1 7\nstep 10 8", after="step 1") == 7
 
 
 def test_after_picks_one_of_several_tables_with_the_word(read):

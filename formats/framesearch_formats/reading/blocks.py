@@ -56,7 +56,8 @@ class Anchor:
     def __init__(self, text: str) -> None:
         self.text = text
         self._longest_word = max(text.split(), key=len)
-        self._backwards = re.compile(r"[ \t]++".join(map(re.escape, text[::-1].split())))
+        whole_number = r"(?<!\d)" if text[-1].isdecimal() else ""  # "step 1" is not in "step 10".
+        self._backwards = re.compile(whole_number + r"[ \t]++".join(map(re.escape, text[::-1].split())))
 
     def last_end(self, block: Block) -> int | None:
         match = self._backwards.search(block.backwards) if self._longest_word in block.text else None

@@ -79,7 +79,7 @@ class ColumnFinder:
         return start
 
     def _take(self, text: str, line: int) -> None:
-        overflowed = self._is_open and not self._gap and re.fullmatch(r"(?:\s*\*{3,}+){2,}\s*", text)
+        overflowed = self._is_open and not self._gap and self._table and self._table.is_overflowed(text)
         if overflowed or not is_rule(text):
             if isinstance(self._column, str):
                 is_row = not self._take_header(text, line) and self._take_headed_row(text, line)
@@ -110,11 +110,13 @@ class ColumnFinder:
         known = self._table.column if self._table else None
         if header is None or (isinstance(known, Header) and known.is_exact and not header.is_exact):
             return False
-        if self._is_open and self._table and "n" in shape_of(header.cells) and self._table.takes(text):
-            return False
+        if "n" in shape_of(header.cells) and (self._header or self._is_open or len(header.cells) == 2):
+            return False  # A row that has the word in a cell of text.
         self._header, self._under_header = (header, Source(self._file, line, text)), []
         # A sentence may have the word too. The same header again, if not on a new page, is a table that came out empty.
-        is_known = not isinstance(known, Header) or (known.cells == header.cells and "\f" not in "".join(self._gap))
+        is_known = header.separator != SPACES
+        if isinstance(known, Header):
+            is_known = known.cells == header.cells and "\f" not in "".join(self._gap)
         if is_known and not (self._anchor and self._table):
             self._rowless = self._header[1]
         return True
@@ -122,6 +124,8 @@ class ColumnFinder:
     def _wait_for_a_row(self, text: str, line: int) -> None:
         assert self._header
         if line > self._header[1].line:
+            if not self._table and not self._under_header and "---" in text:
+                self._rowless = self._header[1]
             self._under_header.append(text)
         words = sum(not is_rule(under) for under in self._under_header)
         if words > _LINES_UNDER_A_HEADER or len(self._under_header) > _LINES_IN_A_BREAK:
@@ -144,6 +148,7 @@ class ColumnFinder:
             is_row = is_row and (fits or len(shape) > 1)
         else:
             is_row = "n" in shape and (len(shape) > 1 or fits)
+        is_row = is_row or (fits and "t" not in shape)
         # Text under the header, other than as many units, may be the header of another table.
         above = [under for under in self._under_header if not is_rule(under) and not _ASIDE.match(under)]
         if not is_row or (above and not (self._under_header[0] is above[0] or header.separator != SPACES)):

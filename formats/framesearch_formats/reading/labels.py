@@ -16,6 +16,7 @@ _COMMAND = re.compile(r"\s*(?:\d+ : )?(?:\.(?:param|meas|model|option|ic|func|st
 _GAVE_UP = re.compile(r"convergence fail|failed to converge|not converge|no convergence|diverged(?! *[=:])")
 _ENDS_IN_FAILURE = re.compile(r"failed(?<! 0 failed)[!. ]*\n")
 _NEXT_NUMBER = re.compile(rf"(?<![\w.#])(?<!\w[(\[-])(?!(?<=\*)\*|\*++[ \t]*[^\W\d])(?:{NUMBER})")
+_ERROR = re.compile(r"(?:\s*[=:])?\s+(?:ERROR|Error)\b")
 _BANNER = re.compile(r"^[ \t]*\*{20,}[ \t]*$", re.MULTILINE)
 
 
@@ -151,7 +152,19 @@ class AfterFinder:
         # In "gain = ?", and then "time = 3", the number is another label's.
         has_own_label = re.search(r"=[^=]*=", re.sub("={2,}", "", between))
         is_labelled = self._anchor.text.rstrip().endswith("=") and re.search(r"[^\W\d]", between)
-        if not match or len(between) > _TEXT_KEPT_AFTER or FAILURE.search(between) or has_own_label or is_labelled:
+        if (
+            not match
+            or len(between) > _TEXT_KEPT_AFTER
+            or FAILURE.search(between)
+            or _ERROR.match(between)
+            or has_own_label
+            or is_labelled
+        ):
             return missing(f"no number follows the last {brief(self._anchor.text)}", kept.source(0))
+        if re.search(r"(?<!\S)- +$", between):
+            return ambiguous(
+                "a dash stands apart from the number, and may be its sign; add it to `after` if not",
+                kept.source(match.start()),
+            )
         rest = text[match.start() : kept.line_end(match.start())]
         return self._verdicts.judge(first_value(rest, self._suffix, kept.source(match.start())))

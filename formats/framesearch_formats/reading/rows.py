@@ -17,6 +17,7 @@ _UNIT = re.compile(r"\s+\(.*\)$|\s*\[[^\d\]][^\]]*\]$")
 _WORD = re.compile(r'"[^"]*"|\S+(?:\s(?:\([^()]*\)|\[[^\[\]]*\])(?!\S))?')
 _WORDS = re.compile(r"\S+(?: \S+)*")
 _DECIMAL_COMMAS = re.compile(r"\s*(?:[-+]?\d+(?:,\d+)?(?:[eE][-+]?\d+)?(?:\s+|$))+")
+_SENTENCE_WORDS = frozenset({"=", "the", "for", "of", "with", "and", "was", "are"})
 _COMMENT_MARK = re.compile(r"^\s*[#%!]+")
 _TOTAL = re.compile(r'[\s"|]*(?:(?:grand |sub)?totals?|sum|mean|average)\b:?"?\s*(?:[,;|\t]|\s[-+.\d])', re.IGNORECASE)
 _RULE = re.compile(r"[-=_+|*#~:,;\"\s\u2500-\u257f]*")
@@ -46,7 +47,11 @@ def cells_of(line: str, separator: str) -> list[str]:
 def shape_of(cells: list[str]) -> str:
     """A letter for each cell: `n` for a number, `-` for a gap or a word such as "failed", and `t` for other text."""
     return "".join(
-        "n" if _NUMERIC.fullmatch(cell) else "-" if not cell.strip("-?") or FAILURE.fullmatch(cell) else "t"
+        "n"
+        if _NUMERIC.fullmatch(cell)
+        else "-"
+        if cell.strip("-?").lower() in ("", "error") or FAILURE.fullmatch(cell)
+        else "t"
         for cell in cells
     )
 
@@ -74,6 +79,8 @@ class Header:
     @classmethod
     def of(cls, line: str, word: str, other_names: frozenset[str]) -> Self | None:
         line = line if word.startswith(("#", "%", "!")) else _COMMENT_MARK.sub(lambda mark: " " * len(mark[0]), line)
+        if "----" in line:  # A title between dashes.
+            return None
         splits = [(separator, cells_of(line, separator)) for separator in _SEPARATORS if separator in line.strip()]
         for words in (_WORD, _WORDS):
             splits.append((SPACES, [cell.strip('"') for cell in words.findall(line)]))
@@ -81,7 +88,9 @@ class Header:
             names = [cell if cell == word else _UNIT.sub("", cell) for cell in cells]
             exact = [place for place, name in enumerate(names) if name == word]
             places = exact or [place for place, name in enumerate(names) if may_stand_for(name, word, other_names)]
-            if places and not (separator == SPACES and ("n" in shape_of(cells) or "=" in cells)):
+            if places and not (
+                separator == SPACES and ("n" in shape_of(cells) or not _SENTENCE_WORDS.isdisjoint(cells))
+            ):
                 return cls(line, separator, cells, places, bool(exact))
         return None
 

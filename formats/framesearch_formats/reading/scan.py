@@ -84,6 +84,8 @@ class Scan:
             return unclear[0]
         if not readings:
             return faults[0] if faults else missing(_absence(name, self._rules[name], self._file))
+        if later := [fault for fault in faults if fault.hints and fault.hints[0].source.line > readings[0].source.line]:
+            return later[0]
         if not all(same_value(reading, readings[0]) for reading in readings):
             return ambiguous("it stands in two places, with different numbers", *(found.source for found in readings))
         rows_above = 0 if isinstance(readings[0].value, list) else readings[0].rows - 1

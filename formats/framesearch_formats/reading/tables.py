@@ -14,6 +14,7 @@ from .results import Picker, Reading, Unread, ambiguous, missing
 from .rows import SPACES, Header, cells_of, shape_of
 from .values import lone_number
 
+_WIDEST_FIELD = 25
 _ROWS_IN_A_BATCH = 2000
 _ROWS_THAT_SHOW_THE_MARK = 50
 
@@ -59,6 +60,12 @@ class Table:
         ):
             return "n" in shape or "t" not in shape
         return shape[0] == "n" and (2 * shape.count("n") > len(shape) or "t" not in shape)
+
+    def is_overflowed(self, line: str) -> bool:
+        """Stars alone are a banner, unless they stand in the table's fields."""
+        fields = line.split()
+        is_stars = all(len(field) >= 3 and not field.strip("*") for field in fields)
+        return is_stars and len(fields) == len(self.shape) and max(map(len, fields), default=0) <= _WIDEST_FIELD
 
     def starts_again(self, row: str) -> bool:
         return cells_of(row, self.separator)[0] == cells_of(self._first_rows[0], self.separator)[0]

@@ -17,6 +17,7 @@ FAILURE = re.compile(r"(?i)\b(?:fail(?:ed|ure)?|diverged|n/?a|none|null|undefine
 _NUMBER = re.compile(NUMBER)
 _TOUCHING = re.compile(rf"(?>{NUMBER})(?:(?:(?=[-+*])|(?<=\*))(?>{NUMBER}))++")
 _ANOTHER = re.compile(rf"(?:[ \t]*[,;][ \t]*|[ \t]+|(?=[-+*]))({NUMBER})(?![^\s,;)\]*+-])")
+_NUMPY_SCALAR = re.compile(r"np\.(?:float|int)\d+\(([^()]*)\)")
 _LIST = re.compile(r"[ \t]*(?:array)?[\[(]+([^\[\]()]*)[\])]+(?![ ,]*[\[(])")
 # A decimal comma or groups of three, a time, a date, a version, a fraction, a power, a complex number, a late minus.
 _GOES_ON = re.compile(
@@ -84,6 +85,7 @@ def first_value(text: str, suffix: str | None, source: Source) -> Reading | Unre
 
 def whole_value(text: str, suffix: str | None, source: Source, is_list: bool) -> Reading | Unread:
     """What stands after `NAME =`. Several numbers are a list if they are in brackets, or if a list is wanted."""
+    text = _NUMPY_SCALAR.sub(r"\1", text) if "np." in text else text
     bracketed = _LIST.match(text)
     text = (bracketed[1] if bracketed else text).strip()
     first = _NUMBER.match(text)
