@@ -66,7 +66,7 @@ def explain(model: type[BaseModel], error: ValidationError) -> tuple[str, str]:
             model = _model_in(model.model_fields[part].annotation) or model
     cause = problem.get("ctx", {}).get("error")
     if isinstance(cause, InputError):
-        field, message = f"{field}.{cause.field}".rstrip("."), cause.message
+        field, message = f"{field}.{cause.field}".rstrip(".").replace(".[", "["), cause.message
     elif problem["type"] == "extra_forbidden":
         message = f"unknown field; {suggest(str(problem['loc'][-1]), model.model_fields)}"
     elif problem["type"] == "missing":

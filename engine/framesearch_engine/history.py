@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .errors import InputError
+from .goal import Outputs
 from .methods import METHODS
 from .problem import FAILED, Method, Outcome, Past, Problem
 from .repeats import REMEMBERED, Repeats
@@ -36,6 +37,7 @@ class History:
     queue: Sequence[list[Value]] = ()
     converged: bool = False
     stopped: bool = False
+    outputs_of: Callable[[int], Outputs | None] | None = None  # Called for the best result alone.
 
 
 def rebuilt_run(spec: Spec, problem: Problem, history: History) -> Run:
@@ -49,9 +51,8 @@ def rebuilt_run(spec: Spec, problem: Problem, history: History) -> Run:
     run.queue, run.open_from_queue = list(history.queue), list(history.open_from_queue)
     run.converged, run.stopped = history.converged, history.stopped
     if (best := past.best) is not None:
-        run.best = Record.of(
-            problem.space, history.ids[best], history.points[best], past.points[best], past.brief(best)
-        )
+        outputs = history.outputs_of(best) if history.outputs_of else None
+        run.best = Record.of(problem.space, history.ids[best], history.points[best], past.brief(best), outputs)
     # A method may begin with the start, however long ago that was tried.
     starts = np.flatnonzero((past.points == problem.space.start).all(axis=1)).tolist()
     for place in [*range(len(past))[0 if problem.space.discrete.all() else -REMEMBERED :], *starts]:
@@ -70,7 +71,7 @@ def _as_a_method_sees_it(spec: Spec, problem: Problem, history: History) -> Past
             return FAILED
         vectors = history.residuals_of(place) if problem.norm else None, history.constraints[place]
         arrays = (None if vector is None else np.array(vector, dtype=float) for vector in vectors)
-        return Result(history.values[place], *arrays).outcome(spec.maximize)
+        return Result(history.values[place], next(arrays), next(arrays)).outcome(spec.maximize)
 
     values = np.array(history.values, dtype=float) * (-1 if spec.maximize else 1)
     violations = np.array(list(map(violation_of, history.constraints)), dtype=float)

@@ -1,6 +1,6 @@
 """The whole ask/tell loop, for a function in this process."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,25 +20,29 @@ class Minimum:
     feasible: bool
     evaluations: int
     stop_reason: StopReason
+    outputs: dict[str, Any] | None = None
+    failure: str | None = None  # As `Optimizer.failure`.
 
 
 def minimize(f: Callable[[list[Any]], Any], x0: Any = None, **spec: Any) -> Minimum:
-    """Optimize `f`, which takes the list `x` and returns a value, or residuals when `norm` is set.
+    """Optimize `f`, which takes the list `x` and returns the mapping of outputs that `objective` is a formula of.
 
-    With `constraints`, it returns the pair `(value, constraints)`, or one list that ends with the constraints.
+    With no `objective` it returns a value, or residuals when `norm` is set; and with `constraints`, the pair
+    `(value, constraints)`, or one list that ends with the constraints.
     """
     optimizer = Optimizer(x0=x0, **spec)
-    count = len(optimizer.spec.constraint_names)
+    count = 0 if optimizer.spec.takes_outputs else optimizer.spec.constraint_count
     while (stop_reason := optimizer.stop_reason) is None:
         (trial,) = optimizer.ask()
         optimizer.tell(trial.id, *_split(f(trial.x), count))
+    evaluations, failure = optimizer.evaluations, optimizer.failure
     if (best := optimizer.best) is None:
-        return Minimum(None, None, None, False, optimizer.evaluations, stop_reason)
-    return Minimum(best.x, best.params, best.value, best.feasible, optimizer.evaluations, stop_reason)
+        return Minimum(None, None, None, False, evaluations, stop_reason, None, failure)
+    return Minimum(best.x, best.params, best.value, best.feasible, evaluations, stop_reason, best.outputs, failure)
 
 
 def _split(returned: Any, constraint_count: int) -> tuple[Any, Any]:
-    if constraint_count == 0 or not hasattr(returned, "__len__"):
+    if constraint_count == 0 or isinstance(returned, Mapping) or not hasattr(returned, "__len__"):
         return returned, None
     if len(returned) == 2 and any(part is None or hasattr(part, "__len__") for part in returned):
         return returned[0], returned[1]

@@ -3,7 +3,7 @@
 import math
 import secrets
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -13,10 +13,11 @@ from framesearch_formats.wording import brief
 from .arrays import Vector
 from .errors import InputError, suggest
 from .history import History, rebuilt_run
+from .known import KnownLimits
 from .methods import METHODS
-from .problem import Outcome, Problem
+from .problem import FAILED, Outcome, Problem
 from .repeats import Repeats
-from .results import Result, completed_point, read_point, read_result
+from .results import NOTHING, Result, completed_point, read_point, read_result, read_told
 from .run import OpenTrial, Record, Run
 from .space import Space
 from .spec import STOPPING_FIELDS, Spec, parse_spec
@@ -27,6 +28,7 @@ StopReason = Literal["converged", "budget", "target", "stopped", "exhausted", "u
 
 STATE_VERSION = 2
 _MOST_REPEATS = 200  # In a row, before a new point is forced on the method.
+_MOST_MISSES = 5  # Proposals in a row with no allowed point near them, before the same.
 _PATIENCE = 1000  # Results with none finite, before a run that has no budget gives up.
 
 
@@ -37,6 +39,7 @@ class Trial:
     id: int
     x: list[Any]
     params: dict[str, Any]
+    derived: dict[str, Any] = field(default_factory=dict)  # The spec's derived formulas of variables alone.
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,7 @@ class Best:
     value: float
     feasible: bool
     id: int | None
+    outputs: dict[str, Any] | None = None
 
 
 class Optimizer:
@@ -58,12 +62,20 @@ class Optimizer:
         self._configure(parse_spec({**spec, "seed": seed}))
         for_method, for_repeats = np.random.Generator(np.random.PCG64(self.spec.seed)).spawn(2)
         self._run = Run(METHODS[self.spec.method].begin(self._problem, for_method), Repeats(for_repeats))
+        if self._known and self._known.allows(start := self._space.decode(self._space.start)):
+            self._run.spare = start
 
     def _configure(self, spec: Spec) -> None:
         self._spec = spec
-        self._space = Space(spec.all_variables, METHODS[spec.method].unit)
+        # Rounding is enough to shake the paper's variants out of the stalls that it reports.
+        rounds = spec.method != "paper" or spec.takes_outputs
+        self._space = Space(spec.all_variables, METHODS[spec.method].unit, rounds)
+        self._known = KnownLimits(spec.goal, self._space) if spec.goal.known_limits else None
+        if self._known and (start := self._known.search(self._space.start, bool, np.random.default_rng(0))):
+            self._space = self._space.starting_at(start)
+            self._known = KnownLimits(spec.goal, self._space)
         norm = None if spec.maximize else spec.norm
-        settings = norm, len(spec.constraint_names), spec.tolerance, spec.method_options
+        settings = norm, spec.constraint_count, spec.tolerance, spec.method_options
         self._problem = Problem(self._space, *settings, self._is_new, self._new_point_near)
 
     @property
@@ -92,7 +104,18 @@ class Optimizer:
         if (record := self._run.best) is None:
             return None
         value = -record.outcome.value if self.spec.maximize else record.outcome.value
-        return Best(list(record.x), self._params(record.x), value, record.outcome.violation == 0, record.trial_id)
+        feasible, outputs = record.outcome.violation == 0, record.outputs and {**record.outputs}
+        return Best(list(record.x), self._params(record.x), value, feasible, record.trial_id, outputs)
+
+    @property
+    def failure(self) -> str | None:
+        """Why no point can be given out; or else why the formulas last failed a trial."""
+        if self._known and self._is_covered and (broken := self._known.broken(self._space.decode(self._space.start))):
+            return (
+                f"no point within the bounds was found to meet the constraints on the variables; the start breaks "
+                f"{', '.join(map(brief, broken[:5]))}. Loosen them, or start from a point that meets them"
+            )
+        return self._run.last_failure
 
     @property
     def done(self) -> bool:
@@ -116,8 +139,8 @@ class Optimizer:
                 return "target"
             if run.best.escaped:
                 return "unbounded"
-        if not run.open_trials and run.repeats.cover(self._space):
-            return "exhausted" if run.best else "failed"
+        if not run.open_trials and self._is_covered:
+            return "exhausted" if run.best and (not self._known or self._known.allows(run.best.x)) else "failed"
         if run.converged and run.best is not None and run.best.outcome.violation == 0:
             return "converged"
         if spec.max_evals is None:
@@ -126,6 +149,10 @@ class Optimizer:
         if self.evaluations >= spec.max_evals:
             return "budget" if run.best else "failed"
         return None
+
+    @property
+    def _is_covered(self) -> bool:
+        return self._run.repeats.cover(self._space) or (self._known is not None and self._run.spare is None)
 
     def ask(self, count: int = 1) -> list[Trial]:
         """Up to `count` new trials. None at all means that the run is done, or needs a result first."""
@@ -151,39 +178,45 @@ class Optimizer:
         if x not in run.queue and all(x != trial.x for trial in run.open_trials.values()):
             run.queue.append(x)
 
-    def tell(self, id: int, value: Any, constraints: Any = None) -> bool:
-        """Record a trial's value, or its residuals when `norm` is set. None, NaN and infinities mean failed.
+    def tell(self, id: int, value: Any = NOTHING, constraints: Any = None, *, outputs: Any = None) -> bool:
+        """Record a trial's outputs; or with no `objective` its value, or its residuals when `norm` is set.
 
-        The first result for a trial stands: a second changes nothing and gives False.
+        None, NaN and infinities mean failed. The first result for a trial stands: a second gives False.
         """
-        run = self._run
-        if isinstance(id, bool) or not isinstance(id, int | np.integer) or not 1 <= id <= run.asked:
-            raise InputError("id", f"there is no trial {brief(id)}; tell the id of a trial that ask gave")
-        if id not in run.open_trials:
+        if (trial := self._open_trial(id)) is None:
             return False
-        result = self.read_result(value, constraints)
-        trial = run.open_trials.pop(id)
+        return self.take(id, trial.x, self._read(trial.x, (value, constraints, outputs), added=False))
+
+    def add(self, x: Any, value: Any = NOTHING, constraints: Any = None, *, outputs: Any = None) -> None:
+        """Record a result that was not asked for, at a list or a mapping of values. It costs none of the budget.
+
+        With `norm` set, `value` is the residuals, or a bare number for the objective itself.
+        """
+        x = self.read_point(x)
+        self.take(None, x, self._read(x, (value, constraints, outputs), added=True))
+
+    def take(self, id: int | None, x: list[Any], result: Result) -> bool:
+        """For services: `tell`, or with no id `add` at the checked point `x`, for a result that is judged already."""
+        run = self._run
+        if id is None:
+            outcome = self._record(None, x, result, is_users=True)
+            run.repeats.note_added(self._space, x, outcome)
+            self._observe(None, self._space.encode(x), outcome)
+            self._keep_a_spare(x)
+            return True
+        if (trial := self._open_trial(id)) is None:
+            return False
+        del run.open_trials[id]
         if is_users := id in run.open_from_queue:
             run.open_from_queue.remove(id)
         if trial.point is None:
             return True
-        outcome = self._record(int(id), trial.x, trial.point, result, is_users)
+        outcome = self._record(int(id), trial.x, result, is_users)
         run.repeats.note_told(trial.x, outcome)
         for key in trial.keys:
             self._observe(key, trial.point, outcome)
         run.converged |= run.method.converged and self.spec.tolerance > 0
         return True
-
-    def add(self, x: Any, value: Any, constraints: Any = None) -> None:
-        """Record a result that was not asked for, at a list or a mapping of values. It costs none of the budget.
-
-        With `norm` set, `value` is the residuals, or a bare number for the objective itself.
-        """
-        x, result = self.read_point(x), self.read_result(value, constraints, added=True)
-        point = self._space.encode(x)
-        outcome = self._record(None, x, point, result, is_users=True)
-        self._run.repeats.note_added(self._space, x, outcome)
-        self._observe(None, point, outcome)
 
     def update(self, **changes: Any) -> None:
         """Change `max_evals`, `target`, `tolerance` or `stopped`. None removes a budget or a target."""
@@ -201,7 +234,7 @@ class Optimizer:
             self._run.stopped = stopped
 
     def read_result(self, value: Any, constraints: Any = None, *, added: bool = False) -> Result:
-        """Check a result as `tell` or `add` would, without recording it."""
+        """Check a result of a spec with no `objective` as `tell` or `add` would, without recording it."""
         return read_result(self.spec, self._run.residual_count, value, constraints, added)
 
     def read_point(self, x: Any) -> list[Any]:
@@ -248,23 +281,38 @@ class Optimizer:
         optimizer = cls.__new__(cls)
         optimizer._configure(spec)
         optimizer._run = rebuilt_run(spec, optimizer._problem, history)
+        best, space = optimizer._run.best, optimizer._space
+        optimizer._find_a_spare(space.encode(best.x) if best else space.start)
         return optimizer
+
+    def _open_trial(self, id: object) -> OpenTrial | None:
+        if isinstance(id, bool) or not isinstance(id, int | np.integer) or not 1 <= id <= self._run.asked:
+            raise InputError("id", f"there is no trial {brief(id)}; tell the id of a trial that ask gave")
+        return self._run.open_trials.get(int(id))
+
+    def _read(self, x: list[Value], told: tuple[object, object, object], added: bool) -> Result:
+        return read_told(self.spec, x, self._run.residual_count, told, added)
 
     def _next_proposal(self) -> OpenTrial | None:
         """The method's next new point. Those it proposes again are answered from memory on the way."""
         run = self._run
-        while not run.repeats.cover(self._space):
+        while not self._is_covered:
             with np.errstate(all="ignore"):
                 proposal = run.method.propose(self._problem)
             if proposal is None:
                 break
             key, point = proposal
-            stuck = run.repeats_in_a_row >= _MOST_REPEATS
-            if stuck:
-                point = self._new_point_near(point)
-            x = self._space.decode(point)
+            if run.repeats_in_a_row >= _MOST_REPEATS:
+                run.repeats_in_a_row = 0
+                point = self._space.encode(run.spare) if run.spare else self._new_point_near(point)
+                return OpenTrial(run.spare or self._space.decode(point), point, [key])
+            x, point = self._allowed(point)
+            if x is None:
+                run.repeats_in_a_row += _MOST_REPEATS // _MOST_MISSES
+                self._observe(key, point, FAILED)
+                continue
             known = run.repeats.recall(x)
-            if known is None or stuck:
+            if known is None:
                 run.repeats_in_a_row = 0
                 return OpenTrial(x, point, [key])
             run.repeats_in_a_row += 1
@@ -274,11 +322,32 @@ class Optimizer:
                 run.open_trials[known].keys.append(key)
         return None
 
+    def _allowed(self, point: Vector) -> tuple[list[Value] | None, Vector]:
+        """The values to evaluate for a proposal, if any, and the point at which the method is to see their result."""
+        x = self._space.decode(point)
+        if self._known is None or self._known.allows(x):
+            return x, point
+        moved = self._known.moved_inside(point, self._run.repeats.random)
+        # Points on an equality span too few directions for a model, so there the method keeps its own.
+        return moved, point if moved is None or self._known.has_equality else self._space.encode(moved)
+
+    def _keep_a_spare(self, x: list[Value]) -> None:
+        """Look one point ahead once `x` is taken, so that a run which is not done always has a point to give."""
+        run = self._run
+        if self._known and (x == run.spare or (run.spare is None and self._known.allows(x))):
+            self._find_a_spare(self._space.encode(x))
+
+    def _find_a_spare(self, near: Vector) -> None:
+        repeats = self._run.repeats
+        if self._known:
+            self._run.spare = self._known.search(near, lambda x: repeats.recall(x) is None, repeats.random)
+
     def _open(self, trial: OpenTrial) -> Trial:
         run = self._run
         run.asked += 1
         run.open_trials[run.asked] = trial
         run.repeats.note_asked(self._space, trial.x, run.asked)
+        self._keep_a_spare(trial.x)
         return self._trial(run.asked, trial.x)
 
     def _open_from_queue(self) -> Trial:
@@ -287,15 +356,16 @@ class Optimizer:
         self._run.open_from_queue.append(trial.id)
         return trial
 
-    def _record(self, trial_id: int | None, x: list[Value], point: Vector, result: Result, is_users: bool) -> Outcome:
+    def _record(self, trial_id: int | None, x: list[Value], result: Result, is_users: bool) -> Outcome:
         run, outcome = self._run, result.outcome(self.spec.maximize)
+        run.last_failure = result.failed or run.last_failure
         if result.residuals is not None:
             run.residual_count = len(result.residuals)
         if result.value is not None and (run.best is None or outcome.rank < run.best.outcome.rank):
             became_feasible = outcome.violation == 0 and run.best is not None and run.best.outcome.violation > 0
             if is_users or became_feasible:  # What the search converged to is no longer the point.
                 run.converged = run.method.converged = False
-            run.best = Record.of(self._space, trial_id, x, point, outcome)
+            run.best = Record.of(self._space, trial_id, x, outcome, result.outputs)
         return outcome
 
     def _observe(self, key: int | None, point: Vector, outcome: Outcome) -> None:
@@ -310,7 +380,7 @@ class Optimizer:
         return self._run.repeats.new_point_near(self._space, point)
 
     def _trial(self, trial_id: int, x: list[Value]) -> Trial:
-        return Trial(trial_id, list(x), self._params(x))
+        return Trial(trial_id, list(x), self._params(x), self.spec.derived_at(x))
 
     def _params(self, x: list[Value]) -> dict[str, Value]:
         return dict(zip(self.spec.variable_names, x, strict=True))

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,10 +12,14 @@ from framesearch_formats.wording import brief
 from .arrays import Vector
 from .checking import plain
 from .errors import InputError, suggest
+from .formulas import Scope, Undefined
+from .goal import Outputs
 from .norms import objective
 from .problem import FAILED, Outcome
 from .spec import Spec
-from .variable import Value
+from .variable import Value, check_label
+
+NOTHING: Any = object()
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +28,10 @@ class Result:
 
     value: float | None = None
     residuals: Vector | None = None
-    constraints: Vector | None = None
+    constraints: Vector | None = None  # Satisfied at or below 0. For those of formulas, users see `limits_at`.
+    failed: str | None = None  # Why, if the formulas tell.
+    lacks: list[str] = field(default_factory=list)  # The outputs that the formulas need and did not get.
+    outputs: Outputs | None = None
 
     @property
     def feasible(self) -> bool:
@@ -75,14 +83,113 @@ def read_result(spec: Spec, residual_count: int | None, value: object, constrain
         return Result()
     if len(numbers) == 0:
         raise InputError(field, "is empty; give at least one number, or null for a failed trial")
-    if norm and residual_count not in (None, len(numbers)):
-        raise InputError(field, f"has {len(numbers)} numbers, but earlier results had {residual_count}; give as many")
+    if norm:
+        _check_count(numbers, residual_count)
     limits = _read_constraints(spec.constraint_names, constraints)
     with np.errstate(over="ignore"):
         total = objective(norm, numbers) if norm else float(numbers[0])
     if not (math.isfinite(total) and np.isfinite(limits).all()):
         return Result()
     return Result(total, numbers if norm else None, limits if len(limits) else None)
+
+
+def read_told(
+    spec: Spec, x: Sequence[Value], residual_count: int | None, told: tuple[object, object, object], added: bool
+) -> Result:
+    """A value, constraints and outputs, in whichever form the spec takes. `NOTHING` is a value that was not given."""
+    value, constraints, outputs = told
+    if isinstance(value, Mapping) and outputs is None:
+        value, outputs = NOTHING, value
+    if not spec.takes_outputs:
+        if value is NOTHING:
+            raise InputError("value", "is missing; give it, or set objective in the spec to have outputs judged")
+        result = read_result(spec, residual_count, value, constraints, added)
+        return result if outputs is None else replace(result, outputs=read_outputs(outputs))
+    is_failure = value is None or (isinstance(value, float) and not math.isfinite(value))
+    if constraints is not None or not (is_failure or (value is NOTHING and outputs is not None)):
+        names = ", ".join(spec.output_names[:10]) or "an empty mapping will do"
+        raise InputError(
+            "outputs", f"the spec has an objective, so give only named outputs ({names}), or None if it failed"
+        )
+    return Result() if outputs is None else judge_outputs(spec, x, read_outputs(outputs), residual_count)
+
+
+def read_outputs(outputs: object) -> Outputs:
+    """Names, each with a number or a list of numbers. None and infinities become NaN, which JSON can keep as null."""
+    if not isinstance(outputs, Mapping):
+        raise InputError("outputs", f"should map names to numbers or lists of numbers, not {brief(outputs)}")
+    checked: Outputs = {}
+    for name, value in outputs.items():
+        try:
+            check_label(name if isinstance(name, str) else "")
+        except InputError:
+            fix = "use 1 to 100 printable characters with no space at either end"
+            raise InputError("outputs", f"{brief(name)} is not a name; {fix}") from None
+        if type(value) is float and math.isfinite(value):
+            checked[name] = value
+            continue
+        numbers = _read_numbers(value, f"outputs.{name}")
+        listed = np.where(np.isfinite(numbers), numbers, np.nan).tolist()
+        is_list = isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
+        checked[name] = listed if is_list else listed[0]
+    return checked
+
+
+def judge_outputs(spec: Spec, x: Sequence[Value], outputs: Outputs, residual_count: int | None = None) -> Result:
+    """What the formulas make of checked outputs. It raises only for another count of residuals than the one given."""
+    if not spec.takes_outputs:
+        return Result(failed="the spec has no objective to judge outputs by", outputs=outputs)
+    if lacks := [name for name in spec.output_names if name not in outputs]:
+        return Result(failed=_missing(spec, lacks, outputs), lacks=lacks, outputs=outputs)
+    try:
+        with np.errstate(all="ignore"):
+            scope = spec.goal.scope(x, outputs)
+            value, residuals = _objective(spec, scope)
+            excesses = spec.goal.excesses(scope)
+    except Undefined as error:
+        return Result(failed=str(error), outputs=outputs)
+    if residuals is not None:
+        _check_count(residuals, residual_count)
+    return Result(value, residuals, np.array(excesses) if excesses else None, outputs=outputs)
+
+
+def limits_at(spec: Spec, x: Sequence[Value], outputs: Outputs) -> list[dict[str, Any]]:
+    """Each comparison in the user's own units. One with no value here has None for `value` and `margin`."""
+    scope, limits = spec.goal.partial_scope(x, outputs), []
+    for limit in spec.goal.limits:
+        subject = limit.subject.word if limit.subject.kind == "name" else limit.subject.text
+        unit = spec.units.get(limit.name, spec.units.get(subject))
+        limits.append({"name": limit.name, "rule": limit.rule, **limit.standing(scope), "unit": unit})
+    return limits
+
+
+def _objective(spec: Spec, scope: Scope) -> tuple[float, Vector | None]:
+    parts = [term.without_gaps(term.at(scope)) for term in spec.goal.objective]
+    if spec.norm is None:
+        if isinstance(parts[0], float):
+            return parts[0], None
+        if len(parts[0]) > 1:
+            fix = "set norm, or reduce it with sum, mean, min, max or an index"
+            raise Undefined(f"the objective is a list of {len(parts[0])} numbers; {fix}")
+        return float(parts[0][0]), None
+    residuals = np.hstack(parts)
+    scope.spend(len(residuals))
+    if not math.isfinite(value := objective(spec.norm, residuals)):
+        raise Undefined("the norm of the residuals has no finite value")
+    return value, residuals
+
+
+def _missing(spec: Spec, lacks: list[str], outputs: Outputs) -> str:
+    if len(lacks) > 1:
+        return f"the outputs {', '.join(map(repr, lacks[:10]))}{', ...' * (len(lacks) > 10)} are missing"
+    # Not by `suggest`, which is too slow for the many old trials that a revision may leave lacking.
+    alike = [name for name in [*outputs, *spec.variable_names] if name.casefold() == lacks[0].casefold()]
+    return f"the output {lacks[0]!r} is missing" + (f"; did you mean {alike[0]!r}?" if alike else "")
+
+
+def _check_count(residuals: Vector, count: int | None) -> None:
+    if count not in (None, len(residuals)):
+        raise InputError("residuals", f"has {len(residuals)} numbers, but earlier results had {count}; give as many")
 
 
 def in_order(named: Mapping[object, object], names: list[str], field: str) -> list[object]:

@@ -27,6 +27,12 @@ def check_revision(old: Spec, new: Spec) -> None:
             "variables",
             f"are in another order, and programs take their values by it. Keep the order {brief(old.variable_names)}",
         )
+    if new.takes_outputs:  # Every trial is judged again from its outputs, and one that lacks any does not count.
+        return
+    if old.takes_outputs:
+        raise InputError(
+            "objective", f"is gone, and the results so far are outputs, not values. Keep one, {_NEW_SESSION}"
+        )
     if (old.norm is None) != (new.norm is None):
         told = "values, not residuals" if old.norm is None else "residuals, not values"
         raise InputError("norm", f"the results so far are {told}. Leave it as it was, {_NEW_SESSION}")

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Self
 
 from .arrays import Vector
+from .goal import Outputs
 from .problem import Method, Outcome
 from .repeats import Repeats
 from .space import Space
@@ -30,10 +31,12 @@ class Record:
     x: list[Value]
     outcome: Outcome
     escaped: bool
+    outputs: Outputs | None = None
 
     @classmethod
-    def of(cls, space: Space, trial_id: int | None, x: list[Value], point: Vector, outcome: Outcome) -> Self:
-        return cls(trial_id, x, outcome.without_vectors(), outcome.value <= _BOTTOMLESS or space.has_escaped(point))
+    def of(cls, space: Space, trial_id: int | None, x: list[Value], outcome: Outcome, outputs: Outputs | None) -> Self:
+        escaped = outcome.value <= _BOTTOMLESS or space.has_escaped(space.encode(x))
+        return cls(trial_id, x, outcome.without_vectors(), escaped, outputs)
 
 
 @saved("run")
@@ -51,6 +54,9 @@ class Run:
     best: Record | None = None
     converged: bool = False
     stopped: bool = False
+    last_failure: str | None = None
+    # Under limits that are known beforehand, an allowed point that is still new. With none, nothing is left to try.
+    spare: list[Value] | None = None
 
     @property
     def spent(self) -> int:

@@ -3,16 +3,17 @@
 import inspect
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
-from .arrays import Vector
+from .arrays import Matrix, Vector
 from .errors import InputError
+from .limits import EQUALITY_TOLERANCE
 from .optimizer import Optimizer
 
-_Limit = Callable[[Vector], Vector]  # Satisfied at or below 0.
+_Limit = Callable[[Vector], Matrix]  # Two rows: by how much each end is passed, and by how much it may be.
 
 _ENDINGS = {
     "converged": (0, "Perturbations of the best point no longer find a lower one."),
@@ -45,12 +46,13 @@ def scipy_method(
         warnings.warn(f"Unknown solver options: {', '.join(unknown)}", optimize.OptimizeWarning, stacklevel=3)
     lower, upper = _sides(bounds, len(x0))
     start = np.clip(np.asarray(x0, dtype=float), lower, upper)
-    limits = [_limit(each) for each in (constraints if isinstance(constraints, Sequence) else [constraints]) if each]
+    is_several = isinstance(constraints, Iterable) and not isinstance(constraints, dict)
+    limits = [_limit(each) for each in (constraints if is_several else [constraints]) if each]
 
-    def violations(x: Vector) -> Vector:
-        return np.concatenate([np.empty(0), *(limit(x.copy()) for limit in limits)])
+    def violations(x: Vector) -> Matrix:
+        return np.hstack([np.empty((2, 0)), *(limit(x.copy()) for limit in limits)])
 
-    count = len(violations(start))
+    count = violations(start).shape[1]
     optimizer = Optimizer(
         x0=start, lower=lower, upper=upper, constraints=count, tolerance=tol, max_evals=maxfev, seed=seed
     )
@@ -58,8 +60,8 @@ def scipy_method(
     while (reason := optimizer.stop_reason) is None:
         (trial,) = optimizer.ask()
         x = np.array(trial.x)
-        excess = violations(x)
-        optimizer.tell(trial.id, fun(x.copy(), *args), excess)
+        excess, allowed = violations(x)
+        optimizer.tell(trial.id, fun(x.copy(), *args), excess - allowed)
         if (best := optimizer.best) is not None and best.id == trial.id:
             progress.update(x=x, fun=best.value, maxcv=float(excess.max(initial=0)), nit=progress.nit + 1)
             try:
@@ -68,7 +70,8 @@ def scipy_method(
             except StopIteration:
                 optimizer.update(stopped=True)
     status, message = _ENDINGS[reason]
-    progress.update(success=status == 0 and progress.maxcv == 0, status=status, message=message)
+    is_feasible = optimizer.best is not None and optimizer.best.feasible
+    progress.update(success=status == 0 and is_feasible, status=status, message=message)
     return optimize.OptimizeResult(progress, nfev=optimizer.evaluations)
 
 
@@ -86,7 +89,7 @@ def _call(callback: Callable[..., Any], progress: Any) -> None:
 def _sides(bounds: Any, count: int) -> tuple[Vector, Vector]:
     if bounds is None:
         bounds = [(None, None)]
-    pairs = np.column_stack([bounds.lb, bounds.ub]) if hasattr(bounds, "lb") else bounds
+    pairs = np.column_stack([bounds.lb, bounds.ub]) if hasattr(bounds, "lb") else list(bounds)
     if len(pairs) not in (1, count):
         raise InputError("bounds", f"has {len(pairs)} pairs but x0 has {count} entries; give one pair a variable")
     lower = [-math.inf if low is None else low for low, _ in pairs]
@@ -99,18 +102,16 @@ def _limit(constraint: Any) -> _Limit:
         low, high = np.array([0.0]), np.array([math.inf if constraint["type"].lower() == "ineq" else 0.0])
     else:
         low, high = np.broadcast_arrays(np.atleast_1d(constraint.lb), np.atleast_1d(constraint.ub))
-    if (low == high).any():
-        raise InputError(
-            "constraints", "an equality cannot be met exactly; give a narrow range, or solve it for a variable"
-        )
+    band = np.where((low == high) & np.isfinite(low), EQUALITY_TOLERANCE * np.maximum(np.abs(low), 1), 0)
 
-    def excess(x: Vector) -> Vector:
+    def excess(x: Vector) -> Matrix:
         if isinstance(constraint, dict):
             values = constraint["fun"](x, *constraint.get("args", ()))
         else:
             values = constraint.A @ x if hasattr(constraint, "A") else constraint.fun(x)
-        values, below, above = np.broadcast_arrays(np.ravel(values), low, high)
+        values, below, above, allowed = np.broadcast_arrays(np.ravel(values), low, high, band)
         has_low, has_high = np.isfinite(below), np.isfinite(above)
-        return np.concatenate([below[has_low] - values[has_low], values[has_high] - above[has_high]])
+        excesses = np.concatenate([below[has_low] - values[has_low], values[has_high] - above[has_high]])
+        return np.array([excesses, np.concatenate([allowed[has_low], allowed[has_high]])])
 
     return excess

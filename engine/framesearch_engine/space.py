@@ -1,12 +1,14 @@
 """The map between the user's variables and the plain scaled coordinates that methods see."""
 
+import copy
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import Self
 
 import numpy as np
 
-from .arrays import Matrix, Vector
-from .variable import LARGEST, Value, Variable
+from .arrays import Mask, Matrix, Vector
+from .variable import DIGITS, LARGEST, Value, Variable, shortened
 
 NO_BOUND = 1e20  # People write a bound this large when they mean none, so it says nothing about scale.
 _HORIZON = 1e30  # A best point this many scales away has run off to infinity.
@@ -15,7 +17,10 @@ _HORIZON = 1e30  # A best point this many scales away has run off to infinity.
 class Space:
     """One coordinate for each free variable: its value, logarithm or choice's index, divided by a unit."""
 
-    def __init__(self, variables: Sequence[Variable], unit_of: Callable[[Variable], float]) -> None:
+    def __init__(
+        self, variables: Sequence[Variable], unit_of: Callable[[Variable], float], rounds: bool = True
+    ) -> None:
+        self._rounds = rounds
         self._first = [variable.first_value for variable in variables]
         self._free = [(place, variable) for place, variable in enumerate(variables) if _count(variable) > 1]
         free = [variable for _, variable in self._free]
@@ -26,12 +31,19 @@ class Space:
         self._start = self._numbers(self._first)
         self.counts = [_count(variable) for variable in free]
 
+        self.names = [variable.name for variable in free]
         self.dimension = len(free)
         self.discrete = np.array([math.isfinite(count) for count in self.counts], dtype=bool)
         self.unordered = np.array([variable.choices is not None for variable in free], dtype=bool)
         self.lower, self.upper, self.start = map(self._scaled, (self._lowest, self._highest, self._start))
         self.size = math.prod(map(int, self.counts)) if self.discrete.all() else math.inf
         self.has_scale = np.array([variable.scale is not None or variable.log for variable in free], dtype=bool)
+
+    def starting_at(self, x: list[Value]) -> Self:
+        """The same coordinates, with another start."""
+        space = copy.copy(self)
+        space._start, space.start = self._numbers(x), self.encode(x)
+        return space
 
     def encode(self, x: Sequence[Value]) -> Vector:
         return self._scaled(self._numbers(x))
@@ -41,15 +53,36 @@ class Space:
         numbers = np.array(points if is_plain else list(map(self._numbers, points)), dtype=np.float64)
         return self._scaled(numbers.reshape(len(points), self.dimension))
 
-    def decode(self, point: Vector) -> list[Value]:
-        """The nearest values that the variables can take."""
-        x = self._first.copy()
-        for (place, variable), number in zip(self._free, self._unscaled(point).tolist(), strict=True):
+    def decode(self, point: Vector, digits: int = DIGITS) -> list[Value]:
+        """The nearest values that the variables can take. Only a start or a bound keeps more than so many digits."""
+        x, numbers = self._first.copy(), self._unscaled(point).tolist()
+        for (place, variable), number, start in zip(self._free, numbers, self._start.tolist(), strict=True):
             if variable.choices is not None:
                 x[place] = variable.choices[round(number)]
+            elif variable.grid is not None:
+                x[place] = variable.nearest(number)
+            elif not self._rounds or variable.needs_every_digit or number in (start, variable.lower, variable.upper):
+                x[place] = number
             else:
-                x[place] = number if variable.grid is None else variable.nearest(number)
+                x[place] = variable.nearest(shortened(number, digits))
         return x
+
+    def relaxed(self, point: Vector) -> list[Value]:
+        """The values as they would be with no grids and no rounding."""
+        x = self._first.copy()
+        for (place, variable), number in zip(self._free, self._unscaled(point).tolist(), strict=True):
+            x[place] = number if variable.choices is None else variable.choices[round(number)]
+        return x
+
+    def combinations(self, discrete: Mask) -> Iterator[Vector]:
+        """All that these coordinates can be together."""
+        coordinates, numbers = np.flatnonzero(discrete).tolist(), self._start.copy()
+        for rest in range(math.prod(int(self.counts[coordinate]) for coordinate in coordinates)):
+            for coordinate in coordinates:
+                rest, steps = divmod(rest, int(self.counts[coordinate]))
+                grid = self._free[coordinate][1].grid
+                numbers[coordinate] = steps if grid is None else grid.at(int(grid.first) + steps)
+            yield self._scaled(numbers)[discrete]
 
     def snap(self, point: Vector) -> Vector:
         """The nearest point that is inside the bounds and on the grids; or the nearest to each row."""

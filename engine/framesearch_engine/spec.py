@@ -1,24 +1,32 @@
 """The problem spec, defined and checked here for every interface."""
 
+import math
 import re
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Annotated, Any, NamedTuple, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
-from framesearch_formats.wording import brief
+from framesearch_formats.wording import brief, counted
 
+from .advice import notes_on
 from .checking import Checked, Finite, whole
 from .errors import InputError, suggest
+from .goal import Goal
+from .limits import Rule
 from .methods import METHODS
 from .norms import Norm
-from .variable import Bound, Variable, check_name, is_reserved_column
+from .variable import Bound, Value, Variable, check_label, check_name, is_reserved_column
 
 __all__ = ["Spec", "is_reserved_column", "parse_spec"]
 
 STOPPING_FIELDS = ("max_evals", "target", "tolerance")
 MOST_VARIABLES = 10_000
 MOST_CONSTRAINTS = 10_000
+MOST_FORMULAS = 1000  # In each of `objective`, `constraints` and `derived`.
+MOST_DATA = 1_000_000  # Numbers, in all its lists.
+_FORMULA_FIELDS = ("objective", "derived", "units", "data")
 
 
 def _check_session_name(name: str) -> str:
@@ -33,7 +41,38 @@ def _check_method(method: str) -> str:
     return method
 
 
-def _check_constraints(constraints: object) -> object:
+def _check_objective(objective: object) -> object:
+    formulas = objective if isinstance(objective, list) else [objective]
+    if not 0 < len(formulas) <= MOST_FORMULAS or not all(isinstance(formula, str) for formula in formulas):
+        what = f'a formula in quotes, such as "power", or with norm a list of up to {MOST_FORMULAS}'
+        raise InputError("", f"should be {what}, not {brief(objective)}")
+    return objective
+
+
+def _check_data(data: object) -> object:
+    if not isinstance(data, dict) or not all(isinstance(column, list) for column in data.values()):
+        what = "map names to lists of numbers (only a spec file may name a CSV, and a constant goes in derived)"
+        raise InputError("", f"should {what}, not {brief(data)}")
+    if sum(map(len, data.values())) > MOST_DATA:
+        raise InputError("", f"has over {MOST_DATA:,} numbers; leave out the columns or rows that are not needed")
+    return {
+        name: [None if isinstance(number, float) and math.isnan(number) else number for number in column]
+        for name, column in data.items()
+    }
+
+
+def _check_rules(constraints: object) -> object:
+    if not isinstance(constraints, list) or len(constraints) > MOST_FORMULAS:
+        what = f'a list of up to {MOST_FORMULAS} comparisons, such as ["gain >= 26"]'
+        raise InputError("", f"beside an objective, should be {what}, not {brief(constraints)}")
+    return [each if isinstance(each, str) else Rule.check(each, f"[{k}]") for k, each in enumerate(constraints)]
+
+
+def _check_constraints(constraints: object, others: ValidationInfo) -> object:
+    if others.data.get("objective") is not None and constraints != 0:
+        return _check_rules(constraints)
+    if isinstance(constraints, list) and any(isinstance(each, dict) for each in constraints):
+        raise InputError("", "can be tables only beside an objective; set objective to a formula of the outputs")
     if isinstance(constraints, list) and all(isinstance(name, str) for name in constraints):
         if len(constraints) <= MOST_CONSTRAINTS:
             return [name if name == f"constraint_{k}" else check_name(name) for k, name in enumerate(constraints, 1)]
@@ -46,6 +85,7 @@ def _check_constraints(constraints: object) -> object:
 
 
 _Length = Field(min_length=1, max_length=MOST_VARIABLES)
+_Column = Annotated[list[Finite | None], Field(min_length=1)]
 
 
 class Spec(Checked):
@@ -59,8 +99,22 @@ class Spec(Checked):
     method: Annotated[str, AfterValidator(_check_method)] = Field("auto", json_schema_extra={"enum": [*METHODS]})
     options: dict[str, Any] = Field(default_factory=dict, description="The method's own options.")
     norm: Norm | None = Field(None, description="Results are vectors, and this norm of them is the objective.")
-    constraints: Annotated[int | list[str], BeforeValidator(_check_constraints)] = Field(
-        0, description="How many constraint values a result has, or their names. At or below 0 is satisfied."
+    objective: Annotated[str | list[str], BeforeValidator(_check_objective)] | None = Field(
+        None, description="A formula of the outputs; with a norm, the residuals. Results are then named outputs."
+    )
+    constraints: Annotated[int | list[str | Rule], BeforeValidator(_check_constraints)] = Field(
+        0,
+        description="With an objective, comparisons. Without, how many constraint values a result has, or their "
+        "names; at or below 0 is then satisfied.",
+    )
+    derived: Annotated[dict[str, str], Field(max_length=MOST_FORMULAS)] = Field(
+        default_factory=dict, description="Named formulas."
+    )
+    units: Annotated[dict[str, Annotated[str, Field(max_length=100)]], Field(max_length=MOST_VARIABLES)] = Field(
+        default_factory=dict, description="Labels, by name."
+    )
+    data: Annotated[dict[str, _Column], BeforeValidator(_check_data), Field(max_length=MOST_FORMULAS)] = Field(
+        default_factory=dict, description="Lists of numbers for formulas; null is a gap."
     )
     maximize: bool = False
     max_evals: Annotated[int, *whole(1, 2**53)] | None = Field(None, description="Stop at this many results.")
@@ -77,14 +131,79 @@ class Spec(Checked):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        taken: set[str] = set()
-        for index, name in enumerate(self.variable_names + self.constraint_names):
-            if name.casefold() in taken:
-                field = f"variables[{index}].name" if index < len(self.all_variables) else "constraints"
-                raise InputError(field, f"{name!r} is used twice; names must differ by more than letter case")
-            taken.add(name.casefold())
+        self._check_names()
+        self._check_goal()
         _ = self.method_options
         return self
+
+    def _check_names(self) -> None:
+        for field, check in (("derived", check_name), ("data", check_label), ("units", check_label)):
+            for name in getattr(self, field):
+                try:
+                    check(name)
+                except InputError as error:
+                    raise InputError(field, f"a name {error.message}".replace("a name '", "'")) from None
+        named = [rule.name for rule in self._rules if rule.name] if self.takes_outputs else self.constraint_names
+        fields = [(f"variables[{index}].name", name) for index, name in enumerate(self.variable_names)]
+        taken: set[str] = set()
+        for field, name in [*fields, *(("derived", name) for name in self.derived)]:
+            _take(name, taken, field)
+        # A limit is often named after the formula that it limits.
+        taken = {name.casefold() for name in self.variable_names}
+        for name in named:
+            _take(name, taken, "constraints")
+        if twice := sorted(self.data.keys() & {*self.variable_names, *self.derived}):
+            raise InputError("data", f"{twice[0]!r} is also a variable or a derived formula; rename one of them")
+
+    def _check_goal(self) -> None:
+        terms = self.goal.objective
+        if len(set(names := self.constraint_names)) < len(names):
+            twice = next(name for place, name in enumerate(names) if name in names[:place])
+            raise InputError("constraints", f"{brief(twice)} is there twice; remove one, or give it another name")
+        if not terms:
+            return
+        if self.norm is None and (len(terms) > 1 or (terms[0].length or 1) > 1):
+            raise InputError("objective", "is a list; set norm to make it residuals, or reduce it with sum or max")
+        if all(term.gaps is not None and term.gaps.all() for term in terms):
+            raise InputError("objective", "rests on a gap in the data in every entry; fill some in")
+        for field, term in zip(self._objective_fields, terms, strict=True):
+            if not term.inputs and (listed := [name for name in self.goal.mentions[field] if name in self.data]):
+                fix = f"if the program too has a {listed[0]!r}, give one of the two another name"
+                raise InputError(field, f"uses data but no output or variable, so it never changes; {fix}")
+
+    @property
+    def takes_outputs(self) -> bool:
+        """Whether results are named outputs, which the spec's formulas judge."""
+        return self.objective is not None
+
+    @cached_property
+    def goal(self) -> Goal:
+        return Goal(self.all_variables, self._objective_fields, self._rules, self.derived, self.data)
+
+    @property
+    def _objective_fields(self) -> dict[str, str]:
+        if isinstance(self.objective, str):
+            return {"objective": self.objective}
+        return {f"objective[{place}]": formula for place, formula in enumerate(self.objective or [])}
+
+    @property
+    def _rules(self) -> list[Rule]:
+        given = self.constraints if self.takes_outputs and isinstance(self.constraints, list) else []
+        return [Rule(rule=each) if isinstance(each, str) else each for each in given]
+
+    @property
+    def output_names(self) -> list[str]:
+        """The outputs that the objective and the constraints need, in order of first use."""
+        return self.goal.output_names
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """Sentences on what is allowed, but may be a mistake."""
+        return list(notes_on(self))
+
+    def derived_at(self, x: Sequence[Value]) -> dict[str, int | float | None]:
+        """The derived numbers that need no output, as short as a point's. One with no finite value is None."""
+        return self.goal.derived_at(x)
 
     @cached_property
     def all_variables(self) -> list[Variable]:
@@ -115,9 +234,16 @@ class Spec(Checked):
 
     @cached_property
     def constraint_names(self) -> list[str]:
+        if self.takes_outputs:
+            return [limit.name for limit in self.goal.limits]
         if isinstance(self.constraints, list):
-            return self.constraints
+            return list(map(str, self.constraints))
         return [f"constraint_{number}" for number in range(1, self.constraints + 1)]
+
+    @cached_property
+    def constraint_count(self) -> int:
+        """How many numbers a method sees. A range or an equality has two."""
+        return sum(len(limit.sides) for limit in self.goal.limits) or len(self.constraint_names)
 
     @cached_property
     def method_options(self) -> Checked:
@@ -129,7 +255,11 @@ class Spec(Checked):
 
     def to_json(self) -> dict[str, Any]:
         """Strict JSON that `parse_spec` takes again, without the form of variables that was not used."""
-        fields = self.model_dump(exclude={"variables"})
+        fields = self.model_dump(exclude={"variables", *(name for name in _FORMULA_FIELDS if not getattr(self, name))})
+        if isinstance(self.constraints, list):
+            fields["constraints"] = [
+                each if isinstance(each, str) else each.model_dump(exclude_none=True) for each in self.constraints
+            ]
         if self.variables is not None:
             fields["variables"] = [variable.model_dump(exclude_defaults=True) for variable in self.variables]
         optional = ("name", "x0", "lower", "upper")
@@ -152,7 +282,33 @@ class Spec(Checked):
                 found.append(
                     Difference(what + " (in x0)" * bool(self.x0 and what.startswith("start")), ours[what], value)
                 )
+        return found + self._differences_of_goal(given)
+
+    def _differences_of_goal(self, given: "Spec") -> list["Difference"]:
+        """Entry by entry, since a long list would be cut short before the place where it differs."""
+        found = []
+        ours, theirs = self._goal_identity(), given._goal_identity()
+        for what in ours | theirs:
+            old, new = ours.get(what), theirs.get(what)
+            if old == new:
+                continue
+            if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+                place = next(place for place, number in enumerate(old) if number != new[place])
+                found.append(Difference(f"{what}[{place}]", old[place], new[place]))
+            else:
+                sides = (counted(len(side), "number") if isinstance(side, list) else side for side in (old, new))
+                found.append(Difference(what, *sides))
         return found
+
+    def _goal_identity(self) -> dict[str, object]:
+        formulas = list(self._objective_fields.values())
+        identity: dict[str, object] = {f"objective[{k}]" if k else "objective": each for k, each in enumerate(formulas)}
+        for place, rule in enumerate(self._rules):
+            identity[f"constraints[{place}]"] = rule.rule
+            identity |= {f"constraints[{place}].{field}": getattr(rule, field) for field in ("name", "tolerance")}
+        for field in ("derived", "units", "data"):
+            identity |= {f"{field}.{name}": value for name, value in getattr(self, field).items()}
+        return identity
 
     def _identity(self) -> dict[str, object]:
         identity: dict[str, object] = {}
@@ -161,8 +317,14 @@ class Spec(Checked):
                 identity[f"{field} of {variable.name}"] = getattr(variable, field)
             identity[f"start of {variable.name}"] = variable.first_value
         identity |= {field: getattr(self, field) for field in ("method", "norm", "maximize", "seed")}
-        identity["constraints"] = self.constraint_names
+        identity["constraints"] = [] if self.takes_outputs else self.constraint_names
         return identity | {f"options.{option}": value for option, value in self.method_options}
+
+
+def _take(name: str, taken: set[str], field: str) -> None:
+    if name.casefold() in taken:
+        raise InputError(field, f"{name!r} is used twice; names must differ by more than letter case")
+    taken.add(name.casefold())
 
 
 class Difference(NamedTuple):

@@ -9,7 +9,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from framesearch_formats.wording import brief
+from framesearch_formats.wording import brief, spell
 
 from .checking import Checked, Positive, plain
 from .errors import InputError, suggest
@@ -18,6 +18,8 @@ Value = bool | int | float | str
 
 LARGEST = 1e100  # Of a start, a step or a scale. It leaves room to square a distance.
 LARGEST_INTEGER = 2**53
+DIGITS = 14  # With a sign, a point and an exponent, they fill the 20 characters that some programs read of a field.
+_FINEST = 1e-8  # Of its size. A variable that moves by less than this needs every digit.
 _RESERVED = re.compile(
     r"id|status|value|feasible|failed|worker|asked_at|told_at|residuals|constraints|(residual|constraint)_\d+"
 )
@@ -29,10 +31,19 @@ def is_reserved_column(name: str) -> bool:
     return _RESERVED.fullmatch(name.strip().lower()) is not None
 
 
-def check_name(name: str) -> str:
+def shortened(number: float, digits: int = DIGITS) -> float:
+    """To so many significant digits, or one fewer if the exponent has three."""
+    return float(f"{number:.{digits - (not 1e-99 <= abs(number) < 1e100)}g}")
+
+
+def check_label(name: str) -> str:
     if not 0 < len(name) <= 100 or not name.isprintable() or name != name.strip():
         raise InputError("", f"should be 1 to 100 printable characters with no space at either end, not {brief(name)}")
-    if is_reserved_column(name):
+    return name
+
+
+def check_name(name: str) -> str:
+    if is_reserved_column(check_label(name)):
         raise InputError("", f"{name!r} is a column of the trials' CSV; choose another name, such as 'my_{name}'")
     return name
 
@@ -184,8 +195,9 @@ class Variable(Checked):
         if self.choices is not None:
             if isinstance(value, Value) and value in self.choices:
                 return self.choices[self.choices.index(value)]
-            fix = suggest(value if isinstance(value, str) else brief(value), map(str, self.choices))
-            raise InputError(field, f"{brief(value)} is not a choice of {self.name}; {fix}")
+            raise InputError(
+                field, f"{brief(value)} is not a choice of {self.name}; {_right_choice(value, self.choices)}"
+            )
         if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) <= LARGEST:
             raise InputError(field, f"{self.name} should be a number of size at most 1e100, not {brief(value)}")
         if not self.low <= value <= self.high or (self.log and value <= 0):
@@ -205,4 +217,29 @@ class Variable(Checked):
         if self.choices is not None:
             return self.choices[0]
         low, high = max(self.low, -LARGEST), min(self.high, LARGEST)
-        return self.nearest(math.sqrt(low) * math.sqrt(high) if self.log else low / 2 + high / 2)
+        middle = math.sqrt(low) * math.sqrt(high) if self.log else low / 2 + high / 2
+        return self.nearest(middle if self.needs_every_digit else shortened(middle))
+
+    @cached_property
+    def needs_every_digit(self) -> bool:
+        """Whether its bounds or its scale are so fine beside its size that short numbers could not search it."""
+        size = abs(self.low if self.start is None else float(self.start))
+        return min(self.high - self.low, self.scale or math.inf) < _FINEST * size
+
+
+def _right_choice(value: object, choices: list[Value]) -> str:
+    """The fix for a value that is not among them. It may be spelt as one of them, and be of another kind."""
+    text = value if isinstance(value, str) else brief(value)
+    for choice in choices:
+        if isinstance(choice, str) != isinstance(value, str) and _same_spelling(text, spell(choice)):
+            if isinstance(choice, str):
+                return f"that choice is text, so write it in quotes, as {choice!r}"
+            return f"it is text and the choice {spell(choice)} is not, so write it without quotes"
+    return suggest(text, map(str, choices))
+
+
+def _same_spelling(first: str, second: str) -> bool:
+    try:
+        return float(first) == float(second)
+    except ValueError:
+        return first.lower() == second.lower()

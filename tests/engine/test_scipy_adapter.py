@@ -47,9 +47,18 @@ def test_each_form_of_constraint_has_scipys_sign(constraints):
     assert result.x == pytest.approx([1, 1.5], abs=1e-3)
 
 
-def test_an_equality_is_refused():
-    with pytest.raises(ValueError, match="equality"):
-        solve(constraints={"type": "eq", "fun": sum})
+def test_an_equality_is_met_within_its_band():
+    result = solve(constraints={"type": "eq", "fun": lambda x: x[0] + 2 * x[1] - 3}, options={"maxfev": 300})
+
+    assert result.x == pytest.approx([1, 1], abs=1e-3)
+    assert result.maxcv == pytest.approx(abs(result.x @ [1, 2] - 3), abs=1e-12)
+    assert result.maxcv <= 1e-6
+
+
+def test_bounds_and_constraints_may_be_iterators():
+    rules = ({"type": "ineq", "fun": lambda x, most=most: most - x[1]} for most in (1.5, 1.75))
+
+    assert solve(bounds=zip([0, 0], [0.5, 9], strict=True), constraints=rules).x == pytest.approx([0.5, 1.5], abs=1e-3)
 
 
 def test_a_callback_gets_x_or_a_result_and_can_stop_the_run():
