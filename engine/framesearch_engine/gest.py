@@ -1,6 +1,9 @@
 """The engine as a gest-api generator, for libEnsemble, Xopt and optimas. It needs the extra `gest`."""
 
+import warnings
 from typing import Any
+
+from framesearch_formats.wording import counted
 
 from .errors import InputError
 from .optimizer import Optimizer
@@ -57,16 +60,38 @@ class FrameSearch(Generator):  # type: ignore[misc]
     def ingest(self, results: list[dict[str, Any]]) -> None:
         """Take results; those with no `_id` are points from elsewhere. None or NaN marks a failed evaluation."""
         for result in results:
-            needed = [*self.vocs.objective_names, *self.vocs.constraint_names]
-            if missing := [
-                name for name in needed + self.vocs.variable_names * ("_id" not in result) if name not in result
-            ]:
-                raise InputError("results", f"{missing[0]!r} is missing; add it, as NaN if it could not be evaluated")
-            outputs = result[self.vocs.objective_names[0]], self._constraints(result)
-            if "_id" in result:
-                self._optimizer.tell(result["_id"], *outputs)
-            else:
-                self._optimizer.add([result[name] for name in self.vocs.variable_names], *outputs)
+            self._take(result)
+
+    def add_data(self, data: Any) -> None:
+        """Xopt's way to start from a table of earlier results. Those outside the variables' ranges are left out."""
+        left_out = []
+        for row in [] if data is None else data.to_dict(orient="records"):
+            try:
+                self._take(row | {"_id": None})  # Its id is another run's.
+            except InputError as error:
+                if error.field != "x":
+                    raise
+                left_out.append(error.message)
+        if left_out:
+            warnings.warn(
+                f"Left out {counted(len(left_out), 'earlier result')}. The first: {left_out[0]}", stacklevel=2
+            )
+
+    def _take(self, result: dict[str, Any]) -> None:
+        # In a table, the rows that have no id have NaN, and then the others have floats.
+        trial_id = result.get("_id")
+        if isinstance(trial_id, float):
+            trial_id = int(trial_id) if trial_id.is_integer() else None
+        needed = [*self.vocs.objective_names, *self.vocs.constraint_names]
+        if result.get("xopt_error") is True:  # The evaluation crashed, and may have left nothing.
+            result = result | dict.fromkeys(needed)
+        if missing := [name for name in needed + self.vocs.variable_names * (trial_id is None) if name not in result]:
+            raise InputError("results", f"{missing[0]!r} is missing; add it, as NaN if it could not be evaluated")
+        outputs = result[self.vocs.objective_names[0]], self._constraints(result)
+        if trial_id is None:
+            self._optimizer.add([result[name] for name in self.vocs.variable_names], *outputs)
+        else:
+            self._optimizer.tell(trial_id, *outputs)
 
     def _constraints(self, result: dict[str, Any]) -> list[float]:
         excesses = []

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cached_property, partial
 from typing import Any
 
@@ -15,10 +16,13 @@ from .space import Space
 from .variable import Value
 
 _MOST_LISTED = 20_000  # Combinations of discrete values that are simply all tried.
-# The work allowed, in about microseconds, to move one point and to search for any. It is counted, never timed.
-_EFFORT_TO_MOVE = 500_000
-_EFFORT_TO_SEARCH = 3_000_000
-_MOST_STARTS = 150
+# Work is counted and never timed, so that runs repeat. A unit is about a microsecond.
+_EFFORT_TO_MOVE = 15_000  # For each variable involved, and for two more.
+_EFFORT_TO_LIST = 1_500_000
+_MOVES_TO_SEARCH = 8  # A search for any point may do the work of so many.
+_MOST_STARTS = 40
+_RADII = (1.0, 1e-2, 10.0, 1e3, 1e-5)  # Of those starts that are not anywhere in the bounds.
+_REMEMBERED = 1000
 _MOST_MOVES = 200
 _INSIDE = 1e-10  # How far inside to aim, so that rounding leaves the point there.
 _NUDGE = 1e-8  # For slopes by differences.
@@ -38,7 +42,9 @@ class KnownLimits:
         names = {name for limit in self._limits for name in limit.inputs}
         self._involved = np.array([name in names for name in space.names], dtype=bool)
         self._cost = 40 + goal.parts + space.dimension // 4
+        self._effort_to_move = _EFFORT_TO_MOVE * (min(int(self._involved.sum()), _MOST_DIMENSIONS) + 2)
         self._effort = 0
+        self._moves: dict[bytes, tuple[list[Value] | None, float]] = {}
         self.has_equality = any(limit.is_thin for limit in self._limits)
 
     def allows(self, x: list[Value]) -> bool:
@@ -48,35 +54,36 @@ class KnownLimits:
         scope = self._goal.partial_scope(x, {})
         return [limit.name for limit in self._limits if not limit.standing(scope)["satisfied"]]
 
-    def moved_inside(self, point: Vector, random: np.random.Generator) -> list[Value] | None:
-        """An allowed point near one that is not; None if none is found."""
-        self._effort = _EFFORT_TO_MOVE
-        try:
-            return self._repaired(point, random)
-        except _Spent:
-            return None
+    def moved_inside(self, point: Vector) -> tuple[list[Value] | None, float]:
+        """An allowed point near one that is not, if any is found; and the share of the allowed work that it took."""
+        if (key := point.tobytes()) not in self._moves:
+            if len(self._moves) >= _REMEMBERED:
+                self._moves.clear()
+            self._effort, x = self._effort_to_move, None
+            with suppress(_Spent):
+                x = self._repaired(point, np.random.default_rng(0))  # So that the memory cannot change the answer.
+            self._moves[key] = x, 1 - self._effort / self._effort_to_move
+        return self._moves[key]
 
     def search(
         self, anchor: Vector, is_wanted: Callable[[list[Value]], bool], random: np.random.Generator
     ) -> list[Value] | None:
         """Any allowed point that is wanted, near the anchor if possible."""
-        self._effort = _EFFORT_TO_SEARCH
-        try:
+        self._effort = _MOVES_TO_SEARCH * self._effort_to_move
+        with suppress(_Spent):
             for point in self._starts(anchor, random):
                 x: list[Value] | None = self._space.decode(point)
                 x = x if x and self.allows(x) else self._repaired(point, random)
                 if x is not None and is_wanted(x):
                     return x
-        except _Spent:
-            pass
         return next(filter(is_wanted, self._every_point()), None)
 
     def _starts(self, anchor: Vector, random: np.random.Generator) -> Iterator[Vector]:
         space = self._space
         yield anchor
-        is_boxed = space.upper - space.lower < 1e20
-        for count, radius in enumerate(np.geomspace(1e-2, 1e4, _MOST_STARTS)):
-            point = anchor + radius * random.uniform(-1, 1, space.dimension)
+        is_boxed = space.upper - space.lower < _FAR
+        for count in range(_MOST_STARTS):
+            point = anchor + _RADII[count // 2 % len(_RADII)] * random.uniform(-1, 1, space.dimension)
             if count % 2:
                 point = np.where(is_boxed, random.uniform(space.lower, space.upper), point)
             yield space.snap(point)
@@ -96,7 +103,7 @@ class KnownLimits:
         """The allowed combinations of the involved coordinates, if they are discrete and few."""
         space, involved = self._space, self._involved
         count = math.prod(itertools.compress(space.counts, involved))
-        if count > _MOST_LISTED or count * self._cost > _EFFORT_TO_SEARCH:
+        if count > _MOST_LISTED or count * self._cost > _EFFORT_TO_LIST:
             return None
         point, rows = space.start.copy(), []
         for row in space.combinations(involved):
@@ -131,13 +138,16 @@ class KnownLimits:
         """The point with its continuous variables moved inside if they can be, and the violation that is left."""
         space = self._space
         free = self._involved & ~space.discrete
+        if not free.any():
+            self._spend(moves=1)
+            return (x := space.decode(point)), self._violation(x)
         # The later tries are for a band whose centre is out of reach, and for a set with no inside.
         tries = [(_INSIDE, True), *[(_INSIDE, False)] * self.has_equality, (0.0, True)]
-        for inside, to_centre in tries if free.any() else tries[:1]:
+        for inside, to_centre in tries:
             moved = self._projected(point, free, inside, to_centre)
             tidy = np.where(free & (np.abs(moved) < 0.1 * _INSIDE), 0.0, moved)
             for x in (space.decode(tidy, _COARSE_DIGITS), space.decode(moved)):
-                self._spend(0)
+                self._spend()
                 if (violation := self._violation(x)) == 0:
                     return x, 0.0
         return x, violation
@@ -191,8 +201,8 @@ class KnownLimits:
         room = np.concatenate(rows)
         return room if len(room) <= _MOST_ROWS else np.array([row.min() for row in rows[1:]])
 
-    def _spend(self, entries: int) -> None:
-        self._effort -= self._cost + entries // 10
+    def _spend(self, entries: int = 0, moves: int = 0) -> None:
+        self._effort -= self._cost * (1 + 4 * moves) + entries // 10
         if self._effort < 0:
             raise _Spent
 

@@ -1,7 +1,7 @@
 """A constraint that is a comparison: as the user sees it, and as the numbers that a method sees."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Any, Self
 
@@ -60,7 +60,7 @@ class Limit:
             ends = dict.fromkeys([-1.0, 1.0] if sign == "==" else [-way if middle else way], 1 - middle)
         sides = []
         for direction, end in sorted(ends.items()):
-            gap = replace(nodes[0], kind="chain", word="-", parts=(nodes[middle], nodes[end]), end=nodes[-1].end)
+            gap = Node("chain", "-", (nodes[middle], nodes[end]), rule.rule, 0, len(rule.rule))
             sides.append(Side(direction, terms[end], compiled(gap)))
             if (gaps := sides[-1].gap.gaps) is not None and gaps.all():
                 raise InputError("", f"every entry of {brief(rule.rule)} rests on a gap in the data; fill some in")
@@ -103,7 +103,7 @@ class Limit:
         return excesses
 
     def standing(self, scope: Scope) -> dict[str, Any]:
-        """The value, the bounds and the margin, at the entry that has the least margin. None where there is no value."""
+        """The value, the bounds and the margin, at the entry with the least margin. None where there is no value."""
         try:
             with np.errstate(all="ignore"):
                 return self._standing(scope)

@@ -28,7 +28,7 @@ StopReason = Literal["converged", "budget", "target", "stopped", "exhausted", "u
 
 STATE_VERSION = 2
 _MOST_REPEATS = 200  # In a row, before a new point is forced on the method.
-_MOST_MISSES = 5  # Proposals in a row with no allowed point near them, before the same.
+_HARD_MOVE = 100  # How many repeats a proposal counts as, if the search for an allowed point took all its work.
 _PATIENCE = 1000  # Results with none finite, before a run that has no budget gives up.
 
 
@@ -308,7 +308,7 @@ class Optimizer:
                 return OpenTrial(run.spare or self._space.decode(point), point, [key])
             x, point = self._allowed(point)
             if x is None:
-                run.repeats_in_a_row += _MOST_REPEATS // _MOST_MISSES
+                run.repeats_in_a_row += 1
                 self._observe(key, point, FAILED)
                 continue
             known = run.repeats.recall(x)
@@ -327,7 +327,8 @@ class Optimizer:
         x = self._space.decode(point)
         if self._known is None or self._known.allows(x):
             return x, point
-        moved = self._known.moved_inside(point, self._run.repeats.random)
+        moved, effort = self._known.moved_inside(point)
+        self._run.repeats_in_a_row += int(_HARD_MOVE * effort)
         # Points on an equality span too few directions for a model, so there the method keeps its own.
         return moved, point if moved is None or self._known.has_equality else self._space.encode(moved)
 

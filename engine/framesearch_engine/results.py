@@ -128,6 +128,8 @@ def read_outputs(outputs: object) -> Outputs:
         if type(value) is float and math.isfinite(value):
             checked[name] = value
             continue
+        if getattr(value, "ndim", 0) > 1 and max(np.shape(value)) < np.size(value):
+            raise InputError(f"outputs.{name}", "is a table; give each of its columns as an output of its own")
         numbers = _read_numbers(value, f"outputs.{name}")
         listed = np.where(np.isfinite(numbers), numbers, np.nan).tolist()
         is_list = isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0

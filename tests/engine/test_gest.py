@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import pytest
 from gest_api.generator import Generator
 from gest_api.vocs import VOCS
@@ -34,6 +36,25 @@ def test_a_point_from_elsewhere_leads_the_search():
     generator = FrameSearch(VOCS(**LINE), seed=1)
 
     generator.ingest([{"x": 0.0, "f": 1.0}, {"x": 1.9, "f": -5.0}, {"x": -1.0, "f": None}])
+
+    assert abs((x := generator.suggest()[0]["x"]) - 1.9) < abs(x)
+
+
+def test_a_crash_in_xopt_is_a_failed_trial():
+    generator = FrameSearch(VOCS(**LINE, constraints={"c": ["LESS_THAN", 1]}), max_evals=1)
+
+    generator.ingest([generator.suggest(1)[0] | {"_id": 1.0, "xopt_error": True}])
+
+    with pytest.raises(ValueError, match=r"\(failed\)"):
+        generator.suggest(1)
+
+
+def test_xopts_table_of_another_run_is_added_whatever_its_ids():
+    rows = [{"x": 0.0, "f": 1.0, "_id": 1}, {"x": 1.9, "f": -5.0, "_id": 2}, {"x": 7.0, "f": -9.0, "_id": 3}]
+    generator = FrameSearch(VOCS(**LINE), seed=1)
+
+    with pytest.warns(UserWarning, match="Left out 1 earlier result"):
+        generator.add_data(SimpleNamespace(to_dict=lambda orient: rows))
 
     assert abs((x := generator.suggest()[0]["x"]) - 1.9) < abs(x)
 

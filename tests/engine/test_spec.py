@@ -72,6 +72,9 @@ def test_the_package_exports_only_its_public_names():
         (one(choices=["x", "x"]), "variables[0].choices", "twice"),
         (one(choices=["x"], lower=0), "variables[0].lower", "means nothing"),
         (one(choices=["steel", "glass"], start="stel"), "variables[0].start", "did you mean 'steel'?"),
+        (one(choices=[1, 2], start="2"), "variables[0].start", "write it without quotes"),
+        (one(choices=[True, False], start="true"), "variables[0].start", "write it without quotes"),
+        (one(choices=["1", "2"], start=2.0), "variables[0].start", "write it in quotes, as '2'"),
     ],
 )
 def test_a_mistake_names_its_field_and_the_fix(spec, field, words):

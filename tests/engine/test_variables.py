@@ -138,3 +138,22 @@ def test_a_run_with_no_feasible_point_never_claims_convergence(method, budget, r
 
     assert (result.feasible, result.stop_reason) == (False, reason)
     assert result.x == pytest.approx([0], abs=1e-2)
+
+
+@pytest.mark.parametrize("spec", [{}, {"method": "paper", "objective": "x1"}])
+def test_every_value_fits_twenty_characters(spec):
+    ranges = [(-3e-5, -1e-5), (-3e-4, -1e-4), (-3e15, -1e15), (-1e-99, 1e-100)]
+    variables = [{"name": f"x{k}", "lower": low, "upper": high} for k, (low, high) in enumerate(ranges, 1)]
+    variables.append({"name": "area", "lower": 1e-5, "upper": 7e-4, "log": True})
+
+    trials = Optimizer(variables=variables, seed=1, **spec).ask(25)
+
+    assert max(len(repr(value)) for trial in trials for value in trial.x) == 20
+
+
+def test_starts_bounds_and_enqueued_values_keep_every_digit():
+    optimizer = Optimizer(x0=[2 / 3], lower=[1 / 3], seed=1)
+    optimizer.enqueue([4 / 3])
+
+    assert drive(optimizer, sum, 40)[:2] == [[4 / 3], [2 / 3]]
+    assert optimizer.best.x == [1 / 3]

@@ -1,4 +1,4 @@
-"""Formulas over named numbers and lists. They are parsed by `ast`, checked against a whitelist, and never run as code."""
+"""Formulas over named numbers and lists. `ast` parses them, a whitelist checks them, and nothing runs them as code."""
 
 from .parsing import Node, parse_comparison, parse_formula
 from .terms import Quantity, Scope, Term, Undefined, compile_formula
