@@ -10,7 +10,7 @@ import numpy as np
 
 from framesearch_formats.wording import brief
 
-from .arrays import Vector
+from .arrays import Vector, length
 from .errors import InputError, suggest
 from .history import History, rebuilt_run
 from .known import KnownLimits
@@ -29,6 +29,7 @@ StopReason = Literal["converged", "budget", "target", "stopped", "exhausted", "u
 STATE_VERSION = 2
 _MOST_REPEATS = 200  # In a row, before a new point is forced on the method.
 _HARD_MOVE = 100  # How many repeats a proposal counts as, if the search for an allowed point took all its work.
+_NEAR = 0.5  # In scaled units. Further from an equality than this, a search would drift away from it.
 _PATIENCE = 1000  # Results with none finite, before a run that has no budget gives up.
 
 
@@ -329,8 +330,11 @@ class Optimizer:
             return x, point
         moved, effort = self._known.moved_inside(point)
         self._run.repeats_in_a_row += int(_HARD_MOVE * effort)
-        # Points on an equality span too few directions for a model, so there the method keeps its own.
-        return moved, point if moved is None or self._known.has_equality else self._space.encode(moved)
+        if moved is None:
+            return None, point
+        # Points on an equality span too few directions for a model, so near one the method keeps its own.
+        inside = self._space.encode(moved)
+        return moved, point if self._known.has_equality and length(point - inside) < _NEAR else inside
 
     def _keep_a_spare(self, x: list[Value]) -> None:
         """Look one point ahead once `x` is taken, so that a run which is not done always has a point to give."""

@@ -1,4 +1,5 @@
 import re
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -18,9 +19,18 @@ def run_snippets(page):
 def test_the_snippets_of_the_engines_page_run():
     names = run_snippets("engine.md")
 
+    assert names["design"].x == pytest.approx([0.5 ** (1 / 3), 4 ** (1 / 3)], abs=1e-4)
     assert names["opt"].best.x == pytest.approx([1, 1])
     assert names["result"].x == pytest.approx([1, 1], abs=1e-3)
     assert names["points"][0]["x"] == pytest.approx(1, abs=0.3)
+
+
+def test_the_specs_of_the_formulas_page_need_the_outputs_that_they_name():
+    page = (Path(__file__).parents[2] / "docs" / "formulas.md").read_text()
+
+    specs = [Optimizer(**tomllib.loads(text)).spec for text in re.findall(r"```toml\n(.*?)```", page, re.S)]
+
+    assert [spec.output_names for spec in specs] == [["power", "gain", "vc", "ve"], ["sweep", "current"]]
 
 
 def test_the_code_maps_method_works_once_it_is_named(monkeypatch):
