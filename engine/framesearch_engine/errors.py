@@ -12,6 +12,11 @@ class InputError(ValueError):
         self.field = field
         self.message = message
 
+    @property
+    def cause(self) -> str:
+        """The message without its fix, which follows the last semicolon."""
+        return self.message.rpartition("; ")[0] or self.message
+
     def __str__(self) -> str:
         return f"{self.field}: {self.message}" if self.field else self.message
 

@@ -12,7 +12,7 @@ import numpy as np
 from framesearch_formats.wording import brief
 
 from .errors import InputError, suggest
-from .formulas import Node, Quantity, Scope, Term, Undefined, compile_formula, parse_comparison, parse_formula
+from .formulas import Node, Quantity, Scope, Term, Undefined, compile_formula, parse_comparison, parse_formula, takes_lists
 from .limits import Limit, Rule
 from .variable import Value, Variable, shortened
 
@@ -37,6 +37,7 @@ class Goal:
         self._known = {name: Term(itemgetter(name), (name,), is_number=True) for name in self._variables}
         self._known |= {name: Term.constant(np.array(column, dtype=float)) for name, column in data.items()}
         self.mentions: dict[str, list[str]] = {}  # By field, the names that stand in it.
+        self._trees: dict[str, list[Node]] = {}  # By field.
 
         self._derived = self._compile_derived(derived)
         self.objective = []
@@ -75,6 +76,19 @@ class Goal:
             is_met_for_it = limit.is_thin and max(own) <= 0 and not self.outputs_in(limit.inputs)
             excesses += [-1.0] * len(own) if is_met_for_it else own
         return excesses
+
+    def lists(self, has_norm: bool) -> list[str]:
+        """The outputs that stand where a list is expected, so that a table's whole column is meant."""
+        found: set[str] = set()
+        trees = [(field, tree) for field, some in self._trees.items() for tree in some]
+        waiting = [(tree, has_norm and field.startswith("objective")) for field, tree in trees]
+        while waiting:
+            node, is_list = waiting.pop()
+            if node.kind == "name" and is_list and node.word not in found:
+                found.add(node.word)
+                waiting += [(tree, True) for tree in self._trees.get(f"derived.{node.word}", ())]
+            waiting += zip(node.parts, takes_lists(node, is_list), strict=True)
+        return [name for name in self.output_names if name in found]
 
     def outputs_in(self, inputs: Sequence[str]) -> list[str]:
         return [name for name in dict.fromkeys(inputs) if name not in self._variables]
@@ -146,6 +160,7 @@ class Goal:
 
     def _admitted(self, field: str, formula: Node) -> Node:
         names = self.mentions.setdefault(field, [])
+        self._trees.setdefault(field, []).append(formula)
         for node in formula.walk():
             self.parts += max(len(node.parts) - 1, 1)
             if node.kind == "name":

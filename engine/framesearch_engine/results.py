@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from operator import le
 from typing import Any
 
 import numpy as np
@@ -56,6 +57,10 @@ def violation_of(constraints: Sequence[float] | None) -> float:
 
 def read_point(spec: Spec, x: object) -> list[Value]:
     """A list or a mapping of values in their standard form."""
+    lowest, highest = spec.float_ranges
+    is_floats = type(x) is list and len(x) == len(lowest) and set(map(type, x)) == {float}
+    if isinstance(x, list) and is_floats and all(map(le, lowest, x)) and all(map(le, x, highest)):
+        return x.copy()  # Nearly every row of a long import.
     variables, values, name = spec.all_variables, x if type(x) is list else plain(x), "x"
     if isinstance(values, dict):
         values, name = in_order(values, spec.variable_names, "params"), "params"

@@ -233,6 +233,11 @@ class Spec(Checked):
         return [variable.name for variable in self.all_variables]
 
     @cached_property
+    def float_ranges(self) -> list[tuple[float, ...]]:
+        """The lowest and the highest floats that the variables take as they are."""
+        return list(zip(*(variable.float_range for variable in self.all_variables), strict=True))
+
+    @cached_property
     def constraint_names(self) -> list[str]:
         if self.takes_outputs:
             return [limit.name for limit in self.goal.limits]

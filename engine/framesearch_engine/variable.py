@@ -174,7 +174,7 @@ class Variable(Checked):
         return Grid(anchor, step, steps_to(low, ROUND_CEILING), steps_to(min(self.high, reach), ROUND_FLOOR))
 
     @cached_property
-    def _any_float(self) -> tuple[float, float]:
+    def float_range(self) -> tuple[float, float]:
         """The range in which it can take every float; an empty one if it is discrete."""
         if self.type != "float" or self.step is not None:
             return math.inf, -math.inf
@@ -189,8 +189,8 @@ class Variable(Checked):
 
     def read(self, value: object, field: str) -> Value:
         """A value from the user in its one standard form, or an error if the variable cannot take it."""
-        if type(value) is float and self._any_float[0] <= value <= self._any_float[1]:
-            return value  # Nearly every value of a long import.
+        if type(value) is float and self.float_range[0] <= value <= self.float_range[1]:
+            return value
         value = plain(value)
         if self.choices is not None:
             if isinstance(value, Value) and value in self.choices:

@@ -12,7 +12,7 @@ from contextlib import suppress
 from .cell_numbers import NumberReader
 from .cells import unguarded
 from .errors import FormatError
-from .table import _LINES_TO_THE_HEADER, _SEPARATORS, _rows, read_text
+from .table import LINES_TO_THE_HEADER, SEPARATORS, numbered_rows, read_text
 from .text import tidy
 from .wording import brief, counted
 
@@ -53,7 +53,7 @@ def read_data(body: bytes, known_words: Sequence[str] = ()) -> tuple[Columns, li
         if lines[at].strip(f"{separator}\n ") and lines[at][0] != "#":
             notes.append(f"row {at + 1} has no numbers, and is taken for units: {brief(lines[at].strip())}")
     body_text = "".join(_evenly(line, separator) + "\n" for line in lines[first_row_at:])
-    rows = _data_rows(list(_rows(io.StringIO(body_text), separator, first_row_at + 1)), names, separator, notes)
+    rows = _data_rows(list(numbered_rows(io.StringIO(body_text), separator, first_row_at + 1)), names, separator, notes)
     if len(names) == 1 and rows:  # There a gap is a blank line.
         cells_by_row = dict(rows)
         places = range(rows[0][0], rows[-1][0] + 1)
@@ -91,12 +91,12 @@ def _numbers_in(cells: list[str]) -> int:
 def _layout(lines: list[str], known_words: Sequence[str]) -> tuple[str, int, int]:
     """The separator, and the places of the header and of the first row: those that explain the most numbers."""
     layouts = []
-    for separator in _SEPARATORS:
-        sample = lines[: _LINES_TO_THE_HEADER + _ROWS_SAMPLED]
+    for separator in SEPARATORS:
+        sample = lines[: LINES_TO_THE_HEADER + _ROWS_SAMPLED]
         split = [_cells(line[:_LONGEST_LINE_SAMPLED].lstrip("#%"), separator) for line in sample]
         is_comment = [bool(_COMMENT.match(line)) for line in sample]
         numbers = [0 if comment else _numbers_in(cells) for cells, comment in zip(split, is_comment, strict=True)]
-        for first in range(1, min(len(split), _LINES_TO_THE_HEADER + 1)):
+        for first in range(1, min(len(split), LINES_TO_THE_HEADER + 1)):
             header = _header_above(split, is_comment, first, known_words) if numbers[first] else None
             if header is None:
                 continue

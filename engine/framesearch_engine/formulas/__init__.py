@@ -1,6 +1,6 @@
 """Formulas over named numbers and lists. `ast` parses them, a whitelist checks them, and nothing runs them as code."""
 
 from .parsing import Node, parse_comparison, parse_formula
-from .terms import Quantity, Scope, Term, Undefined, compile_formula
+from .terms import Quantity, Scope, Term, Undefined, compile_formula, takes_lists
 
-__all__ = ["Node", "Quantity", "Scope", "Term", "Undefined", "compile_formula", "parse_comparison", "parse_formula"]
+__all__ = ["Node", "Quantity", "Scope", "Term", "Undefined", "compile_formula", "parse_comparison", "parse_formula", "takes_lists"]

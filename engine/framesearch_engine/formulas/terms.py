@@ -96,6 +96,15 @@ def compile_formula(node: Node, known: Mapping[str, Term], constants: Scope) -> 
     return Term.constant(value if term.gaps is None else np.where(term.gaps, np.nan, value))
 
 
+def takes_lists(node: Node, is_list: bool) -> list[bool]:
+    """Which of its parts are expected to be lists, given whether it is itself."""
+    if node.kind == "index":
+        return [True, False]
+    if node.kind == "call" and node.word == "interp":
+        return [is_list, True, True]
+    return [is_list or (node.kind == "call" and node.word in _REDUCTIONS and len(node.parts) == 1)] * len(node.parts)
+
+
 def _joined(at: Callable[[Scope], Any], node: Node, parts: Sequence[Term]) -> Term:
     """The term that goes through these parts entry by entry."""
     lengths = sorted({part.length for part in parts if part.length is not None})
