@@ -1,5 +1,6 @@
 """HTTP calls that are tried again until the server answers."""
 
+import contextlib
 import json
 import logging
 import os
@@ -7,15 +8,14 @@ import random
 import re
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import httpx
 
-from framesearch_formats.text import printable
-
-from .errors import ClientError, RequestError, UnreachableError
+from .answers import has_type, is_own_problem, read_success, refusal
+from .errors import ClientError, UnreachableError
+from .network import certificate_advice, open_transport
 
 log = logging.getLogger("framesearch_client")
 
@@ -23,8 +23,10 @@ log = logging.getLogger("framesearch_client")
 RETRY_SECONDS = 600.0
 FIRST_CONTACT_RETRY_SECONDS = 30.0
 _ANSWER_SECONDS = 120.0
+_CONNECT_SECONDS = 10.0
 _LONGEST_PAUSE_SECONDS = 2.0
 _QUIET_SECONDS = 2.0
+_TRY_AGAIN = (httpx.codes.REQUEST_TIMEOUT, httpx.codes.TOO_MANY_REQUESTS)
 _JITTER = random.SystemRandom()  # The shared generator may be seeded for the user's own function.
 
 
@@ -36,6 +38,15 @@ class _Contact:
     outage_reported: bool = False
 
 
+@dataclass
+class _NoAnswerError(Exception):
+    """An attempt that is worth repeating."""
+
+    trouble: str
+    explained: bool = False  # By the server itself, so the address is right.
+    timed_out: bool = False
+
+
 @dataclass(frozen=True)
 class Connection:
     http: httpx.Client
@@ -43,6 +54,9 @@ class Connection:
     retry_for: float | None
     # Asked before each new attempt, so that a worker that is told to stop need not sit out `retry_for`.
     at_most: Callable[[], float] = lambda: float("inf")
+    # Whether to wait beyond `retry_for` for a server that is alive but slow, as during a long import.
+    waits_while_busy: bool = False
+    _proxy_advice: str = ""
     _contact: _Contact = field(default_factory=_Contact)
 
     @classmethod
@@ -51,15 +65,10 @@ class Connection:
         token = (token or os.environ.get("FRAMESEARCH_TOKEN") or "").strip()
         if not (token.isascii() and token.isprintable()):
             raise ClientError("The token has characters that HTTP cannot carry: use printable ASCII only.")
-        http = httpx.Client(
-            base_url=address,
-            headers={"Authorization": f"Bearer {token}"} if token else {},
-            transport=transport,
-            limits=httpx.Limits(max_connections=None, max_keepalive_connections=None),
-            # A cluster's HTTP_PROXY cannot reach this machine's loopback.
-            trust_env=not re.fullmatch(r"localhost|::1|127(\.\d+){3}", address.host),
-        )
-        return cls(http, str(address.copy_with(userinfo=b"")).rstrip("/"), retry_for)
+        transport, proxy_advice = (transport, "") if transport else open_transport(address)
+        headers = {"Authorization": f"Bearer {token}"} if token else {}
+        http = httpx.Client(base_url=address, headers=headers, transport=transport, trust_env=False)
+        return cls(http, str(address.copy_with(userinfo=b"")).rstrip("/"), retry_for, _proxy_advice=proxy_advice)
 
     def limited(self, at_most: Callable[[], float]) -> Self:
         return replace(self, at_most=at_most)
@@ -68,15 +77,11 @@ class Connection:
         """The JSON answer. `wait` is how long the server may rightly hold it back."""
         if body is not None:
             options |= {"content": _to_json(body), "headers": {"Content-Type": "application/json"}}
-        response = self._send(method, path, wait=wait, **options)
-        try:
-            return response.json() if response.status_code != httpx.codes.NO_CONTENT else None
-        except ValueError:
-            raise ClientError(f"{self.url} does not answer like a framesearch server. Check the address.") from None
+        return self._send(method, path, wait=wait, **options)
 
-    @contextmanager
+    @contextlib.contextmanager
     def download(self, path: str, accept: str) -> Iterator[Iterator[bytes]]:
-        response = self._send("GET", path, stream=True, headers={"Accept": accept})
+        response = self._send("GET", path, stream_of=accept, headers={"Accept": accept})
         try:
             yield response.iter_bytes()
         except httpx.HTTPError as error:
@@ -84,70 +89,93 @@ class Connection:
         finally:
             response.close()
 
-    def _send(self, method: str, path: str, *, wait: float = 0, stream: bool = False, **options: Any) -> httpx.Response:
+    def _send(self, method: str, path: str, *, wait: float = 0, stream_of: str | None = None, **options: Any) -> Any:
         started = time.monotonic()
         pause = 0.05
         repeated = False
         while True:
             # A short patience also shortens the wait for an answer, but leaves a busy server time to give one.
             answer_seconds = min(_ANSWER_SECONDS, max(self.at_most(), 10)) + wait
-            timeout = httpx.Timeout(answer_seconds, connect=10)
+            timeout = httpx.Timeout(answer_seconds, connect=_CONNECT_SECONDS)
             try:
                 request = self.http.build_request(method, path, timeout=timeout, **options)
-                response = self.http.send(request, stream=stream)
-                if not response.is_success:
-                    response.read()
-            except httpx.RequestError as error:
-                trouble = str(error) or type(error).__name__
-                if "SSL" in trouble and "EOF" not in trouble:
-                    raise UnreachableError(f"No secure connection to {self.url}: {trouble}") from None
+                return self._attempt(request, path, stream_of, repeated)
+            except _NoAnswerError as error:
+                failure = error
+            waited = time.monotonic() - started
+            if failure.timed_out and self.waits_while_busy and waited < self.at_most() and self._is_alive():
+                started = time.monotonic()
+                self._report("The server at %s is busy. Waiting for it.", self.url)
             else:
-                if not (response.is_server_error or response.status_code in (408, 429)):
-                    return self._accept(response, repeated)
-                trouble = self._refusal(response).detail
-            self._give_up_or_report(time.monotonic() - started, trouble)
+                self._give_up_or_report(waited, failure)
             time.sleep(pause * _JITTER.uniform(0.5, 1))  # So that 200 workers do not come back in step.
             pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
             repeated = True
 
-    def _accept(self, response: httpx.Response, repeated: bool) -> httpx.Response:
+    def _attempt(self, request: httpx.Request, path: str, stream_of: str | None, repeated: bool) -> Any:
+        try:
+            response = self.http.send(request, stream=bool(stream_of))
+            if stream_of and response.is_success and has_type(response, stream_of):
+                self._note_answer()
+                return response
+            response.read()
+        except httpx.RequestError as error:
+            trouble = str(error) or type(error).__name__
+            if "SSL" in trouble and "EOF" not in trouble and not self._contact.made:
+                advice = certificate_advice() if "CERTIFICATE" in trouble else "Check that it serves HTTPS."
+                message = f"No secure connection to {self.url}: {trouble}. {advice}{self._proxy_advice}"
+                raise UnreachableError(message) from None
+            raise _NoAnswerError(trouble, timed_out=isinstance(error, httpx.ReadTimeout)) from None
+        if response.is_success and not stream_of:
+            with contextlib.suppress(ValueError):
+                answer = read_success(response, request.method, path)
+                self._note_answer()
+                return answer
+        status, refused = response.status_code, refusal(response, self.url, self._proxy_advice)
+        passes = response.is_server_error or status in _TRY_AGAIN
+        if is_own_problem(response):
+            self._contact.made = True
+            if passes:
+                raise _NoAnswerError(refused.detail, explained=True)
+            self._note_answer()
+            if repeated and request.method == "DELETE" and refused.code == "unknown_session":
+                return None  # The attempt whose answer was lost did it.
+        # A proxy says all sorts of things while the server behind it restarts. Only its size limit is here to stay.
+        elif passes or (self._contact.made and status != httpx.codes.REQUEST_ENTITY_TOO_LARGE):
+            trouble = f"something else answered {status} {response.reason_phrase}"
+            raise _NoAnswerError(trouble, timed_out=status == httpx.codes.GATEWAY_TIMEOUT)
+        raise refused
+
+    def _is_alive(self) -> bool:
+        with contextlib.suppress(httpx.RequestError, ValueError):
+            page = self.http.get("/v1/sessions", params={"limit": 1}, timeout=_ANSWER_SECONDS)
+            return bool(read_success(page, "GET", "/v1/sessions"))
+        return False
+
+    def _note_answer(self) -> None:
         self._contact.made = True
         if self._contact.outage_reported:
             self._contact.outage_reported = False
             log.warning("The server answers again.")
-        if repeated and response.request.method == "DELETE" and response.status_code == httpx.codes.NOT_FOUND:
-            return httpx.Response(httpx.codes.NO_CONTENT)  # The attempt whose answer was lost did it.
-        if not response.is_success:
-            raise self._refusal(response)
-        return response
 
-    def _give_up_or_report(self, waited: float, trouble: str) -> None:
+    def _give_up_or_report(self, waited: float, failure: _NoAnswerError) -> None:
         usual = RETRY_SECONDS if self._contact.made else FIRST_CONTACT_RETRY_SECONDS
         limit = min(usual if self.retry_for is None else self.retry_for, self.at_most())
+        if failure.explained:
+            news, advice = f"The server at {self.url} cannot do its work: {failure.trouble}", ""
+        else:
+            news = f"No answer from the server at {self.url} ({failure.trouble}).{self._proxy_advice}"
+            check = "Check" if self._contact.made else "Check the address, and"
+            advice = f" {check} that `framesearch serve` runs there."
         if waited >= limit:
-            raise UnreachableError(
-                f"No answer from the server at {self.url} ({trouble}). "
-                "Check the address, and that `framesearch serve` runs there."
-            )
-        if waited >= _QUIET_SECONDS and limit > 2 * _QUIET_SECONDS and not self._contact.outage_reported:
-            self._contact.outage_reported = True
-            log.warning("No answer from %s (%s). Trying again for up to %g s.", self.url, trouble, limit)
+            raise UnreachableError(news + advice)
+        if waited >= _QUIET_SECONDS and limit > 2 * _QUIET_SECONDS:
+            self._report("%s Trying again for up to %g s.", news, limit)
 
-    def _refusal(self, response: httpx.Response) -> RequestError:
-        status = response.status_code
-        try:
-            problem = response.json()
-            detail, field = printable(str(problem["detail"])), problem.get("field")
-        except (ValueError, KeyError, TypeError):
-            detail, field = f"{self.url} answered {status} {response.reason_phrase}", None
-            if response.is_redirect:
-                detail += f", pointing to {response.headers.get('location')}. Use that server's address."
-            elif response.is_client_error:
-                detail += ", not like a framesearch server. Check the address."
-        if status == httpx.codes.UNAUTHORIZED:
-            sent = "refused the token" if "authorization" in response.request.headers else "needs a token"
-            detail = f"The server at {self.url} {sent}. Set FRAMESEARCH_TOKEN to the server's token."
-        return RequestError(detail, status, field)
+    def _report(self, message: str, *values: object) -> None:
+        if not self._contact.outage_reported:
+            self._contact.outage_reported = True
+            log.warning(message, *values)
 
 
 def _parse_address(url: str) -> httpx.URL:

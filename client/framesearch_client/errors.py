@@ -9,13 +9,29 @@ class ClientError(Exception):
 
 
 class RequestError(ClientError):
-    """The server refused a request, which therefore changed nothing."""
+    """The server refused a request, which therefore changed nothing.
 
-    def __init__(self, detail: str, status: int, field: str | None = None) -> None:
+    `code` names the kind of refusal, such as `unknown_session`, and is None for most. `cause` is `detail` without the
+    `field` in front. `differences` says how a spec differs from that of the session which has its name.
+    """
+
+    def __init__(
+        self,
+        detail: str,
+        status: int,
+        field: str | None = None,
+        *,
+        code: str | None = None,
+        cause: str | None = None,
+        differences: Iterable[str] = (),
+    ) -> None:
         super().__init__(detail, status, field)
         self.detail = detail
         self.status = status
         self.field = field
+        self.code = code
+        self.cause = cause or (detail.removeprefix(f"{field}: ") if field else detail)
+        self.differences = list(differences)
 
     def __str__(self) -> str:
         return self.detail

@@ -1,7 +1,11 @@
+import json
+import pickle
+
 import httpx
 import pytest
 
 from framesearch_client import Client, ClientError, RequestError, UnreachableError
+from tests.client.proxy import NOT_FOUND
 from tests.client.support import Network
 
 EMPTY_PAGE = {"sessions": [], "next": None}
@@ -103,3 +107,64 @@ def test_no_call_does_its_work_twice_when_its_answer_is_lost(server, client):
     assert (trial.x, receipt.already_told) == ([1.0, 2.0], [trial.id])
     assert (len(copies), len(rows), state.evaluations, state.pending) == (1, 2, 1, 0)
     assert session.name not in [other.name for other in client.sessions()]
+
+
+def problem(status, **fields):
+    document = {"type": "about:blank", "title": "", "status": status, **fields}
+    return status, {"Content-Type": "application/problem+json"}, json.dumps(document).encode()
+
+
+@pytest.mark.parametrize(
+    "answer",
+    [
+        NOT_FOUND,
+        (404, {"Content-Type": "application/json"}, b'{"detail": "Not Found"}'),
+        problem(404, detail="No route matched."),
+        problem(403, detail="Denied.", instance="/v1"),
+        (401, {}, b""),
+        (403, {}, b"<html>"),
+        (502, {}, b"<html>"),
+        (302, {"Location": "/sign-in"}, b""),
+        (200, {"Content-Type": "text/html"}, b"<html>Back soon"),
+        (200, {"Content-Type": "application/json"}, b'{"status": "maintenance"}'),
+        (204, {}, b""),
+    ],
+)
+def test_whatever_a_proxy_says_for_a_server_that_has_answered_is_an_outage(proxy, create, answer):
+    (trial,), bad = create().ask(), []
+    with Client(proxy(lambda path, body: bad.pop() if bad else None).url) as client:
+        session = client.session(create().name)
+        bad += [answer] * 2
+
+        assert (session.tell(trial.id, 1.5).best.value, bad) == (1.5, [])
+
+
+def test_a_proxys_page_is_not_taken_for_an_export(proxy, create):
+    bad = []
+    with Client(proxy(lambda path, body: bad.pop() if bad else None).url) as client:
+        routes = client.session(create().name)._routes
+        bad.append((200, {"Content-Type": "text/html"}, b"<html>"))
+
+        with routes.export_csv() as chunks:
+            assert b"x1,x2" in b"".join(chunks)
+
+
+def test_a_refusal_carries_the_data_of_its_problem_document(proxy, client):
+    answer = problem(409, detail="name: taken", field="name", code="another_problem", differences=["x is new"])
+    with Client(proxy(lambda path, body: answer).url) as refusing, pytest.raises(RequestError) as conflict:
+        refusing.create()
+    with pytest.raises(RequestError) as missing:
+        client.session("never-made")
+
+    error = pickle.loads(pickle.dumps(conflict.value))
+    assert (error.code, error.cause, error.differences) == ("another_problem", "taken", ["x is new"])
+    assert missing.value.code == "unknown_session"
+
+
+def test_a_fault_that_the_server_explains_is_not_blamed_on_the_address(proxy):
+    url = proxy(lambda path, body: problem(503, detail="The disk is full.")).url
+
+    with Client(url, retry_for=0) as client, pytest.raises(UnreachableError) as error:
+        client.sessions()
+
+    assert str(error.value) == f"The server at {url} cannot do its work: The disk is full."

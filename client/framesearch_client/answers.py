@@ -1,0 +1,80 @@
+"""Tells a framesearch server's own answers from those of whatever stands in front of it, or in its place."""
+
+import re
+from typing import Any
+
+import httpx
+
+from framesearch_formats.text import printable
+
+from .errors import RequestError
+
+_PROBLEM_TYPE = "application/problem+json"
+# A gateway may answer 200 in JSON too, and that must never pass for the receipt of a result.
+_FIELD_OF_ROUTE = {
+    r"(GET|PATCH) /v1/sessions/[^/]+": "spec",
+    r"POST /v1/sessions(/[^/]+/trials)?": "spec",
+    r"GET /v1/sessions(/[^/]+/trials)?": "next",
+    r"POST /v1/sessions/[^/]+/ask": "trials",
+    r"POST /v1/sessions/[^/]+/tell": "already_told",
+}
+
+
+def read_success(response: httpx.Response, method: str, path: str) -> Any:
+    """The JSON of a 2xx. Raises ValueError if that is not what this route gives."""
+    if method == "DELETE" and response.status_code == httpx.codes.NO_CONTENT:
+        return None
+    answer = response.json()
+    fields = (field for route, field in _FIELD_OF_ROUTE.items() if re.fullmatch(route, f"{method} {path}"))
+    if not isinstance(answer, dict) or not all(field in answer for field in fields):
+        raise ValueError
+    return answer
+
+
+def has_type(response: httpx.Response, media_type: str) -> bool:
+    return bool(response.headers.get("content-type", "").lower().startswith(media_type))
+
+
+def is_own_problem(response: httpx.Response) -> bool:
+    """Gateways write problem documents too, so a 404, on which most depends, must also say what is missing."""
+    problem = _document(response)
+    if not (problem and has_type(response, _PROBLEM_TYPE)) or "instance" in problem:
+        return False
+    if response.status_code != httpx.codes.NOT_FOUND:
+        return True
+    return _code(problem) in ("unknown_session", "unknown_trial") or problem["detail"].startswith("There is no ")
+
+
+def refusal(response: httpx.Response, url: str, advice: str = "") -> RequestError:
+    """`advice` is added to an answer that is not the server's own."""
+    status, problem, own = response.status_code, _document(response), is_own_problem(response)
+    detail = printable(problem["detail"]) if problem else f"{url} answered {status} {response.reason_phrase}"
+    if status == httpx.codes.UNAUTHORIZED:
+        sent = "refused the token" if "authorization" in response.request.headers else "needs a token"
+        detail = f"The server at {url} {sent}. Set FRAMESEARCH_TOKEN to the server's token."
+    elif response.has_redirect_location:
+        detail += f", pointing to {printable(response.headers['location'])}. Use that server's address."
+    elif status == httpx.codes.REQUEST_ENTITY_TOO_LARGE and not own:
+        detail += ". Raise the limit on a request's size in the proxy in front of the server."
+    elif not own:
+        detail += ", not like a framesearch server. Check the address."
+    if not own:
+        return RequestError(detail + advice, status, problem.get("field"))
+    cause = printable(str(problem.get("cause") or "")) or None
+    differences = [printable(str(sentence)) for sentence in problem.get("differences") or ()]
+    return RequestError(detail, status, problem.get("field"), code=_code(problem), cause=cause, differences=differences)
+
+
+def _document(response: httpx.Response) -> dict[str, Any]:
+    try:
+        problem = response.json()
+    except ValueError:
+        return {}
+    return problem if isinstance(problem, dict) and isinstance(problem.get("detail"), str) else {}
+
+
+def _code(problem: dict[str, Any]) -> str | None:
+    """A server of version 0.1 gives no codes, so the two that a worker needs are read from what it does say."""
+    if problem.get("unknown_ids"):
+        return "unknown_trial"
+    return "unknown_session" if problem["detail"].startswith("There is no session named") else problem.get("code")
