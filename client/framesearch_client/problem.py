@@ -13,6 +13,7 @@ from .errors import EvaluationError
 
 Value = float | int | str
 _LONGEST_REASON = 1500
+LONGEST_GRACE_SECONDS = 2.0
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,11 @@ class Evaluation:
     crashed: bool = False
     folder: str | None = None
     cause: BaseException | None = None
+    timed_out: bool = False
+    began: float = 0.0  # On the worker's monotonic clock.
+    seconds: float = 0.0
+    # A signal that the worker gets within so many seconds may have ended this early. None if none can have.
+    grace: float | None = None
 
     @classmethod
     def failure(cls, reason: str, *, crashed: bool = True) -> Self:
@@ -89,6 +95,10 @@ class Evaluation:
         if (parts := split_row(numbers, len(problem.constraints), problem.has_residuals)) is None:
             raise EvaluationError(f"{source} {counted(len(numbers), 'number')}, but {_declared(problem, numbers)}")
         return cls.of_numbers(problem, *map(list, parts))
+
+    @property
+    def ended(self) -> float:
+        return self.began + self.seconds
 
     @property
     def reason(self) -> str | None:

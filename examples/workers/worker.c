@@ -35,8 +35,9 @@ static int connect_to_server(void) {
     return fd;
 }
 
-/* Gives the answer's body. It waits out a restart, as every call here is safe to repeat. */
+/* Gives the answer's body, or NULL if it is refused. It waits out a restart, as every call here is safe to repeat. */
 static char *post(const char *route, const char *body) {
+    static int met;
     const char *token = getenv("FRAMESEARCH_TOKEN");
     for (int attempt = 0; attempt < 600; attempt++, sleep(1)) {
         int fd = connect_to_server(), status = 0;
@@ -51,13 +52,15 @@ static char *post(const char *route, const char *body) {
         answer[size] = '\0';
         sscanf(answer, "HTTP/%*s %d", &status);
         char *text = strstr(answer, "\r\n\r\n");
+        /* A proxy may answer anything while the server restarts, so only the server's own answers count. */
+        int is_ours = status == 200 && strstr(answer, "ramesearch-");
         /* A line with no end was cut off, and its last number may be wrong. */
-        if (status == 200 && text && answer[size - 1] == '\n') return text + 4;
-        if (status >= 300 && status < 500) break;
+        if (is_ours && text && answer[size - 1] == '\n') return met = 1, text + 4;
+        if (!is_ours && status >= 200 && status < 500 && (!met || strstr(answer, "problem+json"))) break;
         if (attempt == 0) fprintf(stderr, "no answer from %s:%s; trying again\n", host, port);
     }
     fprintf(stderr, "%s\n", *answer ? answer : "the server did not come back");
-    exit(1);
+    return NULL;
 }
 
 int main(int argc, char **argv) {
@@ -71,6 +74,7 @@ int main(int argc, char **argv) {
     snprintf(ask, sizeof ask, "ask?worker=%s&wait=60", argv[2]);
     for (;;) {
         char *line = post(ask, ""), *end; /* "ID X1 X2 ...", or nothing. */
+        if (!line) return 1;
         if (*line == '\0') {
             if (strstr(answer, "tatus: finished")) return 0; /* The header Framesearch-Status, in either case. */
             continue;
@@ -79,7 +83,12 @@ int main(int argc, char **argv) {
         double x[MAX_VARIABLES];
         int n = 0;
         while (n < MAX_VARIABLES && (x[n] = strtod(line, &end), end != line)) line = end, n++;
-        snprintf(result, sizeof result, "%lld %.17g\n", id, evaluate(x, n));
-        post("tell", result);
+        double value = evaluate(x, n);
+        snprintf(result, sizeof result, "%lld %.17g\n", id, value);
+        if (post("tell", result)) continue;
+        fprintf(stderr, "not stored: the result %.17g at", value);
+        for (int i = 0; i < n; i++) fprintf(stderr, " %.17g", x[i]);
+        fprintf(stderr, "\n");
+        return 1;
     }
 }

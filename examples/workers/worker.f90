@@ -10,7 +10,7 @@ program worker
   real(real64), allocatable :: x(:)
   integer(int64) :: id
   integer :: i
-  logical :: finished
+  logical :: finished, met = .false.
 
   call get_command_argument(1, session)
   call get_command_argument(2, name)
@@ -22,8 +22,8 @@ program worker
     allocate (x(count([(line(i:i) == ' ', i=1, len_trim(line))])))
     read (line, *) id, x
     write (told, '(i0, 1x, es25.16e3)') id, evaluate(x)
-    deallocate (x)
     call post('tell', trim(told))
+    deallocate (x)
   end do
 
 contains
@@ -40,6 +40,7 @@ contains
     character(len=*), intent(in) :: route, body
     character(len=:), allocatable :: file
     integer :: attempt, exit_status, code, unit, io
+    logical :: is_ours, is_refusal
 
     file = trim(name)//'.answer'
     do attempt = 1, 600
@@ -49,21 +50,28 @@ contains
       open (newunit=unit, file=file)
       code = 0
       finished = .false.
+      is_ours = .false.
+      is_refusal = .false.
       read (unit, '(a)', iostat=io) line
       if (exit_status == 0) read (line(index(line, ' '):), *) code
       do while (io == 0 .and. len_trim(line) > 1)  ! The headers end with an empty line.
         if (index(line, 'tatus: finished') > 0) finished = .true.  ! Framesearch-Status, in either case.
+        if (index(line, 'ramesearch-') > 0) is_ours = .true.
+        if (index(line, 'problem+json') > 0) is_refusal = .true.
         read (unit, '(a)', iostat=io) line
       end do
       read (unit, '(a)', iostat=io) line
       if (io /= 0) line = ''
       close (unit, status='delete')
-      if (code == 200) return
-      if (code >= 300 .and. code < 500) exit
+      ! A proxy may answer anything while the server restarts, so only the server's own answers count.
+      met = met .or. is_ours
+      if (code == 200 .and. is_ours) return
+      if (code >= 200 .and. code < 500 .and. (is_refusal .or. .not. met)) exit
       if (attempt == 1) write (error_unit, '(a)') 'no answer from '//trim(session)//'; trying again'
       call execute_command_line('sleep 1')
     end do
     write (error_unit, '(a)') 'giving up: '//trim(line)
+    if (allocated(x)) write (error_unit, '(a, *(es25.16e3))') 'not stored: the result'//body(index(body, ' '):)//' at', x
     stop 1
   end subroutine
 end program

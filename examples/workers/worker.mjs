@@ -10,6 +10,8 @@ async function evaluate(x) {
   return x.reduce((sum, value, i) => sum + (value - (i + 1)) ** 2, 0);
 }
 
+let met = false;
+
 // Waits out a restart, as every call here is safe to repeat.
 async function post(route, body) {
   const url = new URL(`${session}/${route}`);
@@ -18,14 +20,21 @@ async function post(route, body) {
     try {
       const signal = AbortSignal.timeout(120_000);
       const response = await fetch(url, { method: "POST", headers, body: JSON.stringify(body), signal });
-      if (response.ok) return await response.json();
-      if (response.status < 500) stop(await response.text());
+      // A proxy may answer anything while the server restarts, so only the server's own answers count.
+      const answer = response.ok && (await response.clone().json().catch(() => null));
+      if (answer?.status === "running" || answer?.status === "finished") return (met = true), answer;
+      const isRefusal = response.headers.get("Content-Type")?.includes("problem+json");
+      if (response.status < 500 && (isRefusal || !met)) return giveUp(await response.text(), body);
     } catch (error) {
       if (attempt === 0) console.error(`no answer from ${session} (${error.message}); trying again`);
     }
     await sleep(1000);
   }
-  stop("the server did not come back");
+  giveUp("the server did not come back", body);
+}
+
+function giveUp(reason, { results }) {
+  stop(results ? `${reason}\nnot stored: the result ${JSON.stringify(results[0])}` : reason);
 }
 
 function stop(message) {
@@ -38,8 +47,8 @@ for (;;) {
   if (status === "finished" && trials.length === 0) break;
   for (const { id, x } of trials) {
     const result = await evaluate(x).then(
-      (value) => ({ id, value }),
-      (error) => ({ id, failed: String(error) }),
+      (value) => ({ id, x, value }),
+      (error) => ({ id, x, failed: String(error) }),
     );
     await post("tell", { results: [result] });
   }

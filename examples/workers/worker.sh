@@ -18,9 +18,14 @@ post() {
         code=$(echo "Authorization: Bearer ${FRAMESEARCH_TOKEN:-}" | curl -s --max-time 120 -H @- -D "$answer/head" \
             -H 'Content-Type: text/plain' -H 'Accept: text/plain' --data-raw "$2" \
             -o "$answer/body" -w '%{http_code}' "$session/$1") || code=000
-        case $code in
-            200) cat "$answer/body"; return ;;
-            [34]*) cat "$answer/body" >&2; return 1 ;;
+        # A proxy may answer anything while the server restarts, so only the server's own answers count.
+        if [ "$code" = 200 ] && grep -qi '^framesearch-status:' "$answer/head"; then
+            touch "$answer/met"; cat "$answer/body"; return
+        fi
+        case $code in [234]*)
+            if [ ! -e "$answer/met" ] || grep -qi 'problem+json' "$answer/head"; then
+                cat "$answer/body" >&2; return 1
+            fi
         esac
         [ "$attempts" -gt 1 ] || echo "no answer from $session; trying again" >&2
         sleep 1
@@ -32,7 +37,8 @@ while :; do
     trial=$(post "ask?worker=$worker&wait=60" '')  # The line "ID X1 X2 ...", or nothing.
     if [ -n "$trial" ]; then
         result=$(evaluate ${trial#* }) || result="failed exit status $?"
-        post tell "${trial%% *} ${result:-failed no output}" > /dev/null
+        post tell "${trial%% *} ${result:-failed no output}" > /dev/null ||
+            { echo "not stored: the result $result at ${trial#* }" >&2; exit 1; }
     elif grep -qi '^framesearch-status: finished' "$answer/head"; then
         break
     fi

@@ -14,7 +14,7 @@ def test_the_client_imports_nothing_of_the_servers():
             elif isinstance(node, ast.ImportFrom) and node.level == 0:
                 imported.add(node.module.partition(".")[0])
 
-    assert imported - sys.stdlib_module_names == {"httpx", "framesearch_formats"}
+    assert imported - sys.stdlib_module_names == {"filelock", "httpx", "psutil", "framesearch_formats"}
 
 
 def test_the_public_names_are_these_and_no_others():

@@ -1,1 +1,2 @@
+from tests.client.proxy import proxy  # noqa: F401
 from tests.client.support import client, create, name, own_folders, spawn  # noqa: F401

@@ -1,9 +1,11 @@
+import re
 import subprocess
 from pathlib import Path
 
 import pytest
 
 from framesearch_client import Client
+from tests.client.proxy import NOT_FOUND
 from tests.client.support import require, wait_for
 
 WORKERS = Path(__file__).parents[2] / "examples/workers"
@@ -52,4 +54,24 @@ def test_a_worker_stops_with_the_servers_words_when_it_is_refused(worker, server
     process = spawn(*worker, f"{server.url}/v1/sessions/never-made", "w1")
 
     assert "no session named 'never-made'" in process.communicate()[0]
+    assert process.returncode == 1
+
+
+def test_a_worker_outlasts_what_a_proxy_says_in_the_servers_place(worker, proxy, client, name, spawn):
+    session, bad = client.create(name=name, x0=[4.0], max_evals=2), [NOT_FOUND, (200, {}, b"<html>\n")]
+    front = proxy(lambda path, body: bad.pop() if bad and path.endswith("/tell") else None)
+
+    process = spawn(*worker, f"{front.url}/v1/sessions/{name}", "w1")
+
+    assert process.wait() == 0, process.stdout.read()
+    assert [row.status for row in session.trials()] == ["done", "done"]
+    assert [path.rpartition("/")[2] for _, path, _ in front.requests[:4]] == ["ask", "tell", "tell", "tell"]
+
+
+def test_a_worker_prints_a_refused_result_with_its_point(worker, server, client, name, spawn):
+    client.create(name=name, x0=[2.5], constraints=1)
+
+    process = spawn(*worker, f"{server.url}/v1/sessions/{name}", "w1")
+
+    assert re.search(r"not stored: the result.*(2\.25.*2\.5|2\.5.*2\.25)", process.communicate()[0])
     assert process.returncode == 1

@@ -17,6 +17,8 @@ from framesearch_formats.text import decode, tidy
 from ..errors import BlackBoxError
 from .reaper import end_family, ended_with_this_process
 
+# Those by which a job is ended. Windows has no SIGHUP.
+ENDING_SIGNALS = {getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)}
 _POLL_SECONDS = 0.05
 _LINGER_SECONDS = 1.0
 

@@ -5,7 +5,7 @@ The pipe closes when the worker dies, however it dies, and whatever is still lis
 """
 
 import contextlib
-import functools
+import importlib.util
 import os
 import signal
 import subprocess
@@ -16,6 +16,10 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 _GRACE_SECONDS = 2.0  # To give a licence back or remove a lock file.
+# The watcher starts without `site`, which may be slow or start things of its own, so it is told where psutil is.
+_START = "import runpy, sys; sys.path.append(sys.argv[1]); runpy.run_path(sys.argv[2], run_name='__main__')"
+_reapers: dict[int, subprocess.Popen[bytes]] = {}  # By the worker's process id, so that a forked child starts its own.
+_starting = threading.Lock()
 
 
 def end_family(leader: int, reap: Callable[[], object] = lambda: None) -> None:
@@ -34,7 +38,7 @@ def end_family(leader: int, reap: Callable[[], object] = lambda: None) -> None:
 
 @contextlib.contextmanager
 def ended_with_this_process(leader: int) -> Iterator[None]:
-    reaper = _reaper_of(os.getpid())
+    reaper = running_reaper()
     _notify(reaper, f"+{leader}\n")
     try:
         yield
@@ -50,40 +54,37 @@ def _send(number: signal.Signals, leader: int, family: set[int]) -> None:
 
 def _living_family(roots: set[int]) -> set[int]:
     """The process group is not enough: `mpirun` and `timeout`, among others, put their children in new ones."""
-    if not Path("/proc/self/stat").exists():
-        return {root for root in roots if _group_exists(root)}
+    import psutil  # Here, as few runs ever end a program.
+
     relatives = {}
-    for path in Path("/proc").glob("[0-9]*/stat"):
-        with contextlib.suppress(OSError, ValueError):
-            state, parent, _, session = path.read_bytes().rpartition(b")")[2].split()[:4]
-            if state != b"Z":
-                relatives[int(path.parent.name)] = {int(parent), int(session)}
+    for pid in psutil.pids():
+        with contextlib.suppress(psutil.Error, OSError):
+            process = psutil.Process(pid)
+            if process.status() != psutil.STATUS_ZOMBIE:
+                relatives[pid] = {process.ppid(), os.getsid(pid)}
     family = set(roots)
     while found := {pid for pid, links in relatives.items() if links & family} - family:
         family |= found
     return family & relatives.keys()
 
 
-def _group_exists(leader: int) -> bool:
-    try:
-        os.killpg(leader, 0)
-    except OSError:
-        return False
-    return True
-
-
-@functools.cache
-def _reaper_of(_pid: int) -> subprocess.Popen[bytes]:
-    """Cached by process id, so that a forked child starts its own."""
-    return subprocess.Popen(
-        [sys.executable, "-I", "-S", __file__],
-        bufsize=0,
-        stdin=subprocess.PIPE,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-        cwd="/",
-        start_new_session=True,
-    )
+def running_reaper() -> subprocess.Popen[bytes]:
+    """This process's watcher. Nothing of ours signals it, so if it ends, the whole job has probably been signalled."""
+    with _starting:
+        reaper = _reapers.get(os.getpid())
+        if reaper is None or reaper.poll() is not None:
+            psutil = importlib.util.find_spec("psutil")
+            assert psutil and psutil.origin
+            reaper = _reapers[os.getpid()] = subprocess.Popen(
+                [sys.executable, "-I", "-S", "-c", _START, Path(psutil.origin).parents[1], __file__],
+                bufsize=0,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                cwd="/",
+                start_new_session=True,
+            )
+        return reaper
 
 
 def _notify(reaper: subprocess.Popen[bytes], line: str) -> None:

@@ -1,10 +1,10 @@
 """A `Command` joined to a problem: one evaluation, from its new folder to its outcome."""
 
 import contextlib
+import copy
 import os
 import re
 import shutil
-import signal
 import threading
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -16,16 +16,18 @@ from framesearch_formats.numbers import NumberLines
 from framesearch_formats.wording import spell
 
 from ..errors import BlackBoxError, EvaluationError, suggestion
-from ..problem import Evaluation, Problem, Value
+from ..problem import LONGEST_GRACE_SECONDS, Evaluation, Problem, Value
 from .folders import TrialFolders
 from .outputs import Outputs
-from .process import Log, describe_status, run_program
+from .process import ENDING_SIGNALS, Log, describe_status, run_program
 from .protocols import PROTOCOLS
+from .reaper import running_reaper
 from .settings import Settings, place_in_trial
 from .templates import ANY_PLACEHOLDER, BUILT_IN_NAMES, Placeholders, Template
 
 # As Python reports them, and as a shell does.
-_ENDED_FROM_OUTSIDE = {code for number in (signal.SIGINT, signal.SIGTERM) for code in (-number, 128 + number)}
+_ENDED_FROM_OUTSIDE = {code for number in ENDING_SIGNALS for code in (-number, 128 + number)}
+_FIRST_RETRY_PAUSE_SECONDS = 0.5
 
 
 class Simulator:
@@ -52,9 +54,13 @@ class Simulator:
         self._appends_values = settings.protocol == "args" and len(unused) == len(problem.variables)
         self.notices = list(self._likely_mistakes(unused))
 
-    def evaluate(self, trial_id: int, params: Mapping[str, Value], cancel: threading.Event | None = None) -> Evaluation:
+    def evaluate(
+        self, trial_id: int, params: Mapping[str, Value], cancel: threading.Event | None = None, pauses: float = 8.0
+    ) -> Evaluation:
+        """Each retry comes after a longer pause than the last, and `pauses` is the most that they add up to."""
         cancel = cancel or threading.Event()
         retries, spare_folders = self._settings.retries, 2
+        pause, step = 0.0, min(_FIRST_RETRY_PAUSE_SECONDS, 2 * pauses / max(retries * (retries + 1), 1))
         while True:
             outcome = self._attempt(trial_id, params, cancel)
             if not outcome.crashed or cancel.is_set():
@@ -62,13 +68,22 @@ class Simulator:
             if outcome.folder and not Path(outcome.folder).is_dir() and spare_folders:
                 spare_folders -= 1  # Someone removed the folder under the program, which is not the point's fault.
             elif retries:
-                retries -= 1
+                retries, pause = retries - 1, pause + step
+                if cancel.wait(pause):
+                    return outcome
             else:
                 return outcome
+
+    def for_checking(self, seconds: float) -> "Simulator":
+        """The same program, with no retries, and ended after `seconds`."""
+        brief = copy.copy(self)
+        brief._settings = replace(self._settings, retries=0, timeout=seconds)
+        return brief
 
     def _attempt(self, trial_id: int, params: Mapping[str, Value], cancel: threading.Event) -> Evaluation:
         folder = None
         try:
+            reaper = running_reaper()
             folder = self.folders.create(trial_id)
             with self.folders.in_use(folder) as lock:
                 outcome = self._run(folder, self._prepare(folder, trial_id, params), lock, cancel)
@@ -83,6 +98,8 @@ class Simulator:
                 f"cannot write a trial's files in {self.folders.root}: {error}. "
                 "Make room there, or set `trials_dir` to another folder."
             ) from error
+        if reaper.poll() is not None:
+            outcome = replace(outcome, grace=LONGEST_GRACE_SECONDS)
         return replace(outcome, folder=str(folder))
 
     def _prepare(self, folder: Path, trial_id: int, params: Mapping[str, Value]) -> list[str]:
@@ -127,7 +144,8 @@ class Simulator:
         said = stderr.last_lines() or stdout.last_lines()
         if status == 0:
             return Evaluation.failure(f"{reason}. Its output ends with:\n{said}" if said else reason)
-        return Evaluation.failure(reason + (":\n" if "\n" in said else ": ") + said if said else reason)
+        failure = Evaluation.failure(reason + (":\n" if "\n" in said else ": ") + said if said else reason)
+        return replace(failure, timed_out=status is None and not cancel.is_set())
 
     def _find_copies(self) -> dict[str, Path]:
         """What to copy, by the name that it gets in the trial's folder."""

@@ -3,41 +3,64 @@
 import concurrent.futures
 import os
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor
 from dataclasses import replace
 from typing import Any
 
 from ..errors import BlackBoxError, EvaluationError
-from ..problem import Evaluation, Problem
+from ..problem import LONGEST_GRACE_SECONDS, Evaluation, Problem
 from ..programs.command import Command
 from ..programs.simulator import Simulator
 from ..records import Trial
 from .signals import Terminated
+
+# A solver that is told to stop may print what it has and exit 0, before its worker gets the same signal. So a result
+# waits for this share of the time that it took: a second after a quarter of a minute, and next to nothing if quick.
+_GRACE_SHARE = 1 / 15
 
 
 class BlackBox:
     def __init__(self, f: Callable[[list[Any]], Any], problem: Problem, executor: Executor | None) -> None:
         if not callable(f):
             raise BlackBoxError(f"{f!r:.80} cannot be called. Give a function, or Command([...]) for a program.")
+        if isinstance(f, Command) and os.name != "posix":
+            raise BlackBoxError("A Command needs Linux, macOS or WSL. Here, call the program from a Python function.")
         self._f = f
         self._problem = problem
         self._executor = executor
         self._simulator = Simulator(f, problem) if isinstance(f, Command) else None
+        self._timeout = f.timeout if isinstance(f, Command) else None
         self.folders = self._simulator.folders if self._simulator else None
         self.can_be_cancelled = bool(self._simulator or executor)
 
-    def evaluate(self, trial: Trial, cancel: threading.Event) -> Evaluation:
-        """Raises BlackBoxError for a fault that is certainly not the point's."""
-        if tuple(trial.params) != self._problem.variables:
-            raise BlackBoxError(
-                f"Session {self._problem.name!r} was replaced by another problem while this worker ran."
-            )
-        if self._simulator and not self._executor:
-            return self._simulator.evaluate(trial.id, trial.params, cancel)
+    def evaluate(self, trial: Trial, cancel: threading.Event, pauses: float) -> Evaluation:
+        """Raises BlackBoxError for a fault that is certainly not the point's. `pauses` is for a program's retries."""
+        return self._timed(self._simulator, trial, cancel, pauses)
+
+    def check(self, trial: Trial, cancel: threading.Event, seconds: float) -> Evaluation:
+        """Only to see whether it fails. A program that lives for `seconds` is ended, and has passed."""
+        if self._simulator is None:
+            return self._timed(None, trial, cancel, 0)
+        timeout = self._timeout or float("inf")
+        outcome = self._timed(self._simulator.for_checking(min(seconds, timeout)), trial, cancel, 0)
+        return replace(outcome, result={}, crashed=False) if outcome.timed_out and seconds < timeout else outcome
+
+    def _timed(self, simulator: Simulator | None, trial: Trial, cancel: threading.Event, pauses: float) -> Evaluation:
+        began, children = time.monotonic(), _work_of_ended_children()
+        outcome = self._run(simulator, trial, cancel, pauses)
+        seconds = time.monotonic() - began
+        if outcome.grace is None and (simulator or _work_of_ended_children() != children):
+            outcome = replace(outcome, grace=min(_GRACE_SHARE * seconds, LONGEST_GRACE_SECONDS))
+        return replace(outcome, began=began, seconds=seconds)
+
+    def _run(self, simulator: Simulator | None, trial: Trial, cancel: threading.Event, pauses: float) -> Evaluation:
+        if simulator and not self._executor:
+            return simulator.evaluate(trial.id, trial.params, cancel, pauses)
         try:
-            if self._simulator:
-                outcome: Evaluation = self._call(cancel, self._simulator.evaluate, trial.id, trial.params)
+            if simulator:
+                outcome: Evaluation = self._call(cancel, simulator.evaluate, trial.id, trial.params, None, pauses)
                 return outcome
             return Evaluation.of_returned(self._problem, self._call(cancel, self._f, list(trial.x)))
         except (BlackBoxError, Terminated):
@@ -53,8 +76,10 @@ class BlackBox:
     def _call(self, cancel: threading.Event, function: Callable[..., Any], *arguments: Any) -> Any:
         if self._executor is None:
             return function(*arguments)
+        # Dask answers a call that it has seen with the earlier result or exception, unless told that it is not pure.
+        is_dask = any(kind.__module__.startswith("distributed.") for kind in type(self._executor).__mro__)
         try:
-            future = self._executor.submit(function, *arguments)
+            future = self._executor.submit(function, *arguments, **({"pure": False} if is_dask else {}))
         except Exception as error:
             raise BlackBoxError(f"the executor takes no work: {error}") from error
         while not future.done():
@@ -65,6 +90,15 @@ class BlackBox:
         if future.cancelled():
             raise BlackBoxError("the executor cancelled an evaluation: it may have been shut down.")
         return future.result()
+
+
+def _work_of_ended_children() -> object:
+    """Changes whenever a child of this process ends, which shows that a function has run a program."""
+    try:
+        import resource  # psutil counts in clock ticks, and so misses a program that mostly waits.
+    except ImportError:
+        return None
+    return resource.getrusage(resource.RUSAGE_CHILDREN)
 
 
 def executor_size(executor: Executor) -> int:

@@ -6,6 +6,8 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from ..programs.process import ENDING_SIGNALS
+
 
 class Terminated(SystemExit):
     """Unless it is caught, the process exits with the status that the signal would have given."""
@@ -24,7 +26,7 @@ def termination_unwinds(stop: threading.Event) -> Iterator[None]:
             raise Terminated(128 + number)
 
     in_main_thread = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGTERM, signal.SIGHUP) if in_main_thread else ()
+    numbers = ENDING_SIGNALS - {signal.SIGINT} if in_main_thread else ()
     taken = [number for number in numbers if signal.getsignal(number) is signal.SIG_DFL]
     for number in taken:
         signal.signal(number, unwind)

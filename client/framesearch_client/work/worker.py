@@ -1,25 +1,24 @@
 """A worker: some slots that each ask, evaluate and tell under a name of their own, and one thread for their leases."""
 
 import contextlib
-import itertools
 import math
 import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
-from ..connection import log
-from ..errors import ClientError, RequestError, UnreachableError
-from ..problem import Evaluation, Problem
+from ..errors import BlackBoxError, ClientError, RequestError, UnreachableError
+from ..problem import Evaluation
 from ..records import SessionState, Trial
 from ..routes import Routes
 from .black_boxes import BlackBox
 from .courier import Courier
 from .disk import Names, state_folder
 from .health import Health
+from .joined import JoinedSession
 from .signals import termination_unwinds
 
 LEASE_SECONDS = 30.0
@@ -29,6 +28,7 @@ _WAIT_SECONDS = 2.0
 _STOPPING_RETRY_SECONDS = 2.0
 _OVERTIME_RETRY_SECONDS = 10.0
 _SHUTDOWN_SECONDS = 8.0
+_POLL_SECONDS = 0.1
 
 
 @dataclass
@@ -36,11 +36,15 @@ class _Slot:
     name: str
     trial: Trial | None = None
     evaluating: bool = False
+    telling: bool = False
     thread: threading.Thread | None = None
 
 
 class Worker:
-    """For one run. `on_result` is called, in any thread, for each outcome that the server has taken."""
+    """For one run. `on_result` is called, in any thread, for each outcome that the server has taken.
+
+    `outage` is how many seconds to wait for a black box that fails whatever the point, as without its licence.
+    """
 
     def __init__(
         self,
@@ -51,20 +55,27 @@ class Worker:
         executor: Executor | None = None,
         name: str | None = None,
         lease: float = LEASE_SECONDS,
+        outage: float | None = None,
         on_result: Callable[[Trial, Evaluation], None] = lambda trial, outcome: None,
     ) -> None:
         if not isinstance(slots, int) or not 1 <= slots <= MOST_SLOTS:
             raise ClientError(f"workers must be a whole number from 1 to {MOST_SLOTS}, not {slots!r}.")
         _check_seconds("lease", lease)
+        if outage is not None:
+            _check_seconds("outage", outage)
+            if outage < 0:
+                raise ClientError(f"outage must be 0 seconds or more, not {outage!r}.")
         self._stop = threading.Event()
         self._deadline = math.inf
-        self._routes = routes.limited(self._patience)
-        self._start = self._routes.state()
-        self._black_box = BlackBox(f, Problem.from_spec(routes.name, self._start.spec), executor)
+        self._routes = Routes(replace(routes.connection, waits_while_busy=True), routes.name).limited(self._patience)
+        self._session = session = JoinedSession(self._routes)
+        self._start = session.start
+        self._black_box = BlackBox(f, session.problem, executor)
         folder = state_folder()
-        self._courier = Courier(self._routes, self._start, folder, self._black_box.folders)
-        self._names = Names(folder, self._courier.session_key, None if name is None else str(name))  # Say, a rank.
-        self._health = Health(self._evaluate_again, self._session_best)
+        self._courier = Courier(session, folder, self._black_box.folders)
+        base = None if name is None else str(name)  # Say, a rank.
+        self._names = Names(folder, session.key, session.seeded_key(self._start.spec.get("seed")), base)
+        self._health = Health(self, session, outage, is_program=self._black_box.folders is not None)
         self._slot_count = slots
         self._slots: list[_Slot] = []
         self._lease = lease
@@ -79,7 +90,7 @@ class Worker:
         with termination_unwinds(self._stop), contextlib.closing(self._names):
             try:
                 self._slots = [_Slot(name) for name in self._names.take(self._slot_count)]
-                self._courier.deliver_waiting()
+                self._courier.take_over()
                 self._release_abandoned()
                 if self._black_box.folders:
                     self._black_box.folders.discard_abandoned()
@@ -93,6 +104,22 @@ class Worker:
             finally:
                 self._shut_down()
 
+    @property
+    def names(self) -> list[str]:
+        return [slot.name for slot in self._slots]
+
+    def check(self, point: Trial, seconds: float) -> Evaluation:
+        self._session.check_variables(point)
+        outcome = self._black_box.check(point, self._stop, seconds)
+        self._courier.discard_folder(outcome.folder)
+        return outcome
+
+    def pause(self, seconds: float) -> bool:
+        until = time.monotonic() + seconds
+        while self._wants_more() and (left := until - time.monotonic()) > 0:
+            self._stop.wait(min(left, _POLL_SECONDS))
+        return self._wants_more()
+
     def _run_slots(self) -> None:
         if len(self._slots) == 1 and not self._black_box.can_be_cancelled:
             self._guarded_work(self._slots[0])  # In the caller's thread, where Ctrl-C, debuggers and signals reach it.
@@ -103,7 +130,7 @@ class Worker:
             slot.thread = thread
         for slot in self._slots:
             while slot.thread and slot.thread.is_alive() and not self._stop.is_set():
-                slot.thread.join(0.1)
+                slot.thread.join(_POLL_SECONDS)
 
     def _guarded_work(self, slot: _Slot) -> None:
         try:
@@ -122,64 +149,54 @@ class Worker:
                 slot.trial = trials[0] if trials else None
                 if status == "finished" and not trials:
                     return
-                continue
-            trial = slot.trial
-            outcome = self._evaluate(slot, trial)
-            if outcome is None:
-                break
-            slot.trial = None  # It has a result now, so it is never handed back.
-            stored, trials = self._courier.send(trial, outcome, ask if self._wants_more() else None)
-            slot.trial = trials[0] if trials else None
-            self._on_result(trial, stored)
-            self._health.note_stored(outcome, stored)
+            elif outcome := self._evaluate(slot, trial := slot.trial):
+                self._tell(slot, trial, outcome, ask)
         self._hand_back(slot)
 
     def _evaluate(self, slot: _Slot, trial: Trial) -> Evaluation | None:
-        """None for a failure that this worker's own end may have caused."""
+        """None for a failure that is not the point's, such as one that this worker's own end may have caused."""
         slot.evaluating = True
         try:
             outcome = self._health.evaluate(trial, self._call_black_box)
-            if outcome.reason and not self._stop.is_set():
-                self._health.judge(outcome)
+            if outcome.reason is None or (
+                not self._stop.wait(outcome.grace or 0)
+                and self._health.blames_point(trial, outcome, lambda: self._hand_back(slot))
+                and not self._stop.is_set()
+            ):
+                return outcome
         finally:
             slot.evaluating = False
-        if outcome.reason and self._stop.is_set():
-            self._courier.discard_folder(outcome.folder)
-            return None
-        return outcome
+        self._courier.discard_folder(outcome.folder)
+        return None
+
+    def _tell(self, slot: _Slot, trial: Trial, outcome: Evaluation, ask: dict[str, Any]) -> None:
+        if not (posted := self._courier.post(trial, outcome, self._stop)):
+            return
+        slot.telling, slot.trial = True, None  # It has a result now, so an error does not hand it back.
+        try:
+            delivery = self._courier.deliver(*posted, ask if self._wants_more() else None)
+            slot.trial = delivery.next_trial
+        finally:
+            slot.telling = False
+        self._on_result(trial, delivery.outcome)
+        self._health.note_stored(outcome, delivery.misfit)
 
     def _call_black_box(self, trial: Trial) -> Evaluation:
-        return Evaluation.failure("interrupted") if self._stop.is_set() else self._black_box.evaluate(trial, self._stop)
-
-    def _evaluate_again(self, trial: Trial) -> Evaluation:
-        outcome = self._call_black_box(trial)
-        self._courier.discard_folder(outcome.folder)
-        return outcome
-
-    def _session_best(self, patience: float) -> Trial | None:
-        """Waits for one only while another worker has the oldest open trial, so no two wait for each other."""
-        deadline = min(time.monotonic() + patience, self._deadline)
-        for polls in itertools.count():
-            if (best := self._routes.state().best) or time.monotonic() >= deadline:
-                break
-            holders = (trial.worker for trial in self._routes.trials("pending") if trial.worker)
-            if next(holders, None) in (None, *(slot.name for slot in self._slots)):
-                return self._routes.state().best
-            if polls == 10:
-                log.warning("The black box keeps failing here. Waiting for another worker's result, to check against.")
-            if self._stop.wait(min(0.05 * polls, 5)):
-                break
-        return best
+        if self._stop.is_set():
+            return Evaluation.failure("interrupted")
+        self._session.check_variables(trial)
+        return self._black_box.evaluate(trial, self._stop, self._health.retry_seconds)
 
     def _retry_start(self) -> None:
         """If nothing has ever succeeded, the black box was probably broken, and the user's start deserves a new try."""
         if self._start.status == "finished" or self._start.best or not self._start.failed or not self._wants_more():
             return
         start = next(self._routes.trials())
-        if start.failed and not self._routes.state().best:
+        # A revision may have moved the start, or forbidden it.
+        if start.failed and not self._session.revision and not self._routes.state().best:
             outcome = self._health.evaluate(start, self._call_black_box)
-            if outcome.reason is None:
-                self._courier.send(start, outcome, None, as_added=True)
+            if outcome.reason is None and (posted := self._courier.post(start, outcome, self._stop, as_added=True)):
+                self._courier.deliver(*posted)
 
     def _release_abandoned(self) -> None:
         """Trials that dead slots of this machine still hold need not wait for their leases."""
@@ -193,13 +210,13 @@ class Worker:
         while not self._stop.wait(min(max(self._lease / 4, 0.05), 60)):
             for slot in self._slots:
                 try:
-                    if slot.trial and not self._stop.is_set():
+                    if (slot.trial or slot.telling) and not self._stop.is_set():
                         once.heartbeat(slot.name)
                 except UnreachableError:
-                    break  # The server does not count its own down time against a lease.
+                    continue  # A busy server may still get to it. One that is down adds that time to the leases.
                 except RequestError as error:
-                    if error.status == 404:  # The session was deleted, so nobody wants these evaluations.
-                        self._errors.append(error)
+                    if error.code == "unknown_session":  # Nobody wants these evaluations any more.
+                        self._errors.append(self._session.deleted())
                         self._stop.set()
 
     def _shut_down(self) -> None:
@@ -211,9 +228,10 @@ class Worker:
                 slot.thread.join(max(deadline - time.monotonic(), 0))
         with contextlib.suppress(ClientError):  # Results then wait on the disk, and trials for their leases.
             if not any(isinstance(error, UnreachableError) for error in self._errors):
-                self._courier.deliver_waiting()
+                with contextlib.suppress(BlackBoxError):
+                    self._courier.deliver_waiting()
                 # The server is asked, because an interrupted ask leaves a slot with a trial that it never saw.
-                names = {slot.name for slot in self._slots}
+                names = set(self.names)
                 for trial in list(self._routes.trials("pending")):
                     if trial.worker in names:
                         self._routes.heartbeat(trial.worker, [trial.id])

@@ -10,6 +10,7 @@ from distributed import LocalCluster
 from framesearch_client import BlackBoxError, Command
 from framesearch_client.work.black_boxes import executor_size
 from tests.client.support import SPHERE, script, sphere
+from tests.client.work.driving import work
 
 
 def test_a_dask_cluster_finishes_a_run_although_one_of_its_workers_is_killed(create, tmp_path):
@@ -35,6 +36,23 @@ def test_a_dask_cluster_finishes_a_run_although_one_of_its_workers_is_killed(cre
     assert all(row.value == sphere(row.x) for row in session.trials())
 
 
+def test_dask_runs_a_point_again_when_it_is_asked_to(create, tmp_path):
+    session, calls = create(max_evals=10), tmp_path / "calls"
+
+    def f(x):
+        with calls.open("a") as file:
+            file.write(".")
+        if 3 <= calls.stat().st_size <= 6:
+            raise RuntimeError("the file server is away")
+        return sum(x)
+
+    options = {"n_workers": 1, "processes": False, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(**options, protocol="tcp") as cluster, DaskClient(cluster) as dask:
+        result = work(session, f, executor=dask.get_executor(), outage=20)
+
+    assert (result.evaluations, result.failed, calls.stat().st_size) == (10, 0, 15)
+
+
 def test_a_command_runs_in_a_process_pool(create, tmp_path):
     script(tmp_path / "sim", SPHERE)
     session = create(max_evals=8)
@@ -50,7 +68,7 @@ def test_an_exception_in_an_executor_is_a_failed_trial(create):
     session = create(max_evals=4)
 
     with ThreadPoolExecutor(2) as pool:
-        session.run(lambda x: 1 / (x != [3.0, -2.0]), executor=pool)
+        work(session, lambda x: 1 / (x != [3.0, -2.0]), executor=pool, outage=0)
 
     assert [row.failed for row in session.trials("failed")] == ["ZeroDivisionError: division by zero"]
 

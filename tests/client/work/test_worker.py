@@ -13,19 +13,9 @@ import pytest
 
 from framesearch_client import BlackBoxError, Client, ClientError, Command, RequestError, UnreachableError
 from framesearch_engine import minimize
-from tests.client.support import SPHERE, Network, script, sphere, wait_for
-
-
-def results_on_disk():
-    return list(Path(os.environ["FRAMESEARCH_STATE_DIR"]).glob("results/*"))
-
-
-def recording(f, calls):
-    def recorded(x):
-        calls.append(x)
-        return f(x)
-
-    return recorded
+from tests.client.proxy import NOT_FOUND
+from tests.client.support import SPHERE, Network, lines_of, script, sphere, wait_for
+from tests.client.work.driving import recording, results_on_disk, work
 
 
 @pytest.mark.parametrize("method", ["paper", "auto"])
@@ -92,15 +82,6 @@ def test_a_function_that_is_always_nan_ends_as_failed(create):
     result = create(max_evals=30).run(lambda x: math.nan)
 
     assert (result.best, result.stop_reason, result.pending) == (None, "failed", 0)
-
-
-def test_a_result_that_the_server_refuses_is_a_failed_trial(create):
-    session, lengths = create(norm="l1", max_evals=3), iter([2, 3, 2])
-
-    session.run(lambda x: [1.0] * next(lengths))
-
-    assert [row.status for row in session.trials()] == ["done", "failed", "done"]
-    assert "the server refused the result" in session.trials()[1].failed
 
 
 def test_no_evaluation_starts_after_max_time_and_the_one_under_way_is_kept(create, monkeypatch):
@@ -184,6 +165,59 @@ def test_a_result_for_a_trial_that_a_restored_database_lacks_is_added(start_serv
     assert (result.best.x, result.best.value) == ([3.0], 4.0)
 
 
+def test_a_run_needs_nothing_that_only_posix_has(server, create, spawn, monkeypatch, tmp_path):
+    session = create(max_evals=6)
+    monkeypatch.delenv("FRAMESEARCH_STATE_DIR")
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
+    program = f"""
+import os, signal, sys
+del os.getuid, os.symlink, os.killpg, os.getsid, signal.SIGHUP, signal.SIGKILL
+sys.modules["fcntl"] = sys.modules["resource"] = None
+import framesearch_client
+session = framesearch_client.Client({server.url!r}).session({session.name!r})
+session.run(sum)
+session.update(max_evals=12)
+session.run(sum, workers=2)"""
+
+    process = spawn(sys.executable, "-c", program)
+
+    output = process.communicate()[0]
+    assert (process.returncode, session.state().evaluations) == (0, 12), output
+    assert len({row.worker.removesuffix(".2") for row in session.trials()}) == 1
+
+
+def test_a_proxys_bad_minute_ends_no_simulation(proxy, create, tmp_path):
+    session, answered = create(max_evals=2), []
+    script(tmp_path / "sim", f"echo call >> calls; until test -e go; do sleep 0.05; done; {SPHERE}")
+
+    def not_found_for_a_while(path, body):
+        if path.endswith("/heartbeat") and len(answered) == 3:
+            (tmp_path / "go").touch()
+        if (tmp_path / "calls").exists() and answered.count("tell") < 2:
+            answered.append(path.rpartition("/")[2])
+            return NOT_FOUND
+        return None
+
+    with Client(proxy(not_found_for_a_while).url) as client:
+        result = client.session(session.name).run(Command(["./sim"]), lease=1)
+
+    assert (result.evaluations, result.failed, len(lines_of(tmp_path / "calls"))) == (2, 0, 2)
+
+
+def test_a_worker_outwaits_a_busy_server_and_keeps_its_lease_meanwhile(proxy, create):
+    session, calls, heartbeats = create(max_evals=1), [], []
+
+    def tells_time_out(path, body):
+        if path.endswith("/heartbeat") and calls:
+            heartbeats.append(body)
+        return (504, {}, b"") if path.endswith("/tell") and len(heartbeats) < 3 else None
+
+    with Client(proxy(tells_time_out).url, retry_for=0) as client:
+        result = client.session(session.name).run(recording(sphere, calls), lease=1)
+
+    assert (result.evaluations, len(calls)) == (1, 1)
+
+
 def test_a_full_disk_on_the_worker_does_not_lose_results(create, caplog):
     Path(os.environ["FRAMESEARCH_STATE_DIR"], "results").write_text("a file where the folder should be")
 
@@ -257,7 +291,7 @@ def test_only_the_folders_of_failed_trials_and_of_the_best_are_kept(create, tmp_
     session = create(max_evals=30)
     script(tmp_path / "sim", f"case $1 in 3.0) case $2 in -2.0) echo oops >&2; exit 1;; esac;; esac\n{SPHERE}")
 
-    result = session.run(Command(["./sim"]), workers=3)
+    result = work(session, Command(["./sim"]), slots=3, outage=0)
 
     (failed,) = session.trials("failed")
     root = tmp_path / f"{session.name}.trials"
