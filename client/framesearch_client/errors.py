@@ -1,6 +1,5 @@
 """What the client raises."""
 
-import difflib
 from collections.abc import Iterable
 
 
@@ -47,12 +46,3 @@ class BlackBoxError(ClientError):
 
 class EvaluationError(ClientError):
     """The black box failed at one point. In a run this is a failed trial, and the text is its reason."""
-
-
-def suggestion(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known name, or else all of them."""
-    names = {name.lower(): name for name in known}
-    if nearest := difflib.get_close_matches(word.lower(), names, n=1):
-        return f"Did you mean {names[nearest[0]]!r}?"
-    listed = list(names.values())
-    return f"Use one of: {', '.join(listed[:15])}{', ...' if len(listed) > 15 else '.'}"

@@ -5,10 +5,12 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
+from framesearch_formats.worker_terms import LEASE_SECONDS
+
 from .records import Receipt, SessionState, Trial, TrialRecord
 from .routes import Routes
 from .work.black_boxes import executor_size
-from .work.worker import LEASE_SECONDS, Worker
+from .work.worker import Worker
 
 
 class Session:

@@ -1,6 +1,8 @@
 """Values and counts as they stand in messages and in a program's input."""
 
+import difflib
 import re
+from collections.abc import Iterable
 
 _LONG_NUMBER = re.compile(r"\d++\.\d+(e[+-]?\d+)?|(?<=[/\\_-])\w*\d\w*|\d{4,}", re.IGNORECASE)
 
@@ -25,3 +27,12 @@ def spell(value: bool | int | float | str) -> str:
 def kind_of_failure(reason: str) -> str:
     """The same for reasons that differ only in a long number, such as a trial's folder or a value."""
     return _LONG_NUMBER.sub("#", reason)
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or else all of them."""
+    names = {name.lower(): name for name in known}
+    if nearest := difflib.get_close_matches(word.lower(), names, n=1):
+        return f"Did you mean {names[nearest[0]]!r}?"
+    listed = list(names.values())
+    return f"Use one of: {', '.join(listed[:15])}{', ...' if len(listed) > 15 else '.'}"

@@ -12,8 +12,8 @@ from typing import Annotated
 import typer
 
 from framesearch_client import ClientError, RequestError, SessionState
-from framesearch_client.work.worker import LEASE_SECONDS, MOST_SLOTS
 from framesearch_formats.wording import counted
+from framesearch_formats.worker_terms import LEASE_SECONDS, MOST_SLOTS
 
 from ..errors import StartupError
 from . import report

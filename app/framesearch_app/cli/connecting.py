@@ -8,8 +8,8 @@ from typing import Any
 
 from framesearch_client import RequestError
 from framesearch_client.connection import Connection
-from framesearch_client.errors import suggestion
 from framesearch_client.routes import Routes, read_pages
+from framesearch_formats.wording import suggestion
 
 from .errors import CommandError
 

@@ -10,11 +10,10 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from framesearch_client.programs.outputs import CONSTRAINT_WORDS, IGNORED_WORDS
-from framesearch_client.programs.protocols import Nomad
 from framesearch_engine import InputError
 from framesearch_engine.spec import MOST_VARIABLES
 from framesearch_formats.text import decode, tidy
+from framesearch_formats.worker_terms import CONSTRAINT_WORDS, IGNORED_WORDS, NOMAD_INPUT_FILE
 
 from .nomad_entries import Entry, read_entries
 
@@ -74,7 +73,7 @@ class _ParameterFile:
     def translate(self) -> Translation:
         blackbox = {"protocol": "nomad", "outputs": self._outputs(), **self._command()}
         if (redirection := self._single("BB_REDIRECTION")) and not redirection.boolean():
-            blackbox["output_file"] = f"{Nomad.INPUT_FILE}.output"
+            blackbox["output_file"] = f"{NOMAD_INPUT_FILE}.output"
         spec: dict[str, Any] = {"variables": self._variables()}
         if budgets := [limit for name in ("MAX_BB_EVAL", "MAX_EVAL") if (limit := self._limit(name))]:
             spec["max_evals"] = min(budgets)

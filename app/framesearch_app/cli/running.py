@@ -11,7 +11,8 @@ from framesearch_client import BlackBoxError, ClientError, RequestError, Session
 from framesearch_client.records import session_key
 from framesearch_client.routes import Routes
 from framesearch_client.work.signals import Terminated
-from framesearch_client.work.worker import LEASE_SECONDS, Worker
+from framesearch_client.work.worker import Worker
+from framesearch_formats.worker_terms import LEASE_SECONDS
 
 from . import report
 from .connecting import Connected, connect

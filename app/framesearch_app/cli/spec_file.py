@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from framesearch_client import BlackBoxError, Command
-from framesearch_client.errors import suggestion
 from framesearch_client.problem import Problem
 from framesearch_client.programs.folders import TrialFolders
 from framesearch_client.programs.simulator import Simulator
 from framesearch_engine import InputError
 from framesearch_engine.spec import STOPPING_FIELDS, Spec, parse_spec
 from framesearch_formats.text import LEGACY_ENCODING, decode, tidy
+from framesearch_formats.wording import suggestion
 
 from . import nomad_file
 from .errors import CommandError

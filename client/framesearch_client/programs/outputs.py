@@ -4,15 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
-from framesearch_formats.wording import counted
+from framesearch_formats.wording import counted, suggestion
+from framesearch_formats.worker_terms import CONSTRAINT_WORDS, IGNORED_WORDS, OBJECTIVE_WORDS
 
-from ..errors import BlackBoxError, EvaluationError, suggestion
+from ..errors import BlackBoxError, EvaluationError
 from ..problem import Evaluation, Problem, numbered
-
-# Our words and NOMAD's, in capitals.
-OBJECTIVE_WORDS = frozenset({"OBJECTIVE", "VALUE", "RESIDUAL", "OBJ"})
-CONSTRAINT_WORDS = frozenset({"CONSTRAINT", "PB", "EB", "CSTR"})
-IGNORED_WORDS = frozenset({"IGNORE", "-", "NOTHING", "EXTRA_O", "BBO_UNDEFINED", "CNT_EVAL"})
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from typing import ClassVar
 from framesearch_formats.numbers import NumberLines, parse_line, parse_number, refuse_decimal_commas
 from framesearch_formats.text import decode, tidy
 from framesearch_formats.wording import spell
+from framesearch_formats.worker_terms import NOMAD_INPUT_FILE
 
 from ..errors import BlackBoxError, EvaluationError
 from ..problem import Evaluation, Problem, Value
@@ -75,11 +76,10 @@ class Protocol:
 class Nomad(Protocol):
     """A file with the point is the last argument, and the first line printed is the result."""
 
-    INPUT_FILE = "x.txt"
     NOT_COMPUTED = 1e20
 
     def pass_point(self, folder: Path, trial_id: int, params: Mapping[str, Value]) -> list[str]:
-        path = folder / self.INPUT_FILE
+        path = folder / NOMAD_INPUT_FILE
         path.write_text(" ".join(map(spell, params.values())) + "\n", encoding="utf-8")
         return [str(path)]
 

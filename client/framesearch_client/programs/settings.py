@@ -9,8 +9,10 @@ from dataclasses import KW_ONLY, dataclass
 from pathlib import Path, PurePath
 from typing import Any
 
-from ..errors import BlackBoxError, suggestion
-from .outputs import CONSTRAINT_WORDS
+from framesearch_formats.wording import suggestion
+from framesearch_formats.worker_terms import CONSTRAINT_WORDS
+
+from ..errors import BlackBoxError
 from .protocols import PROTOCOLS
 
 PathLike = str | os.PathLike[str]
@@ -113,6 +115,10 @@ class Settings:
     @property
     def runs_in_trial_folder(self) -> bool:
         return bool(self.templates or self.copy)
+
+    def trials_folder(self, session_name: str) -> Path:
+        """Where the trials of that session get their folders. Those of failed trials stay there."""
+        return self.locate(self.trials_dir or f"{session_name}.trials")
 
     def locate(self, path: PathLike) -> Path:
         return Path(self.spec_dir, os.path.expanduser(os.fspath(path).removeprefix("{spec_dir}/")))  # noqa: PTH111

@@ -13,9 +13,9 @@ from pathlib import Path
 
 from framesearch_formats.errors import FormatError
 from framesearch_formats.numbers import NumberLines
-from framesearch_formats.wording import spell
+from framesearch_formats.wording import spell, suggestion
 
-from ..errors import BlackBoxError, EvaluationError, suggestion
+from ..errors import BlackBoxError, EvaluationError
 from ..problem import LONGEST_GRACE_SECONDS, Evaluation, Problem, Value
 from .folders import TrialFolders
 from .outputs import Outputs
@@ -36,7 +36,7 @@ class Simulator:
     def __init__(self, settings: Settings, problem: Problem) -> None:
         self._settings = settings
         self._spec_dir = Path(settings.spec_dir)
-        self.folders = TrialFolders(settings.locate(settings.trials_dir or f"{problem.name}.trials"), settings.keep_all)
+        self.folders = TrialFolders(settings.trials_folder(problem.name), settings.keep_all)
         self._protocol = PROTOCOLS[settings.protocol](
             problem, Outputs.declared(problem, settings.output_words), settings.result_name
         )

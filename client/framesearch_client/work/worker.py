@@ -10,6 +10,8 @@ from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
+from framesearch_formats.worker_terms import LEASE_SECONDS, MOST_SLOTS
+
 from ..errors import BlackBoxError, ClientError, RequestError, UnreachableError
 from ..problem import Evaluation
 from ..records import SessionState, Trial
@@ -21,8 +23,6 @@ from .health import Health
 from .joined import JoinedSession
 from .signals import termination_unwinds
 
-LEASE_SECONDS = 30.0
-MOST_SLOTS = 1000
 # A stopping worker lets its asks return, or a trial could be leased to it after it has gone. So they wait briefly.
 _WAIT_SECONDS = 2.0
 _STOPPING_RETRY_SECONDS = 2.0
