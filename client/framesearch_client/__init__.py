@@ -3,7 +3,7 @@
 from .client import Client
 from .errors import BlackBoxError, ClientError, EvaluationError, RequestError, UnreachableError
 from .programs.command import Command
-from .records import Best, Receipt, SessionState, Trial, TrialRecord
+from .records import Best, Receipt, SessionState, Tally, Trial, TrialRecord
 from .session import Session
 
 __all__ = [
@@ -17,6 +17,7 @@ __all__ = [
     "RequestError",
     "Session",
     "SessionState",
+    "Tally",
     "Trial",
     "TrialRecord",
     "UnreachableError",

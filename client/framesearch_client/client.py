@@ -28,11 +28,19 @@ class Client:
     ) -> None:
         self._connection = Connection.open(url, token, retry_for, transport)
 
+    @property
+    def url(self) -> str:
+        """The server's address, without any password."""
+        return self._connection.url
+
     def create(self, **spec: Any) -> Session:
         """Creates the session, or joins the one that has this name and the same problem."""
         if spec.get("name") is None:
             spec["name"] = f"session-{secrets.token_hex(4)}"  # Made up here, so that a retry cannot create two.
-        budget = self._connection.call("POST", "/v1/sessions", spec)["spec"]["max_evals"]
+        state = SessionState._from_json(self._connection.call("POST", "/v1/sessions", spec))
+        if state.revision:  # The server also lets in a spec that the session has left behind.
+            log.warning("Session %s has been revised, and goes on under its latest spec.", state.name)
+        budget = state.spec["max_evals"]
         if budget is not None and (spec.get("max_evals") or 0) > budget:
             log.warning(
                 "Session %s exists with a budget of %d. session.update(max_evals=...) raises it.", spec["name"], budget

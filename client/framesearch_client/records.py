@@ -1,8 +1,9 @@
 """The server's answers, as plain frozen objects."""
 
+import copy
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import MISSING, asdict, dataclass, field, fields
 from typing import Any, Self
 
 
@@ -10,8 +11,9 @@ from typing import Any, Self
 class _Record:
     @classmethod
     def _from_json(cls, answer: Mapping[str, Any]) -> Self:
-        """Fields that a newer server adds are left out."""
-        values = {field.name: answer.get(field.name) for field in fields(cls)}
+        """Fields that a newer server adds are left out, and those that an older one lacks have their defaults."""
+        known = (each for each in fields(cls) if each.name in answer or each.default is each.default_factory is MISSING)
+        values = {each.name: answer.get(each.name) for each in known}
         if values.get("best"):
             values["best"] = Best._from_json(answer["best"])
         return cls(**values)
@@ -36,7 +38,10 @@ class Best(Trial):
 
 @dataclass(frozen=True)
 class TrialRecord(Trial):
-    """A row of a session's history. `status` is pending, done or failed, and `failed` holds the reason."""
+    """A row of a session's history. `status` is pending, done or failed, and `failed` holds the reason.
+
+    One that is `excluded`, or that has a reason in `unfit`, cannot be the best.
+    """
 
     status: str
     value: float | None
@@ -46,6 +51,8 @@ class TrialRecord(Trial):
     worker: str | None
     asked_at: str | None
     told_at: str | None
+    excluded: bool = False
+    unfit: str | None = None
 
 
 @dataclass(frozen=True)
@@ -56,6 +63,8 @@ class Receipt(_Record):
     evaluations: int
     best: Best | None
     already_told: list[int]
+    added: list[int] = field(default_factory=list)  # Ids told with another `x` than their trial's.
+    unfit: list[dict[str, Any]] = field(default_factory=list)  # Stored, but at odds with the spec: `id` and `reason`.
 
 
 @dataclass(frozen=True)
@@ -73,6 +82,30 @@ class SessionState(_Record):
     best: Best | None
     spec: dict[str, Any]
     created_at: str
+    revision: int = 0
+    queued: int = 0
+    excluded: int = 0
+    unfit: int = 0
+    fault: str | None = None  # Why its optimizer cannot be rebuilt.
+
+    @classmethod
+    def _from_json(cls, answer: Mapping[str, Any]) -> Self:
+        state = super()._from_json(answer)
+        vars(state)["_answer"] = answer  # Not a field, which `asdict`, `replace` and `==` would take along.
+        return state
+
+    def to_json(self) -> dict[str, Any]:
+        """The session as the server gave it, with any fields that this class does not have."""
+        return copy.deepcopy(vars(self).get("_answer")) or asdict(self)
+
+
+@dataclass(frozen=True)
+class Tally:
+    """How many of the points or results in a call were `taken` and how many `skipped`, and the session after it."""
+
+    taken: int
+    skipped: int
+    state: SessionState
 
 
 def session_key(state: SessionState) -> str:

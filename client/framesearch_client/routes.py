@@ -1,4 +1,4 @@
-"""One session's REST routes, call for call. `Session`, the worker and the command line all go through these."""
+"""One session's REST routes, call for call. `Session` and the worker go through these."""
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -8,9 +8,10 @@ from typing import Any, Self
 
 from .connection import Connection
 from .errors import RequestError
-from .records import Receipt, SessionState, Trial, TrialRecord
+from .records import Receipt, SessionState, Tally, Trial, TrialRecord
 
 Json = Mapping[str, Any]
+_LONG_SECONDS = 3600.0  # For a call that may have the server go through every trial.
 
 
 @dataclass(frozen=True)
@@ -62,14 +63,30 @@ class Routes:
         return SessionState._from_json(self.connection.call("POST", self._path("/trials"), {"results": results}))
 
     def import_csv(self, data: bytes) -> dict[str, Any]:
-        options: dict[str, Any] = {"content": data, "headers": {"Content-Type": "text/csv"}}
-        return dict(self.connection.call("POST", self._path("/trials"), wait=3600, **options))
+        return self._post_csv("/trials", data)
+
+    def set_excluded(self, id: int, excluded: bool) -> TrialRecord:
+        path = self._path(f"/trials/{id}")
+        return TrialRecord._from_json(self.connection.call("PATCH", path, {"excluded": excluded}, wait=_LONG_SECONDS))
+
+    def enqueue(self, points: Sequence[Json]) -> Tally:
+        return tally(self.connection.call("POST", self._path("/queue"), {"points": points}), "enqueued")
+
+    def enqueue_csv(self, data: bytes) -> Tally:
+        return tally(self._post_csv("/queue", data), "enqueued")
+
+    def revise(self, spec: Json) -> SessionState:
+        return SessionState._from_json(self.connection.call("PUT", self._path("/spec"), spec, wait=_LONG_SECONDS))
 
     def export_csv(self) -> AbstractContextManager[Iterator[bytes]]:
         return self.connection.download(self._path("/trials"), "text/csv")
 
     def report(self) -> AbstractContextManager[Iterator[bytes]]:
         return self.connection.download(self._path("/report"), "text/html")
+
+    def _post_csv(self, route: str, data: bytes) -> dict[str, Any]:
+        options: dict[str, Any] = {"content": data, "headers": {"Content-Type": "text/csv"}}
+        return dict(self.connection.call("POST", self._path(route), wait=_LONG_SECONDS, **options))
 
     def _path(self, route: str = "") -> str:
         return f"/v1/sessions/{self.name}{route}"
@@ -83,6 +100,12 @@ def read_pages(connection: Connection, path: str, field: str, query: Json | None
         if page["next"] is None:
             return
         query["after"] = page["next"]
+
+
+def tally(answer: Json, taken: str) -> Tally:
+    """From a session's document that also has the counts `skipped` and, under the name in `taken`, the other."""
+    session = dict(answer)
+    return Tally(session.pop(taken), session.pop("skipped"), SessionState._from_json(session))
 
 
 def _trials(answer: Json) -> list[Trial]:

@@ -1,16 +1,28 @@
 """`Session`: one optimization on a server."""
 
+import io
+import operator
+import os
 import secrets
-from collections.abc import Callable, Mapping, Sequence
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Any
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import IO, Any, Self
 
 from framesearch_formats.worker_terms import LEASE_SECONDS
 
-from .records import Receipt, SessionState, Trial, TrialRecord
-from .routes import Routes
+from .errors import ClientError
+from .problem import Evaluation
+from .records import Receipt, SessionState, Tally, Trial, TrialRecord
+from .routes import Routes, tally
 from .work.black_boxes import executor_size
 from .work.worker import Worker
+
+File = str | os.PathLike[str] | IO[bytes]
+_NUMBERED_FORM = ("x0", "lower", "upper")
 
 
 class Session:
@@ -26,6 +38,10 @@ class Session:
     def name(self) -> str:
         return self._routes.name
 
+    def limited(self, retry_for: float) -> Self:
+        """The same session, whose calls wait no longer than this for a lost server. It suits a status display."""
+        return type(self)(self._routes.limited(lambda: retry_for))
+
     def run(
         self,
         f: Callable[[list[Any]], Any],
@@ -35,6 +51,9 @@ class Session:
         max_time: float | None = None,
         name: str | None = None,
         lease: float = LEASE_SECONDS,
+        outage: float | None = None,
+        on_result: Callable[[Trial, Mapping[str, Any]], object] | None = None,
+        retry_start: bool = True,
     ) -> SessionState:
         """Evaluates `f(x)` until the session finishes, and returns its final state.
 
@@ -42,12 +61,34 @@ class Session:
         raises, or returns None or NaN, the trial fails and the run goes on. `workers` evaluations run at once, in
         threads or in the `executor`: by default one, or as many as the executor runs. None starts after `max_time`
         seconds. `name` is the worker's name, and `lease` the seconds after which a dead worker's trials go to others.
+        `outage` is how many seconds to wait for an `f` that has begun to fail everywhere, as with a lost licence.
+
+        `on_result(trial, result)` is called, in any thread, for each result that the server has taken. `result` has
+        `value` or `residuals`, and `constraints`; or `failed`. With `retry_start`, a start that failed is evaluated
+        again if nothing has succeeded since.
 
         Raises BlackBoxError if `f` fails at every point, or at one that is known to work.
         """
         if workers is None:
             workers = executor_size(executor) if executor else 1
-        return Worker(self._routes, f, slots=workers, executor=executor, name=name, lease=lease).run(max_time)
+        if on_result is not None and not callable(on_result):
+            raise ClientError(f"on_result must be a function of a trial and its result, not {on_result!r:.80}.")
+
+        def note(trial: Trial, outcome: Evaluation) -> None:
+            if on_result:
+                on_result(trial, dict(outcome.result))
+
+        worker = Worker(
+            self._routes,
+            f,
+            slots=workers,
+            executor=executor,
+            name=name,
+            lease=lease,
+            outage=outage,
+            on_result=note,
+        )
+        return worker.run(max_time, retry_start=retry_start)
 
     def ask(
         self, count: int = 1, *, worker: str | None = None, lease: float | None = None, wait: float = 0
@@ -65,9 +106,14 @@ class Session:
         *,
         residuals: Any = None,
         failed: str | None = None,
+        x: Sequence[Any] | None = None,
     ) -> Receipt:
-        """Records a trial's value or residuals, or why it `failed`. None, NaN and the infinities also mean failed."""
-        return self._routes.tell([{"id": id, **_result(value, constraints, residuals, failed)}])[0]
+        """Records a trial's value or residuals, or why it `failed`. None, NaN and the infinities also mean failed.
+
+        With the trial's `x`, the result stays at that point even if a restored database has given the id to another.
+        """
+        trial = {"id": id} if x is None else {"id": id, "x": x}
+        return self._routes.tell([trial | _result(value, constraints, residuals, failed)])[0]
 
     def add(
         self,
@@ -79,8 +125,52 @@ class Session:
         failed: str | None = None,
     ) -> SessionState:
         """Records a result that was not asked for. It can become the best, and it costs none of the budget."""
-        point = {"params" if isinstance(x, Mapping) else "x": x}
-        return self._routes.add([point | _result(value, constraints, residuals, failed)])
+        return self._routes.add([_point(x) | _result(value, constraints, residuals, failed)])
+
+    def exclude(self, id: int) -> TrialRecord:
+        """Strikes out a trial's result. It stays in the history, but is never the best, and the search forgets it."""
+        return self._routes.set_excluded(_trial_id(id), True)
+
+    def include(self, id: int) -> TrialRecord:
+        """Undoes `exclude`."""
+        return self._routes.set_excluded(_trial_id(id), False)
+
+    def enqueue(self, x: Sequence[Any] | Mapping[str, Any]) -> Tally:
+        """Has a point given out before the method's own. Variables that a mapping leaves out are the best point's.
+
+        It is skipped if it is queued or open, or has a result that counts.
+        """
+        return self._routes.enqueue([_point(x)])
+
+    def revise(self, **fields: Any) -> SessionState:
+        """Goes on with all trials under a spec in which these fields are replaced. None removes a field.
+
+        `variables` also removes `x0`, `lower` and `upper`, and the reverse. Another `method` removes the `options`.
+        """
+        spec = dict(self.state().spec)
+        if fields.get("variables") is not None:
+            spec |= dict.fromkeys(_NUMBERED_FORM)
+        if any(fields.get(field) is not None for field in _NUMBERED_FORM):
+            spec["variables"] = None
+        if fields.get("method", spec["method"]) != spec["method"]:
+            spec["options"] = None
+        return self._routes.revise(spec | fields)
+
+    def import_csv(self, file: File) -> Tally:
+        """Adds the results in a CSV file, which is a path or a binary stream. Those that it has are skipped."""
+        return tally(self._routes.import_csv(_read(file)), "imported")
+
+    def enqueue_csv(self, file: File) -> Tally:
+        """Enqueues each row of a CSV file that has a column for some of the variables."""
+        return self._routes.enqueue_csv(_read(file))
+
+    def export_csv(self, file: File) -> None:
+        """Writes all trials to a path or a binary stream."""
+        _write(self._routes.export_csv(), file)
+
+    def export_html(self, file: File) -> None:
+        """Writes the dashboard's view of the session, as one page that needs no server."""
+        _write(self._routes.report(), file)
 
     def heartbeat(self, worker: str, release: Sequence[int] = ()) -> None:
         """Renews that worker's leases, and hands back the trials whose ids are in `release`."""
@@ -100,6 +190,39 @@ class Session:
     def delete(self) -> None:
         """Removes the session with all its results."""
         self._routes.delete()
+
+
+def _trial_id(id: int) -> int:
+    if isinstance(id, bool) or not hasattr(id, "__index__"):
+        raise ClientError(f"A trial's id is a whole number, such as state().best.id, not {id!r:.80}.")
+    return operator.index(id)
+
+
+def _point(x: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
+    return {"params" if isinstance(x, Mapping) else "x": x}
+
+
+def _read(file: File) -> bytes:
+    return Path(file).read_bytes() if isinstance(file, str | os.PathLike) else _binary(file).read()
+
+
+def _write(download: AbstractContextManager[Iterator[bytes]], file: File) -> None:
+    """A download that breaks off leaves an earlier file at that path as it was."""
+    with download as chunks:
+        if not isinstance(file, str | os.PathLike):
+            _binary(file).writelines(chunks)
+            return
+        with tempfile.TemporaryFile() as whole:
+            whole.writelines(chunks)
+            whole.seek(0)
+            with Path(file).open("wb") as target:
+                shutil.copyfileobj(whole, target)
+
+
+def _binary(stream: IO[bytes]) -> IO[bytes]:
+    if isinstance(stream, io.TextIOBase) or not hasattr(stream, "read"):
+        raise ClientError(f"Give a path, or a binary stream such as io.BytesIO, not {stream!r:.80}.")
+    return stream
 
 
 def _result(value: Any, constraints: Any, residuals: Any, failed: str | None) -> dict[str, Any]:

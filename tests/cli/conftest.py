@@ -42,3 +42,8 @@ def write_spec(tmp_path, name):  # noqa: F811
         return "wing.toml"
 
     return write_spec
+
+
+@pytest.fixture
+def remote(framesearch, server):
+    return lambda *arguments: framesearch(*arguments, "--server", server.url)

@@ -9,12 +9,8 @@ from pathlib import Path
 import httpx
 import pytest
 
+from framesearch_app.cli import connecting
 from tests.client.support import sphere
-
-
-@pytest.fixture
-def remote(framesearch, server):
-    return lambda *arguments: framesearch(*arguments, "--server", server.url)
 
 
 def test_every_command_works_on_a_database_file(framesearch, write_spec):
@@ -45,6 +41,7 @@ def test_show_gives_the_best_point_and_groups_the_failures(remote, create, name)
         "Best value: 1.5  (infeasible: no point has met all constraints)",
         "  [bold]span = 0.30000000000000004",
         "  b          = 1.0",
+        f"Best trial: {first.id}",
         "Failures: 2",
         "    2 x no licence",
         "Open trials: 1",
@@ -140,6 +137,14 @@ def test_extend_explains_that_its_number_is_the_whole_budget(remote, create, nam
         ("worker wing.toml", "--server"),
         ("worker wing.toml --server 127.0.0.1:1 --retry-for 0", "No answer from the server at http://127.0.0.1:1"),
         ("extend wing", "--max-evals"),
+        ("run wing.toml --outage -1", "number of seconds"),
+        ("exclude wing", "ID"),
+        ("exclude wing best", "'best' is not a valid"),
+        ("enqueue wing span = 31", "'span' is not VARIABLE=VALUE"),
+        ("enqueue wing span=", "'span=' is not VARIABLE=VALUE"),
+        ("enqueue wing span=1 span=2", "span is given twice"),
+        ("enqueue wing points.csv", "points.csv: No such file or directory"),
+        ("list --db http://ann:secret@127.0.0.1:1", "write --server URL."),
         ("serve --port 99999", "port"),
     ],
 )
@@ -186,3 +191,25 @@ def test_imported_results_are_counted_wherever_a_session_is_described(remote, cr
     assert "Imported results: 2" in remote("show", name).out
     assert re.search(rf"{name} .* \+ 2 imported", remote("list").out)
     assert remote("delete", name).out == f"Deleted {name} and its 0 evaluations and 2 imported results.\n"
+
+
+def test_a_suggested_command_goes_to_the_same_place_without_a_password(framesearch, write_spec, server):
+    on_file = framesearch("run", write_spec(name="wing", max_evals=1), "--db", "my runs.db")
+    on_server = framesearch("run", write_spec(max_evals=1), "--server", server.url.replace("//", "//ann:secret@"))
+
+    assert "`framesearch extend wing --max-evals N --db 'my runs.db'`" in on_file.out
+    assert f"--max-evals N --server {server.url}`" in on_server.out
+    assert "secret" not in on_server.out + on_server.err
+
+
+@pytest.mark.parametrize(
+    ("db", "shown"),
+    [
+        ("postgresql://ann@127.0.0.1:5432/runs", "postgresql://ann@127.0.0.1:5432/runs"),
+        ("postgresql://ann:secret@127.0.0.1/runs", "URL"),
+        ("postgresql://ann:se/cret@127.0.0.1/runs", "URL"),
+        ("postgresql://127.0.0.1/runs?password=secret", "URL"),
+    ],
+)
+def test_a_databases_address_is_repeated_only_if_it_has_no_place_for_a_password(db, shown):
+    assert connecting._repeatable(db) == shown

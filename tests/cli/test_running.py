@@ -32,6 +32,7 @@ def test_a_run_shows_progress_and_ends_with_the_best_point_and_why_it_stopped(fr
     assert re.match(r"Session wing in framesearch.db\nDashboard: http://127.0.0.1:\d+/#/wing\n", run.out)
     assert "Stop reason: budget" in run.out
     assert "Best value: 0.25\n  x1 = 1.0\n  x2 = 1.5\nThe best trial's files are in wing.trials/1\n" in run.out
+    assert "\nBest trial: 1\n" in run.out
     assert "\x1b" not in run.out
 
 
@@ -82,7 +83,7 @@ def test_a_changed_problem_is_refused_with_two_ways_out(framesearch, write_spec,
 
 @pytest.mark.parametrize(("budget", "most_calls"), [(500, 10), (3, 3)])
 def test_a_simulator_that_always_fails_stops_the_run_with_its_own_words(framesearch, write_spec, budget, most_calls):
-    run = framesearch("run", write_spec("echo no licence >&2; exit 1", max_evals=budget))
+    run = framesearch("run", write_spec("echo no licence >&2; exit 1", max_evals=budget), "--outage", 0)
 
     assert (run.status, len(calls())) == (1, most_calls)
     assert "exit status 1: no licence" in run.err
@@ -170,3 +171,12 @@ def test_a_closed_output_does_not_end_a_run(write_spec, spawn, server, client, n
     process.wait()
 
     assert client.session(name).state().evaluations == 10
+
+
+@pytest.mark.parametrize("command", ["run", "worker"])
+def test_outage_is_how_long_a_simulator_that_stopped_working_is_waited_for(remote, write_spec, command):
+    simulator = f"if test $(wc -l < calls) -gt 2; then echo no licence >&2; exit 1; fi\n{SPHERE}"
+
+    run = remote(command, write_spec(simulator, max_evals=50), "--outage", 0.25)
+
+    assert (run.status, "0.25 s" in run.err) == (1, True)

@@ -1,9 +1,13 @@
+import dataclasses
+import io
 import math
+from pathlib import Path
 
+import httpx
 import numpy as np
 import pytest
 
-from framesearch_client import RequestError
+from framesearch_client import Client, ClientError, Receipt, RequestError, SessionState, TrialRecord
 from tests.client.support import sphere
 
 
@@ -103,3 +107,66 @@ def test_an_unknown_session_is_a_404(client, unknown):
         client.session(unknown)
 
     assert refusal.value.status == 404
+
+
+def test_on_result_gets_each_trial_with_its_result(create):
+    seen = []
+
+    create(max_evals=2).run(
+        lambda x: 13.0 if x == [3.0, -2.0] else {"failed": "no mesh"},
+        on_result=lambda trial, result: seen.append((trial.x == [3.0, -2.0], result)),
+    )
+
+    assert seen == [(True, {"value": 13.0}), (False, {"failed": "no mesh"})]
+
+
+def test_csv_goes_out_and_comes_in_by_path_or_by_stream(create, name):
+    session, copy = create(max_evals=3), create(name=f"{name}-copy")
+    best = session.run(sphere).best
+    stream = io.BytesIO()
+
+    session.export_csv("trials.csv")
+    session.export_csv(stream)
+    first, again = copy.import_csv(Path("trials.csv")), copy.import_csv(io.BytesIO(stream.getvalue()))
+
+    assert stream.getvalue() == Path("trials.csv").read_bytes()
+    assert [(first.taken, first.skipped), (again.taken, again.skipped)] == [(3, 0), (0, 3)]
+    assert (first.state.best.value, again.state) == (best.value, copy.state())
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda session: session.export_csv(io.StringIO()), "binary stream"),
+        (lambda session: session.import_csv(b"x1,x2,value"), "io.BytesIO"),
+        (lambda session: session.exclude("1/../2"), "whole number"),
+        (lambda session: session.include(True), "whole number"),
+        (lambda session: session.run(sphere, on_result=3), "on_result must be a function"),
+    ],
+)
+def test_a_wrong_argument_is_named(create, call, message):
+    with pytest.raises(ClientError, match=message):
+        call(create())
+
+
+def test_to_json_is_the_servers_whole_document(create, server, name):
+    state = create().state()
+
+    assert state.to_json() == httpx.get(f"{server.url}/v1/sessions/{name}", trust_env=False).json()
+    assert dataclasses.replace(state, failed=7).to_json()["failed"] == 7
+
+
+def test_records_can_be_made_with_the_fields_of_the_first_release():
+    state = SessionState(1, "wing", "running", None, 0, 0, 0, 0, None, {}, "2026-01-01T00:00:00Z")
+    row = TrialRecord(1, [0.0], {"x1": 0.0}, "done", 1.0, None, None, None, None, None, None)
+
+    assert (state.revision, state.queued, state.excluded, state.unfit, state.fault) == (0, 0, 0, 0, None)
+    assert (row.excluded, row.unfit, Receipt("running", 0, None, []).added) == (False, None, [])
+
+
+def test_an_answer_of_the_first_release_gets_the_defaults():
+    answer = httpx.Response(200, json={"id": 1, "name": "wing", "status": "running", "spec": {}})
+
+    state = Client(transport=httpx.MockTransport(lambda _: answer)).session("wing").state()
+
+    assert (state.revision, state.queued, state.best) == (0, 0, None)

@@ -74,6 +74,7 @@ def test_the_python_page_runs(server):
 
     assert [output[:6] for output in outputs[:2]] == ["{'x1':", "4.0\n{'"]
     assert abs(json.loads(outputs[2])[0] - 2) < 2
+    assert json.loads(outputs[3]) == pytest.approx([3], abs=0.1)
 
 
 def test_the_languages_page_runs(server):

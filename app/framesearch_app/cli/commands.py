@@ -1,24 +1,22 @@
 """The commands and their flags. The engine and the server are imported only by the commands that need them."""
 
+import io
 import json
 import math
-import shutil
 import sys
-import tempfile
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from framesearch_client import ClientError, RequestError, SessionState
+from framesearch_client import ClientError
 from framesearch_formats.wording import counted
 from framesearch_formats.worker_terms import LEASE_SECONDS, MOST_SLOTS
 
 from ..errors import StartupError
-from . import report
+from . import changing, report
 from .connecting import connect, open_session
-from .errors import CommandError
+from .errors import CommandError, blaming
 from .running import RunOptions, run_spec
 
 app = typer.Typer(
@@ -48,6 +46,15 @@ Workers = Annotated[int, typer.Option(min=1, max=MOST_SLOTS, metavar="N", help="
 MaxTime = Annotated[
     float | None,
     typer.Option(metavar="SECONDS", callback=_seconds, help="Start no evaluation after this long; finish those begun."),
+]
+Outage = Annotated[
+    float | None,
+    typer.Option(
+        metavar="SECONDS",
+        callback=_seconds,
+        help="How long to wait for a simulator that has begun to fail everywhere, as without its licence."
+        "  [default: 600; 8 if it has never worked]",
+    ),
 ]
 SessionName = Annotated[
     str | None, typer.Option("--session", metavar="NAME", help="The session's name, instead of the spec file's.")
@@ -88,9 +95,14 @@ def run(
     db: Db = None,
     server: Server = None,
     session: SessionName = None,
+    revise: Annotated[
+        bool, typer.Option("--revise", help="If the spec file has changed, go on under it with all trials so far.")
+    ] = False,
+    outage: Outage = None,
 ) -> None:
     """Optimize the simulator of a spec file. Run again, it carries on."""
-    run_spec(spec, RunOptions(leads=True, workers=workers, max_time=max_time, as_json=as_json), db, server, session)
+    options = RunOptions(leads=True, workers=workers, max_time=max_time, outage=outage, revise=revise, as_json=as_json)
+    run_spec(spec, options, db, server, session)
 
 
 @app.command()
@@ -131,9 +143,12 @@ def worker(
             metavar="SECONDS", callback=_seconds, help="How long to wait for the server.  [default: 600; 30 at first]"
         ),
     ] = None,
+    outage: Outage = None,
 ) -> None:
     """Evaluate points for a session on a server, creating it if need be."""
-    options = RunOptions(leads=False, workers=workers, max_time=max_time, name=name, lease=lease, retry_for=retry_for)
+    options = RunOptions(
+        leads=False, workers=workers, max_time=max_time, outage=outage, name=name, lease=lease, retry_for=retry_for
+    )
     run_spec(spec, options, None, server, session)
 
 
@@ -141,11 +156,11 @@ def worker(
 def list_sessions(db: Db = None, server: Server = None, as_json: AsJson = False) -> None:
     """List the sessions."""
     with connect(db, server) as connected:
-        sessions = connected.read_sessions()
+        sessions = connected.client.sessions()
     if as_json:
-        print(json.dumps(sessions, indent=2))
+        print(json.dumps([state.to_json() for state in sessions], indent=2))
     else:
-        print(report.table([SessionState._from_json(session) for session in sessions]))
+        print(report.table(sessions, connected))
 
 
 @app.command()
@@ -157,16 +172,15 @@ def show(
     html: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the dashboard's view as one file.")] = None,
 ) -> None:
     """Show a session: its best point, its progress and its failures."""
-    with open_session(name, db, server) as routes:
+    with open_session(name, db, server) as (session, connected):
         if html:
-            with routes.report() as chunks:
-                _save(chunks, html)
+            session.export_html(html)
         if as_json:
-            print(json.dumps(routes.read(), indent=2))
+            print(json.dumps(session.state().to_json(), indent=2))
         elif html:
             print(f"Wrote {html}.")
         else:
-            print(report.summary(routes))
+            print(report.summary(session, session.state(), connected))
 
 
 @app.command()
@@ -179,12 +193,9 @@ def export(
     ] = None,
 ) -> None:
     """Print a session's trials as CSV."""
-    with open_session(name, db, server) as routes, routes.export_csv() as chunks:
-        if output:
-            _save(chunks, output)
-        else:
-            sys.stdout.buffer.writelines(chunks)
-            sys.stdout.buffer.flush()
+    with open_session(name, db, server) as (session, _):
+        session.export_csv(output or sys.stdout.buffer)
+    sys.stdout.buffer.flush()
 
 
 @app.command("import")
@@ -198,22 +209,64 @@ def import_results(
 
     `framesearch run SPEC.toml --max-time 0` creates a session and evaluates nothing.
     """
-    data = sys.stdin.buffer.read() if str(file) == "-" else file.read_bytes()
-    with open_session(name, db, server, body_bytes=len(data)) as routes:
-        try:
-            answer = routes.import_csv(data)
-        except RequestError as error:  # What the server calls the body is the user's file.
-            raise CommandError(f"{file}: {error.detail.removeprefix('body: ')}") from None
-    skipped = f", and skipped {counted(answer['skipped'], 'row')}" if answer["skipped"] else ""
-    print(f"Imported {counted(answer['imported'], 'result')} into {name}{skipped}.")
-    print(report.best_point(SessionState._from_json(answer)))
+    data = _read(file)
+    with open_session(name, db, server, body_bytes=len(data)) as (session, _), blaming(file):
+        tally = session.import_csv(io.BytesIO(data))
+    skipped = f", and skipped {counted(tally.skipped, 'row')}" if tally.skipped else ""
+    print(f"Imported {counted(tally.taken, 'result')} into {name}{skipped}.")
+    print(report.best_point(tally.state))
+
+
+@app.command()
+def exclude(
+    name: Name,
+    ids: Annotated[
+        list[int], typer.Argument(metavar="ID...", min=1, help="Trials' ids, as show and export give them.")
+    ],
+    undo: Annotated[bool, typer.Option("--undo", help="Let these results count again.")] = False,
+    db: Db = None,
+    server: Server = None,
+) -> None:
+    """Strike out wrong results.
+
+    They stay in the history, but are never the best, and the search forgets them.
+    """
+    with open_session(name, db, server) as (session, connected):
+        changing.exclude(session, ids, undo, connected)
+
+
+@app.command()
+def enqueue(
+    name: Name,
+    point: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="VARIABLE=VALUE... | FILE.csv", help="One point, as in span=31, or a file with one in each row."
+        ),
+    ],
+    db: Db = None,
+    server: Server = None,
+) -> None:
+    """Have points of your own evaluated next.
+
+    Variables that you leave out take the best point's values.
+    """
+    if file := changing.file_among(point):
+        data = _read(file)
+        with open_session(name, db, server, body_bytes=len(data)) as (session, connected), blaming(file):
+            tally = session.enqueue_csv(io.BytesIO(data))
+        print(changing.enqueued(tally, connected))
+    else:
+        params = changing.read_assignments(point)
+        with open_session(name, db, server) as (session, connected):
+            changing.enqueue(session, params, connected)
 
 
 @app.command()
 def stop(name: Name, db: Db = None, server: Server = None) -> None:
     """Stop a session. Evaluations under way are still recorded."""
-    with open_session(name, db, server) as routes:
-        print(report.headline(routes.update({"stopped": True})))
+    with open_session(name, db, server) as (session, _):
+        print(report.headline(session.update(stopped=True)))
 
 
 @app.command()
@@ -224,19 +277,19 @@ def extend(
     server: Server = None,
 ) -> None:
     """Set a session's budget, and undo a stop."""
-    with open_session(name, db, server) as routes:
-        spent = routes.state().evaluations
+    with open_session(name, db, server) as (session, connected):
+        spent = session.state().evaluations
         if max_evals < spent:
             raise CommandError(
                 f"{name} already has {counted(spent, 'evaluation')}, and --max-evals is the whole budget. "
                 f"For {max_evals} more, give {spent + max_evals}."
             )
-        state = routes.update({"max_evals": max_evals, "stopped": False})
+        state = session.update(max_evals=max_evals, stopped=False)
     print(report.headline(state))
     if state.status == "running":
         print("Run it again, or start workers, to carry on.")
     else:
-        print(report.how_to_go_on(state) or "No budget makes it go on.")
+        print(report.how_to_go_on(state, connected) or "No budget makes it go on.")
 
 
 @app.command()
@@ -247,18 +300,13 @@ def delete(
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask, even on a terminal.")] = False,
 ) -> None:
     """Delete a session with all its results."""
-    with open_session(name, db, server) as routes:
-        what = f"{name} and its {report.contents(routes.state())}"
+    with open_session(name, db, server) as (session, _):
+        what = f"{name} and its {report.contents(session.state())}"
         if not yes and sys.stdin.isatty() and sys.stdout.isatty():
             typer.confirm(f"Delete {what}?", abort=True)
-        routes.delete()
+        session.delete()
     print(f"Deleted {what}.")
 
 
-def _save(chunks: Iterator[bytes], path: Path) -> None:
-    """A download that breaks off leaves an earlier file as it was."""
-    with tempfile.TemporaryFile() as whole:
-        whole.writelines(chunks)
-        whole.seek(0)
-        with path.open("wb") as file:
-            shutil.copyfileobj(whole, file)
+def _read(file: Path) -> bytes:
+    return sys.stdin.buffer.read() if str(file) == "-" else file.read_bytes()

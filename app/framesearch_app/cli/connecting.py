@@ -1,28 +1,31 @@
 """Every command talks HTTP: to the server of `--server`, or to the real one, started on loopback over `--db`."""
 
+import re
+import shlex
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from framesearch_client import RequestError
-from framesearch_client.connection import Connection
-from framesearch_client.routes import Routes, read_pages
+from framesearch_client import Client, RequestError, Session
 from framesearch_formats.wording import suggestion
 
 from .errors import CommandError
 
 _BRIEF_RETRY_SECONDS = 4.0  # Someone is waiting at a prompt.
+# A password can stand after the user's name, or in the query under several names. This form has neither place.
+_URL_WITHOUT_SECRETS = re.compile(r"[\w+]+://([\w.-]+@)?[\w.:\[\]-]*(/[\w./-]*)?")
 
 
 @dataclass(frozen=True)
 class Connected:
-    connection: Connection
+    client: Client
     place: str  # The database or the server, as the user knows it.
+    flags: tuple[str, ...]  # Those that lead there.
 
-    def read_sessions(self) -> list[Any]:
-        return list(read_pages(self.connection, "/v1/sessions", "sessions"))
+    def hint(self, *arguments: object) -> str:
+        """A command to copy, which goes to the same database or server as this one."""
+        return f"`{shlex.join(['framesearch', *map(str, arguments), *self.flags])}`"
 
 
 @contextmanager
@@ -41,24 +44,29 @@ def connect(
             url, token, place = stack.enter_context(_local_server(db, create, body_bytes))
         else:
             url, token, place = server, None, None
-        connection = Connection.open(url, token, retry_for, transport=None)
-        stack.callback(connection.http.close)
-        yield Connected(connection, place or connection.url)
+        client = stack.enter_context(Client(url, token, retry_for=retry_for))
+        flags = ("--server", client.url) if server is not None else ("--db", _repeatable(db)) if db else ()
+        yield Connected(client, place or client.url, flags)
 
 
 @contextmanager
-def open_session(name: str, db: str | None, server: str | None, *, body_bytes: int = 0) -> Iterator[Routes]:
+def open_session(
+    name: str, db: str | None, server: str | None, *, body_bytes: int = 0
+) -> Iterator[tuple[Session, Connected]]:
     with connect(db, server, body_bytes=body_bytes) as connected:
         try:
-            routes = Routes(connected.connection, name)
-            routes.read()
+            session = connected.client.session(name)
         except RequestError as error:
             if error.status != 404:
                 raise
-            names = [session["name"] for session in connected.read_sessions()]
-            advice = suggestion(name, names) if names else "`framesearch run SPEC.toml` creates one."
+            names = [state.name for state in connected.client.sessions()]
+            advice = suggestion(name, names) if names else f"{connected.hint('run', 'SPEC.toml')} creates one."
             raise CommandError(f"There is no session {name!r} in {connected.place}. {advice}") from None
-        yield routes
+        yield session, connected
+
+
+def _repeatable(db: str) -> str:
+    return db if "://" not in db or _URL_WITHOUT_SECRETS.fullmatch(db) else "URL"
 
 
 @contextmanager
@@ -66,7 +74,7 @@ def _local_server(db: str | None, create: bool, body_bytes: int) -> Iterator[tup
     from ..settings import load_settings
 
     if db and db.lower().startswith(("http://", "https://")):
-        raise CommandError(f"--db takes a database. For a running server, write --server {db}.")
+        raise CommandError(f"--db takes a database. For a running server, write --server {_repeatable(db)}.")
     settings = load_settings(db=db)
     is_file = "://" not in settings.db
     if is_file and not create and not Path(settings.db).expanduser().exists():

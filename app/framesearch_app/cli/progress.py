@@ -4,8 +4,8 @@ import contextlib
 import logging
 import threading
 import time
-from collections.abc import Iterator
-from typing import TextIO
+from collections.abc import Iterator, Mapping
+from typing import Any, TextIO
 
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
@@ -14,14 +14,12 @@ from rich.spinner import Spinner
 from rich.table import Table
 from rich.text import Text
 
-from framesearch_client import ClientError, Trial
-from framesearch_client.connection import log
-from framesearch_client.problem import Evaluation
-from framesearch_client.routes import Routes
+from framesearch_client import ClientError, Session, Trial
 from framesearch_formats.wording import counted
 
 from . import report
 
+_CLIENT_LOG = logging.getLogger("framesearch_client")
 _REDRAW_SECONDS = 0.5
 _MOST_REASONS_SHOWN = 10
 
@@ -29,10 +27,10 @@ _MOST_REASONS_SHOWN = 10
 class Progress(logging.Handler):
     """Also shows the client's warnings, so that they do not tear the live display."""
 
-    def __init__(self, routes: Routes, stream: TextIO, max_time: float | None) -> None:
+    def __init__(self, session: Session, stream: TextIO, max_time: float | None) -> None:
         super().__init__()
-        self._routes = routes.limited(lambda: 0)
-        self._first = self._state = routes.state()
+        self._session = session.limited(retry_for=0)
+        self._first = self._state = session.state()
         self._stream = stream
         self._console = Console(file=stream, highlight=False, markup=False, emoji=False)
         self._live = stream.isatty() and not self._console.is_dumb_terminal
@@ -44,29 +42,30 @@ class Progress(logging.Handler):
         self._ended = threading.Event()
 
     @contextlib.contextmanager
-    def shown(self, place: str) -> Iterator[None]:
+    def shown(self, place: str, url: str) -> Iterator[None]:
         state = self._first
         if state.status == "finished":
             self._say(f"Session {state.name} in {place} has already finished.")
         else:
             carrying_on = f", carrying on after {counted(state.evaluations, 'evaluation')}" if state.evaluations else ""
             self._say(f"Session {state.name} in {place}{carrying_on}")
-            self._say(f"Dashboard: {self._routes.connection.url}/#/{state.name}")
+            self._say(f"Dashboard: {url}/#/{state.name}")
         with contextlib.ExitStack() as stack:
             stack.callback(self._news.set)
             stack.callback(self._ended.set)
             if self._live:
-                log.addHandler(self)
-                stack.callback(log.removeHandler, self)
+                _CLIENT_LOG.addHandler(self)
+                stack.callback(_CLIENT_LOG.removeHandler, self)
                 stack.enter_context(Live(console=self._console, get_renderable=self._display, transient=True))
             threading.Thread(target=self._follow if self._live else self._print_lines, daemon=True).start()
             yield
 
-    def note_result(self, trial: Trial, outcome: Evaluation) -> None:
+    def note_result(self, trial: Trial, result: Mapping[str, Any]) -> None:
         self._news.set()
-        if outcome.reason and outcome.reason not in self._reasons and len(self._reasons) < _MOST_REASONS_SHOWN:
-            self._reasons.add(outcome.reason)
-            self._say(f"Trial {trial.id} failed: {outcome.reason}", "yellow")
+        reason = result.get("failed")
+        if reason and reason not in self._reasons and len(self._reasons) < _MOST_REASONS_SHOWN:
+            self._reasons.add(reason)
+            self._say(f"Trial {trial.id} failed: {reason}", "yellow")
 
     def emit(self, record: logging.LogRecord) -> None:
         self._say(record.getMessage(), "yellow")
@@ -85,7 +84,7 @@ class Progress(logging.Handler):
 
     def _refresh(self) -> bool:
         try:
-            state = self._routes.state()
+            state = self._session.state()
         except (ClientError, RuntimeError):  # The worker reports a lost server. A closed client means the end.
             return False
         if state.evaluations != self._state.evaluations:

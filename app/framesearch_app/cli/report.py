@@ -1,13 +1,15 @@
 """Sessions in words. Values keep every digit, so that a best point can be copied into a spec or a simulator."""
 
-import itertools
 import textwrap
 from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
 
-from framesearch_client import SessionState
-from framesearch_client.routes import Routes
+from framesearch_client import Session, SessionState
 from framesearch_formats.text import printable
 from framesearch_formats.wording import counted, kind_of_failure, spell
+
+from .connecting import Connected
 
 _STOP_REASONS = {
     "converged": "no better point was found nearby",
@@ -19,24 +21,37 @@ _STOP_REASONS = {
     "failed": "no evaluation gave a finite value",
 }
 _MOST_LISTED = 5
-_MOST_FAILURES_READ = 5000
 
 
-def summary(routes: Routes, state: SessionState | None = None) -> str:
-    state = state or routes.state()
-    lines = [headline(state), best_point(state)]
+def summary(session: Session, state: SessionState, connected: Connected, best_folder: Path | None = None) -> str:
+    lines = [headline(state), best_trial(state, best_folder)]
     if state.failed:
-        lines.append(f"Failures: {state.failed}")
-        counts = failure_counts(routes)
-        for reason, count in counts.most_common(_MOST_LISTED):
-            lines.append(f"{count:5} x {textwrap.indent(reason, ' ' * 8).lstrip()}")
-        if others := state.failed - sum(count for _, count in counts.most_common(_MOST_LISTED)):
-            lines.append(f"{others:5} more, listed by `framesearch export {state.name}`")
-    if state.added:
-        lines.append(f"Imported results: {state.added}")
-    if state.pending:
-        lines.append(f"Open trials: {state.pending}")
+        lines += [f"Failures: {state.failed}", *listed(failure_counts(session), state, connected)]
+    if unfit := unfit_reasons(session, state):
+        lines.append(f"Results that do not fit the spec, and cannot be best: {len(unfit)}")
+        lines += listed(by_kind(unfit.values()), state, connected)
+    counts = {
+        "Excluded results": state.excluded,
+        "Imported results": state.added,
+        "Open trials": state.pending,
+        "Queued points": state.queued,
+    }
+    lines += [f"{label}: {count}" for label, count in counts.items() if count]
+    if state.fault:
+        lines.append(fault(state))
     return "\n".join(lines)
+
+
+def fault(state: SessionState) -> str:
+    return f"Fault: it keeps its results, but can give out no trials. {printable(state.fault or '')}"
+
+
+def listed(reasons: Counter[str], state: SessionState, connected: Connected) -> list[str]:
+    commonest = reasons.most_common(_MOST_LISTED)
+    lines = [f"{count:5} x {textwrap.indent(reason, ' ' * 8).lstrip()}" for reason, count in commonest]
+    if others := reasons.total() - sum(count for _, count in commonest):
+        lines.append(f"{others:5} more, listed by {connected.hint('export', state.name)}")
+    return lines
 
 
 def headline(state: SessionState) -> str:
@@ -52,37 +67,55 @@ def headline(state: SessionState) -> str:
     return f"{state.name}: finished after {spent}. Stop reason: {state.stop_reason}{f' ({why})' if why else ''}."
 
 
+def best_trial(state: SessionState, folder: Path | None = None) -> str:
+    if state.best is None:
+        return best_point(state)
+    files = [f"The best trial's files are in {folder}"] if folder else []
+    return "\n".join([best_point(state), *files, f"Best trial: {state.best.id}"])
+
+
 def best_point(state: SessionState) -> str:
     if state.best is None:
-        return "No best point: no evaluation has given a value."
+        counts = " that counts" if state.excluded or state.unfit else ""
+        return f"No best point: no evaluation has given a value{counts}."
     note = "" if state.best.feasible else "  (infeasible: no point has met all constraints)"
     width = max(map(len, state.best.params))
     values = (f"  {name:{width}} = {spell(value)}" for name, value in state.best.params.items())
     return "\n".join([f"Best value: {state.best.value}{note}", *values])
 
 
-def how_to_go_on(state: SessionState) -> str | None:
+def how_to_go_on(state: SessionState, connected: Connected) -> str | None:
+    extend = connected.hint("extend", state.name, "--max-evals", "N")
     return {
-        "budget": "To carry on, raise the budget in the spec file or with `framesearch extend`, and run again.",
+        "budget": f"To carry on, raise the budget in the spec file or with {extend}, and run again.",
         "converged": "To search on regardless, set `tolerance = 0` in the spec file and run again.",
         "target": "To carry on, change `target` in the spec file and run again.",
     }.get(state.stop_reason or "")
 
 
-def failure_counts(routes: Routes) -> Counter[str]:
-    """Each kind of failure is named by its first reason."""
-    failures = itertools.islice(routes.trials("failed"), _MOST_FAILURES_READ)
-    reasons = (printable(trial.failed or "no finite value") for trial in failures)
+def failure_counts(session: Session) -> Counter[str]:
+    return by_kind(trial.failed or "no finite value" for trial in session.trials("failed"))
+
+
+def unfit_reasons(session: Session, state: SessionState) -> dict[int, str]:
+    """By trial. An excluded one is left out, since it would not count if it did fit."""
+    trials = session.trials() if state.unfit else []
+    return {trial.id: trial.unfit for trial in trials if trial.unfit and not trial.excluded}
+
+
+def by_kind(reasons: Iterable[str]) -> Counter[str]:
+    """Each kind is named by its first reason."""
     first_of_kind: dict[str, str] = {}
-    return Counter(first_of_kind.setdefault(kind_of_failure(reason), reason) for reason in reasons)
+    return Counter(first_of_kind.setdefault(kind_of_failure(reason), reason) for reason in map(printable, reasons))
 
 
-def table(states: list[SessionState]) -> str:
+def table(states: list[SessionState], connected: Connected) -> str:
     if not states:
-        return "There are no sessions. `framesearch run SPEC.toml` creates one."
+        return f"There are no sessions. {connected.hint('run', 'SPEC.toml')} creates one."
     rows = [("NAME", "STATUS", "EVALUATIONS", "FAILED", "BEST")]
     for state in states:
         status = f"{state.status} ({state.stop_reason})" if state.stop_reason else state.status
+        status += ", with a fault" if state.fault else ""
         spent = evaluations(state) + (f" + {state.added} imported" if state.added else "")
         rows.append((state.name, status, spent, str(state.failed), best_value(state)))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

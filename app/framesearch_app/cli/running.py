@@ -5,13 +5,9 @@ import signal
 import sys
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TextIO
 
-from framesearch_client import BlackBoxError, ClientError, RequestError, SessionState
-from framesearch_client.records import session_key
-from framesearch_client.routes import Routes
-from framesearch_client.work.signals import Terminated
-from framesearch_client.work.worker import Worker
+from framesearch_client import BlackBoxError, ClientError, Session
 from framesearch_formats.worker_terms import LEASE_SECONDS
 
 from . import report
@@ -21,6 +17,8 @@ from .errors import CommandError
 if TYPE_CHECKING:
     from .spec_file import SpecFile
 
+_LAST_WORDS_SECONDS = 2.0  # A run that was told to end does not wait long for a summary.
+
 
 @dataclass(frozen=True)
 class RunOptions:
@@ -28,23 +26,31 @@ class RunOptions:
     leads: bool
     workers: int
     max_time: float | None
+    outage: float | None
+    revise: bool = False
     as_json: bool = False
     name: str | None = None
     lease: float = LEASE_SECONDS
     retry_for: float | None = None
 
 
-def run_spec(path: Path, options: RunOptions, db: str | None, server: str | None, session: str | None) -> None:
+def run_spec(path: Path, options: RunOptions, db: str | None, server: str | None, name: str | None) -> None:
+    from .joining import follow, lead
     from .spec_file import read_spec_file
 
-    file = read_spec_file(path, session)
+    file = read_spec_file(path, name)
     for notice in file.notices:
         print(f"Note: {path}: {notice}", file=sys.stderr)
     with connect(db, server, create=True, retry_for=options.retry_for) as connected:
-        routes = _join(connected, file, options.leads)
-        signalled = _work(connected, routes, file, options)
+        if options.leads:
+            session = lead(connected, file, options.revise, _text_stream(options))
+        else:
+            session = follow(connected, file)
+        signalled = _work(connected, session, file, options)
         try:
-            _conclude(routes.limited(lambda: 2) if signalled else routes, file, options, signalled)
+            _conclude(
+                connected, session.limited(_LAST_WORDS_SECONDS) if signalled else session, file, options, signalled
+            )
         except ClientError:
             if not signalled:
                 raise
@@ -52,82 +58,64 @@ def run_spec(path: Path, options: RunOptions, db: str | None, server: str | None
         sys.exit(signalled)
 
 
-def _join(connected: Connected, file: "SpecFile", leads: bool) -> Routes:
-    try:
-        state = SessionState._from_json(connected.connection.call("POST", "/v1/sessions", file.spec))
-    except RequestError as error:
-        if error.status == 409:
-            difference = error.detail.removeprefix("name: ").rpartition(". ")[0]  # Without the server's own advice.
-            raise CommandError(
-                f"{file.path}: {difference}.\nTo keep both, add --session NEW_NAME. "
-                f"To start afresh, first run `framesearch delete {file.name}`."
-            ) from None
-        raise CommandError(f"{file.path}: {error}" if error.field else str(error)) from None
-    routes = Routes(connected.connection, file.name)
-    if leads:
-        changes = {field: value for field, value in file.stopping.items() if value != state.spec.get(field)}
-        if changes.get("max_evals", 0) <= (state.spec.get("max_evals") or 0):
-            changes.pop("max_evals", None)  # `extend` may have raised it beyond the file's.
-        if state.stop_reason == "stopped":
-            changes["stopped"] = False
-        if changes:
-            routes.update(changes)
-    return routes
+def _text_stream(options: RunOptions) -> TextIO:
+    return sys.stderr if options.as_json else sys.stdout
 
 
-def _work(connected: Connected, routes: Routes, file: "SpecFile", options: RunOptions) -> int | None:
+def _work(connected: Connected, session: Session, file: "SpecFile", options: RunOptions) -> int | None:
     """The exit status, if a signal ended the work."""
     from .progress import Progress
 
     max_time = file.max_time if options.max_time is None else options.max_time
-    progress = Progress(routes, sys.stderr if options.as_json else sys.stdout, max_time)
-    worker = Worker(
-        routes,
-        file.command,
-        slots=options.workers,
-        name=options.name,
-        lease=options.lease,
-        on_result=progress.note_result,
-    )
+    progress = Progress(session, _text_stream(options), max_time)
     try:
-        with progress.shown(connected.place):
-            worker.run(max_time, retry_start=options.leads)
+        with progress.shown(connected.place, connected.client.url):
+            session.run(
+                file.command,
+                workers=options.workers,
+                max_time=max_time,
+                name=options.name,
+                lease=options.lease,
+                outage=options.outage,
+                on_result=progress.note_result,
+                retry_start=options.leads,
+            )
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
-    except Terminated as terminated:
+    except SystemExit as terminated:  # SIGTERM or SIGHUP.
         return int(terminated.code or 1)
     except BlackBoxError as error:
         raise CommandError(f"{file.path}: {error}{_where_to_look(file)}") from None
     return None
 
 
-def _conclude(routes: Routes, file: "SpecFile", options: RunOptions, signalled: int | None) -> None:
-    session = routes.read()
-    state = SessionState._from_json(session)
+def _conclude(
+    connected: Connected, session: Session, file: "SpecFile", options: RunOptions, signalled: int | None
+) -> None:
+    state = session.state()
     if state.status == "finished":
         # The other ways to go on are fields of a spec, which a NOMAD file does not have.
-        ending = None if file.is_nomad and state.stop_reason != "budget" else report.how_to_go_on(state)
+        ending = None if file.is_nomad and state.stop_reason != "budget" else report.how_to_go_on(state, connected)
     else:
         ending = f"{'Interrupted' if signalled else 'The time is up'}. The same command carries on from here."
     if options.as_json:
-        print(json.dumps(session, indent=2))
+        print(json.dumps(state.to_json(), indent=2))
     else:
-        print(f"\n{report.summary(routes, state)}")
-        if state.best and (folder := file.folders.best(session_key(state), state.best.id)):
-            print(f"The best trial's files are in {_shortest(folder)}")
-        if ending and state.best:
+        folder = file.command.best_folder(state)
+        print(f"\n{report.summary(session, state, connected, folder and _shortest(folder))}")
+        if ending and (state.best or state.excluded or state.unfit):
             print(ending)
-    if state.status == "finished" and state.best is None and state.failed:
-        reason = report.failure_counts(routes).most_common(1)[0][0]
+    if state.status == "finished" and state.best is None and state.failed and not (state.excluded or state.unfit):
+        reason = report.failure_counts(session).most_common(1)[0][0]
         raise CommandError(
             f"No evaluation succeeded. Most often, in this run and any before it: {reason}{_where_to_look(file)}\n"
-            f"Once that is fixed, `framesearch delete {state.name}` lets you start afresh."
+            f"Once that is fixed, {connected.hint('delete', state.name)} lets you start afresh."
         )
 
 
 def _where_to_look(file: "SpecFile") -> str:
-    root = file.folders.root
-    return f"\nThe failed trials' output is in {_shortest(root)}" if any(root.glob("*/stderr.log")) else ""
+    root = file.command.trials_folder(file.name)
+    return f"\nThe output of any failed trials is in {_shortest(root)}" if any(root.glob("*/stderr.log")) else ""
 
 
 def _shortest(path: Path) -> Path:

@@ -8,9 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from framesearch_client import BlackBoxError, Command
-from framesearch_client.problem import Problem
-from framesearch_client.programs.folders import TrialFolders
-from framesearch_client.programs.simulator import Simulator
 from framesearch_engine import InputError
 from framesearch_engine.spec import STOPPING_FIELDS, Spec, parse_spec
 from framesearch_formats.text import LEGACY_ENCODING, decode, tidy
@@ -41,10 +38,10 @@ class SpecFile:
     spec: dict[str, Any]
     stopping: dict[str, Any]  # Only the stopping fields that the file itself gives.
     command: Command
-    folders: TrialFolders
     max_time: float | None
     notices: list[str]
     is_nomad: bool
+    flags: tuple[str, ...]  # Those that lead from the file to its session.
 
 
 def read_spec_file(path: Path, session: str | None = None) -> SpecFile:
@@ -65,17 +62,15 @@ def read_spec_file(path: Path, session: str | None = None) -> SpecFile:
             fields.setdefault("constraints", command.declared_constraints)
         fields["name"] = fields.get("name", _name_from(path)) if session is None else session
         spec = parse_spec(fields)
-        simulator = Simulator(command, Problem.from_spec(fields["name"], spec.to_json()))
+        notices += command.check(spec.to_json())
     except (InputError, BlackBoxError) as error:
         table = "blackbox." if isinstance(error, BlackBoxError) else ""
         message = nomad_file.reword(error) if is_nomad else f"{table}{error}"
         is_misread = "\\udc" in ascii(message) or (encoding == LEGACY_ENCODING and not message.isascii())
         raise CommandError(f"{path}: {message}" + (f"\nNote: {_NOT_UTF_8}" if is_misread else "")) from None
-    notices += simulator.notices
     stopping = {field: getattr(spec, field) for field in STOPPING_FIELDS if field in fields}
-    return SpecFile(
-        path, fields["name"], spec.to_json(), stopping, command, simulator.folders, max_time, notices, is_nomad
-    )
+    flags = () if session is None else ("--session", session)
+    return SpecFile(path, fields["name"], spec.to_json(), stopping, command, max_time, notices, is_nomad, flags)
 
 
 def _read_text(path: Path) -> tuple[str, str]:

@@ -3,9 +3,13 @@
 import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
-from ..errors import EvaluationError
+from ..errors import ClientError, EvaluationError
 from ..problem import Problem, Value, numbered
+from ..records import SessionState, session_key
+from .folders import TrialFolders
 from .settings import Settings
 from .simulator import Simulator
 
@@ -16,6 +20,22 @@ class Command(Settings):
     The keywords are the fields of a spec file's [blackbox] table. Paths start from `spec_dir`, by default the
     working folder. A mistake in them raises BlackBoxError.
     """
+
+    def check(self, spec: Mapping[str, Any]) -> list[str]:
+        """Raises BlackBoxError if the command cannot work for this spec, and lists what else looks like a mistake.
+
+        It runs and writes nothing. The spec itself is not checked.
+        """
+        try:
+            problem = Problem.from_spec(spec.get("name") or "session", spec)
+        except (AttributeError, KeyError, TypeError):
+            raise ClientError(f"Give a spec with `x0` or named `variables`, not {spec!r:.80}.") from None
+        return Simulator(self, problem).notices
+
+    def best_folder(self, state: SessionState) -> Path | None:
+        """The folder of that session's best trial, unless it ran elsewhere, was added, or has been removed."""
+        folders = TrialFolders(self.trials_folder(state.name), self.keep_all)
+        return folders.best(session_key(state), state.best.id) if state.best else None
 
     def __call__(self, x: Sequence[Value] | Mapping[str, Value]) -> float | list[float]:
         """Runs the program once, outside any session, in a folder that is removed afterwards.

@@ -1,11 +1,12 @@
 import re
 import sys
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from framesearch_client import BlackBoxError, Command, EvaluationError
+from framesearch_client import BlackBoxError, ClientError, Command, EvaluationError
 from tests.client.support import SPHERE, is_running, lines_of, script, wait_for
 
 
@@ -165,3 +166,24 @@ def test_a_mistake_in_the_settings_names_its_field_and_the_fix(tmp_path, setting
 
     with pytest.raises(BlackBoxError, match=re.escape(message)):
         Command(**{"command": ["./sim"], **settings})({"span": 1.5})
+
+
+def test_check_finds_mistakes_against_a_spec_and_runs_nothing():
+    command = Command(["touch", "{x1}"])
+
+    assert command.check({"x0": [1.0]}) == []
+    assert command.check({"x0": [1.0, 2.0]}) == ["no placeholder passes x2 to the program."]
+    with pytest.raises(BlackBoxError, match="names no variable"):
+        command.check({"variables": [{"name": "span", "start": 1.0}]})
+    with pytest.raises(ClientError, match="Give a spec with `x0`"):
+        command.check({})
+    assert not list(Path().iterdir())
+
+
+def test_the_best_trials_folder_is_found_once_there_is_one(create, name, tmp_path):
+    session, command = create(max_evals=1), shell(SPHERE)
+
+    assert command.best_folder(session.state()) is None
+    state = session.run(command)
+    assert command.best_folder(state) == command.trials_folder(name) / str(state.best.id)
+    assert command.trials_folder(name) == tmp_path / f"{name}.trials"

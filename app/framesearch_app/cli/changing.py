@@ -1,0 +1,113 @@
+"""`exclude` and `enqueue`: what they ask of a session, and what they tell the user."""
+
+import os
+from pathlib import Path
+
+from framesearch_client import RequestError, Session, SessionState, Tally, TrialRecord
+from framesearch_formats.wording import counted
+
+from . import report
+from .connecting import Connected
+from .errors import CommandError
+
+
+def exclude(session: Session, ids: list[int], undo: bool, connected: Connected) -> None:
+    """An id that is refused does not hold up the others."""
+    change = session.include if undo else session.exclude
+    distinct = dict.fromkeys(ids)
+    refusals = []
+    for id in distinct:
+        try:
+            trial = change(id)
+        except RequestError as error:
+            if error.code == "unknown_trial":
+                refusals.append(
+                    f"{session.name} has no trial {id}. {connected.hint('export', session.name)} lists them."
+                )
+            elif error.status == 409 and error.code is None:
+                refusals.append(f"Trial {id} is still open: it has no result yet.")
+            else:
+                raise
+        else:
+            print(f"{'Included' if undo else 'Excluded'} {_described(trial)}.")
+    if len(refusals) < len(distinct):
+        state = session.state()
+        print(report.best_trial(state))
+        print(_outlook(state, connected))
+    if refusals:
+        raise CommandError("\n".join(refusals))
+
+
+def _described(trial: TrialRecord) -> str:
+    described = f"trial {trial.id}, " + ("which failed" if trial.value is None else f"whose value is {trial.value}")
+    return f"{described}. It does not fit the spec: {trial.unfit}" if trial.unfit and not trial.excluded else described
+
+
+def file_among(arguments: list[str]) -> Path | None:
+    """The CSV file, if `enqueue` was given that and not a point."""
+    first, *others = arguments
+    # os.path takes any text, where pathlib raises for an argument too long to be a name.
+    return Path(first) if not others and ("=" not in first or os.path.isfile(first)) else None  # noqa: PTH113
+
+
+def read_assignments(arguments: list[str]) -> dict[str, str]:
+    """The values stay text: the server knows each variable's type."""
+    params = {}
+    for argument in arguments:
+        name, _, value = map(str.strip, argument.partition("="))
+        if not (name and value):
+            raise CommandError(
+                f"{argument!r} is not VARIABLE=VALUE. Write a point as in span=31 chord=2.5, with no space around "
+                "the =, or give one CSV file."
+            )
+        if name in params:
+            raise CommandError(f"{name} is given twice. For several points, enqueue each, or give a CSV file.")
+        params[name] = value
+    return params
+
+
+def enqueue(session: Session, params: dict[str, str], connected: Connected) -> None:
+    try:
+        tally = session.enqueue(params)
+    except RequestError as error:
+        raise CommandError(error.cause) from None  # Its field is a place in a request that the user never saw.
+    state = tally.state
+    if tally.taken and state.best and len(params) < len(state.best.params):
+        print(f"The variables that you left out are as in the best trial, {state.best.id}.")
+    elif tally.taken and state.best is None:
+        print("There is no best trial yet, so any variable that you left out is at its start.")
+    print(enqueued(tally, connected))
+
+
+def enqueued(tally: Tally, connected: Connected) -> str:
+    state = tally.state
+    lines = [f"Queued {counted(tally.taken, 'point')} in {state.name}."]
+    if tally.skipped:
+        lines.append(f"Skipped {counted(tally.skipped, 'point')}: already queued, under way or evaluated.")
+    budget = state.spec.get("max_evals")
+    room = None if budget is None else max(budget - state.evaluations - state.pending, 0)
+    if state.status == "running" and room is not None and room < state.queued:
+        extend = connected.hint("extend", state.name, "--max-evals", _budget_for_queue(state))
+        lines.append(f"The budget has room for {room} of the {state.queued} in the queue. {extend} makes room for all.")
+    if tally.taken or state.queued:
+        lines.append(_outlook(state, connected))
+    return "\n".join(lines)
+
+
+def _outlook(state: SessionState, connected: Connected) -> str:
+    """Whether the session goes on after a change, and if not, what would make it."""
+    if state.fault:
+        return report.fault(state)
+    if state.status == "running":
+        return "The session carries on. If nothing is running it now, run it again or start workers."
+    waiting = ", so the queue waits" if state.queued else ""
+    if state.stop_reason == "stopped":
+        return f"The session is stopped{waiting}. Running its spec file again carries on."
+    if state.stop_reason == "budget" and state.queued:
+        extend = connected.hint("extend", state.name, "--max-evals", _budget_for_queue(state))
+        return f"The budget is spent{waiting}. Raise it with {extend} or more, and run again."
+    return f"{report.headline(state)}\n{report.how_to_go_on(state, connected) or ''}".rstrip()
+
+
+def _budget_for_queue(state: SessionState) -> int:
+    return state.evaluations + state.pending + state.queued
