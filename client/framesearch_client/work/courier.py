@@ -146,7 +146,9 @@ class Courier:
         folder = Path(letter.folder)
         if folder.parent != self._folders.root:
             return  # Left by a worker with another spec file, so not ours to remove.
-        if answer.get("best") and answer["best"]["x"] == letter.x:
+        best = answer.get("best") or {"id": 0, "x": None}
+        # The point is longer on the server if a revision has added a variable.
+        if best["x"] == letter.x or (best["id"] == letter.trial_id and not answer.get("added")):
             self._folders.keep_as_best(folder, session_key(self._session.start), answer["evaluations"])
         else:
             self._folders.discard(folder)

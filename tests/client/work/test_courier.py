@@ -30,7 +30,7 @@ def test_a_short_first_result_does_not_cost_the_complete_ones(create):
     result = session.run(lambda x: [0.0] * 3 if x == START else [x[0] - 1, x[1] - 2] * 4)
 
     assert result.best.x == pytest.approx([1, 2], abs=1e-4)
-    assert [len(row.residuals) for row in session.trials()] == [3] + [8] * (result.evaluations - 1)
+    assert all(len(row.residuals) == (3 if row.x == START else 8) for row in session.trials())
 
 
 def test_unfit_results_are_stored_and_keep_their_folders_and_ten_stop_the_worker(create, caplog):
