@@ -3,17 +3,50 @@
 import contextlib
 import io
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import optimize
 
-from framesearch_engine import Optimizer
+from framesearch_engine import Optimizer, Trial
+from framesearch_engine.history import History
+from framesearch_engine.results import Result
 
 from .black_box import BlackBox, Finished
 
 Solver = Callable[[BlackBox, int], None]
+
+
+class Rebuilding:
+    """An optimizer that is made again from its trials alone, when it has any of these numbers of results."""
+
+    def __init__(self, optimizer: Optimizer, at: Collection[int]) -> None:
+        self.optimizer, self._at = optimizer, at
+        self.results: list[tuple[Trial, Result]] = []
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.optimizer, name)
+
+    def tell(self, trial_id: int, *told: Any) -> None:
+        trial = next(trial for trial in self.pending if trial.id == trial_id)
+        self.results.append((trial, self.read_result(*told)))
+        self.optimizer.tell(trial_id, *told)
+        if len(self.results) in self._at and not self.done:
+            self.optimizer = Optimizer.from_history(self.spec, self.history())
+
+    def history(self) -> History:
+        trials, results = zip(*self.results, strict=True)
+        return History(
+            [trial.id for trial in trials],
+            [trial.x for trial in trials],
+            [result.value for result in results],
+            [None if result.constraints is None else result.constraints.tolist() for result in results],
+            lambda place: results[place].residuals,
+            self.evaluations,
+            open_trials={trial.id: trial.x for trial in self.pending},
+        )
 
 
 def new_optimizer(box: BlackBox, seed: int, method: str, vector: bool) -> Optimizer:
@@ -23,8 +56,9 @@ def new_optimizer(box: BlackBox, seed: int, method: str, vector: bool) -> Optimi
     return Optimizer(**spec, method=method, norm=box.case.norm if vector else None, seed=seed, max_evals=box.budget)
 
 
-def ours(box: BlackBox, seed: int, method: str = "auto", vector: bool = False) -> None:
-    optimizer = new_optimizer(box, seed, method, vector)
+def ours(box: BlackBox, seed: int, method: str = "auto", vector: bool = False, rebuilds: Collection[int] = ()) -> None:
+    """`rebuilds` are numbers of results, in units of n + 1."""
+    optimizer = Rebuilding(new_optimizer(box, seed, method, vector), [each * (len(box.start) + 1) for each in rebuilds])
     while not optimizer.done:
         (trial,) = optimizer.ask()
         optimizer.tell(trial.id, *box.evaluate(trial.x, vector))

@@ -11,7 +11,7 @@ from .openings import Perturbations, Survey
 from .progress import Watch
 from .search import LocalSearch
 
-Kind = Literal["survey", "wide", "narrow", "neighbours"]
+Kind = Literal["survey", "wide", "narrow", "recheck", "neighbours"]
 
 
 @saved("auto lane")

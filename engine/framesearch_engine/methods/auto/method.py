@@ -15,7 +15,7 @@ import numpy as np
 
 from ...arrays import Vector
 from ...checking import Checked
-from ...problem import FAILED, Outcome, Problem
+from ...problem import FAILED, Outcome, Past, Problem
 from ...space import width
 from ...state import saved
 from ...variable import Variable
@@ -23,6 +23,7 @@ from ..perturbation import perturbed_pair
 from .lane import Lane
 from .openings import Perturbations
 from .progress import Progress, Watch
+from .resuming import resumed
 from .retries import Retries
 from .rounds import MOST_NEIGHBOURS, Rounds
 from .samples import Samples
@@ -75,6 +76,15 @@ class AutoMethod:
         survey = rounds.survey(problem, start, FAILED, Samples())
         survey.phase_numbers.append(0)
         return cls(random, Progress(start), rounds, [survey], [_Request(Proposal(start, START), 0)])
+
+    @classmethod
+    def resume(cls, problem: Problem, random: np.random.Generator, past: Past) -> Self:
+        progress, rounds, lanes = resumed(problem, past)
+        # After an import the start has not been tried yet, and it is often a good design.
+        method = cls(random, progress, rounds, lanes, [_Request(Proposal(problem.space.start, START))])
+        for lane in lanes:
+            method._numbered(lane)
+        return method
 
     def propose(self, problem: Problem) -> tuple[int, Vector]:
         self.next_key += 1

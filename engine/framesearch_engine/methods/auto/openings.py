@@ -15,6 +15,7 @@ from .region import Region
 from .samples import Samples
 from .search import AWAITED, START, Context, Proposal, outputs_of
 
+MOST_PROBES = 4  # Along one variable.
 _KEPT = 300  # Samples; a long list of earlier results is cut to those nearest the centre.
 # By what factor a probe's effect may differ from the others', if its scale was a guess, and if the start gave it.
 _GUESSED = 10.0
@@ -117,7 +118,7 @@ class Survey(Perturbations):
             self.reference = float(np.exp(np.median(np.log(reliable)))) if reliable else 0.0
         for coordinate, effect in effects.items():
             tries, allowed = self.tries.get(coordinate, 0), _GUESSED if guessed[coordinate] else _TRUSTED
-            if self.outcome.value == np.inf or space.discrete[coordinate] or tries >= 3:
+            if self.outcome.value == np.inf or space.discrete[coordinate] or tries + 1 >= MOST_PROBES:
                 continue
             if effect == np.inf:
                 factor = 0.1 if tries else 1.0  # The other side comes first.

@@ -10,6 +10,7 @@ from ...problem import FAILED, Outcome, Problem
 from ...state import saved
 from .search import LocalSearch
 
+SUCCESS = 100  # A gain of this many precisions is worth searching on for.
 STALL = 30  # Results with no gain that end a local search, for each dimension.
 BEHIND = 50  # A search this many times its own spread above the incumbent will not overtake it.
 RETURNED = 0.04  # A search that is this near the incumbent, relative to where it began, has come back.
@@ -39,7 +40,7 @@ class Progress:
         scale = min(self.decrease + self.variation, 1e3 * self.variation)
         return max(problem.accuracy**2 * scale, 2e-15 * abs(self.outcome.value))
 
-    def beats(self, problem: Problem, outcome: Outcome, old: Outcome, precisions: float = 100) -> bool:
+    def beats(self, problem: Problem, outcome: Outcome, old: Outcome, precisions: float = SUCCESS) -> bool:
         if old.violation > 0:
             return outcome.violation < old.violation * (1 - problem.accuracy)
         return outcome.violation == 0 and outcome.value < old.value - precisions * self.precision(problem)

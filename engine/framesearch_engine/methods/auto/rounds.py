@@ -21,6 +21,7 @@ from .trust_search import TrustSearch
 
 PATIENCE = 6  # Results in vain before the end, for each dimension and each digit of the tolerance.
 MOST_NEIGHBOURS = 8  # That get a local search of their own.
+LONGEST_HOP = 10.0
 
 
 @saved("auto rounds")
@@ -36,16 +37,18 @@ class Rounds:
     rough: bool = False  # The outputs are not smooth at the incumbent.
     polled: bool = False
     neighbours: list[tuple[Vector, Outcome]] = field(default_factory=list)  # Still to search from, best first.
+    is_unchecked: bool = False  # The incumbent comes from before a rebuild, and may no longer be a minimum.
 
     def note_success(self, kind: Kind) -> None:
         # A trust search that left something for a narrow round to find had outputs that it could not model.
         self.rough |= kind == "narrow"
-        self.count, self.polled, self.neighbours = 0, False, []
+        self.count, self.polled, self.neighbours, self.is_unchecked = 0, False, [], False
 
     def have_converged(self, problem: Problem, progress: Progress, running: list[Lane]) -> bool:
         """Rounds must have been in vain for a while, and for longer where they found other minima."""
         count = self.count - len(running)
-        if count < 2 or self.neighbours or any(lane.watch.leads or lane.must_finish for lane in running):
+        is_busy = any(lane.watch.leads or lane.must_finish for lane in running)
+        if count < 2 or self.neighbours or self.is_unchecked or is_busy:
             return False
         # No minimum of these norms is lower than 0.
         at_zero = problem.norm in ("l1", "linf", "squares") and progress.outcome.value <= 100 * progress.precision(
@@ -56,7 +59,7 @@ class Rounds:
         return at_zero or (count >= digits + 2 and progress.results - progress.milestone_at >= patience)
 
     def survey(self, problem: Problem, centre: Vector, outcome: Outcome, samples: Samples) -> Lane:
-        radii = _on_grids(problem.space, centre, _first_radius(problem) * self.scales)
+        radii = _on_grids(problem.space, centre, first_radius(problem) * self.scales)
         return Lane("survey", Survey.begin(problem.space, centre, outcome, radii, samples), Watch(leads=True))
 
     def begin_next(
@@ -75,16 +78,19 @@ class Rounds:
             return _round("neighbours", centre, 0.1 * self.scales, points, must_finish=True)
         self.count += not is_early
         kind: Kind = "narrow" if can_check and self.count % 6 == 2 else "wide"
+        if can_check and self.is_unchecked:
+            kind, self.count, self.is_unchecked = "recheck", max(self.count, 2), False
         if progress.outcome.value == math.inf:
             radii = self.random_radii(random, 0.1, 1.5 ** min(self.count, 15))
-        elif kind == "narrow":
+        elif kind != "wide":
             radii = self.random_radii(random, 1e-3, 3e-2)
         else:
             radii = self.random_radii(random, self.hop / 1.5, self.hop * 1.5)
-        pairs = [perturbed_pair(space, centre, radii, random) for _ in range(max(2, space.dimension // 2))]
+        pairs = [perturbed_pair(space, centre, radii, random) for _ in range(pairs_in_a_round(space))]
         points = [point for pair in pairs for point in pair]
         # With many workers some narrow round is always under way, so the end waits only for the first.
-        return _round(kind, centre, radii, points, must_finish=kind == "narrow" and self.count == 2)
+        must_finish = kind == "recheck" or (kind == "narrow" and self.count == 2)
+        return _round(kind, centre, radii, points, must_finish)
 
     def random_radii(self, random: np.random.Generator, least: float, most: float) -> Vector:
         return self.scales * math.exp(random.uniform(math.log(least), math.log(most)))
@@ -94,27 +100,28 @@ class Rounds:
     ) -> LocalSearch | None:
         """The search from the opening's lowest point, even if that is uphill. None if there is no such point."""
         space, samples, watch = problem.space, opening.samples, lane.watch
-        trusting = problem.has_vectors and not (self.rough and lane.kind == "narrow")
+        is_narrow = lane.kind in ("narrow", "recheck")
+        trusting = problem.has_vectors and not (self.rough and is_narrow)
         starts = sorted(zip(samples.points, samples.outcomes, strict=True), key=lambda start: start[1].rank)
         radii, free = opening.radii * (0.3 if trusting else 0.7), ~space.unordered
         if isinstance(opening, Survey):
-            radii, self.scales = opening.radii * (opening.size or 1), opening.radii / _first_radius(problem)
+            radii, self.scales = opening.radii * (opening.size or 1), opening.radii / first_radius(problem)
         elif lane.kind == "neighbours" and not watch.leads:
             # The continuous variables may yet make a neighbour feasible, so only the value orders them.
             starts = sorted(starts + self.neighbours, key=lambda start: start[1].value)
             starts = [start for start in starts if (start[0] != opening.centre)[space.discrete].any()]
             free, self.neighbours = ~space.discrete, starts[1:MOST_NEIGHBOURS] * (not space.discrete.all())
-        elif lane.kind == "narrow":
+        elif is_narrow:
             starts.insert(0, (progress.incumbent, progress.outcome))
         else:
-            watch.home = np.minimum(opening.radii, 0.5 * self.scales)
+            watch.home = home_of(opening.radii, self.scales)
         # An added result may lack the residuals that the trust search starts from.
         complete = [start for start in starts if outputs_of(start[1], problem, trusting) is not None]
         if not complete:
             return None
         point, outcome = complete[0]
         region = Region.of(point, free, np.diag(_on_grids(space, point, radii)[free]))
-        if lane.kind == "narrow" and (learned := self.learned):
+        if is_narrow and (learned := self.learned):
             region = replace(learned.scaled(radii[learned.free].max() / learned.lengths[0]), centre=point)
         if not any((point == each).all() for each in samples.points):
             samples.add(point, outcome)
@@ -131,7 +138,7 @@ class Rounds:
             )
             is_elsewhere = is_worse and not watch.has_returned(progress, search)
             self.other_minima += is_elsewhere
-            self.hop = min(max(self.hop * (0.8 if is_elsewhere else 1.7), 0.01), 10)
+            self.hop = min(max(self.hop * (0.8 if is_elsewhere else 1.7), 0.01), LONGEST_HOP)
         if not watch.leads or search.region.dimension == 0:
             return None
         self.learned = search.region
@@ -151,7 +158,16 @@ def _round(kind: Kind, centre: Vector, radii: Vector, points: list[Vector], must
     return Lane(kind, opening, Watch(leads=False), must_finish)
 
 
-def _first_radius(problem: Problem) -> float:
+def pairs_in_a_round(space: Space) -> int:
+    return max(2, space.dimension // 2)
+
+
+def home_of(radii: Vector, scales: Vector) -> Vector:
+    """The box around the incumbent by which a wide round is seen to have come back."""
+    return np.minimum(radii, 0.5 * scales)
+
+
+def first_radius(problem: Problem) -> float:
     return 0.1 if problem.has_vectors else 0.45
 
 
