@@ -20,6 +20,7 @@ from .problems.fits import fits
 from .problems.functions import kinks, minimax, smooth
 from .problems.more_wild import more_wild
 from .problems.paper import BEST_PEER_EVALUATIONS, NINE, TABLE_1_ACCURACY, TABLE_1_EVALUATIONS, has_failed
+from .solvers import REBUILDS
 from .tables import in_parallel, print_table
 
 SEEDS = (1, 2, 3, 4, 5)
@@ -164,6 +165,16 @@ def workers() -> None:
     print_table("The open suite with several workers", ["solved, of 53", "workers", "time", *HEADER], rows)
 
 
+def rebuilds() -> None:
+    rows = []
+    for solver in ("auto", "auto, residuals"):
+        for when in ("never", *REBUILDS):
+            name = solver if when == "never" else f"{solver}, {when}"
+            medians = np.median([marks(name, "open", "", seed).sum(axis=0) for seed in SEEDS], axis=0).astype(int)
+            rows.append([f"**{solver}**", when, *medians])
+    print_table("The open suite, rebuilt from its trials", ["solved, of 53", "rebuilt", *HEADER], rows)
+
+
 def profiles() -> None:
     from matplotlib.figure import Figure
 
@@ -196,7 +207,9 @@ def profiles() -> None:
     figure.savefig(PLOT, dpi=100)
 
 
-SECTIONS = {f.__name__: f for f in (values, residuals, profiles, distortions, workers, held_out, nine, constraints)}
+SECTIONS = {
+    f.__name__: f for f in (values, residuals, profiles, distortions, workers, rebuilds, held_out, nine, constraints)
+}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(SECTIONS):

@@ -155,10 +155,15 @@ def manifold_sampling(box: BlackBox, seed: int) -> None:
         run_MSP(outer, outputs, box.start, -far, far, box.budget, "linprog")
 
 
+REBUILDS = {"after 10(n+1) and 40(n+1)": (10, 40), "after 10(n+1)": (10,), "after 40(n+1)": (40,)}
 OURS: dict[str, Solver] = {
     "auto": ours,
     "auto, residuals": partial(ours, vector=True),
     "paper": partial(ours, method="paper"),
+} | {
+    f"{name}, {when}": partial(ours, vector=vector, rebuilds=rebuilds)
+    for name, vector in (("auto", False), ("auto, residuals", True))
+    for when, rebuilds in REBUILDS.items()
 }
 PEERS: dict[str, Solver] = {
     "Nelder-Mead": partial(

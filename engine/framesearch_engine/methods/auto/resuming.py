@@ -93,7 +93,7 @@ def _leader(problem: Problem, past: Past, best: int, milestone: int, scales: Vec
     if now is None:  # It was drawn away, by a goal or a result that no longer counts.
         now, own = then, own[:count]
     search = _search(problem, past, now, own, best)
-    return search and Lane("survey", search, Watch(leads=True, in_vain=len(own) - count))
+    return Lane("survey", search, Watch(leads=True, in_vain=len(own) - count)) if search else None
 
 
 def _take_up_rounds(problem: Problem, past: Past, incumbent: Vector, since: Indices, rounds: Rounds) -> list[Lane]:
@@ -148,7 +148,7 @@ def _region(problem: Problem, points: Matrix, best: Vector, scales: Vector) -> R
     """The ellipsoid that the last of these points were drawn from; None if `best` is out of its sight."""
     space, trail = problem.space, points[-TRAIL * (problem.space.dimension + 1) :]
     moves = np.diff(trail, axis=0)  # From one point to the next, the centre has hardly drifted.
-    varies = moves.any(axis=0)
+    varies = np.count_nonzero(moves, axis=0) > 0
     if not varies.any():
         return None
     moves, seen = moves[moves.any(axis=1)][:, varies], Region.of(best, varies, np.diag(scales[varies]))
