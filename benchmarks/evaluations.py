@@ -170,8 +170,9 @@ def rebuilds() -> None:
     for solver in ("auto", "auto, residuals"):
         for when in ("never", *REBUILDS):
             name = solver if when == "never" else f"{solver}, {when}"
-            medians = np.median([marks(name, "open", "", seed).sum(axis=0) for seed in SEEDS], axis=0).astype(int)
-            rows.append([f"**{solver}**", when, *medians])
+            seeds = SEEDS[:1] if len(REBUILDS.get(when, ())) == 1 else SEEDS
+            medians = np.median([marks(name, "open", "", seed).sum(axis=0) for seed in seeds], axis=0).astype(int)
+            rows.append([f"**{solver}**" if len(seeds) > 1 else solver, when, *medians])
     print_table("The open suite, rebuilt from its trials", ["solved, of 53", "rebuilt", *HEADER], rows)
 
 
