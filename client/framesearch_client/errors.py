@@ -1,6 +1,5 @@
 """What the client raises."""
 
-import difflib
 from collections.abc import Iterable
 
 
@@ -9,13 +8,29 @@ class ClientError(Exception):
 
 
 class RequestError(ClientError):
-    """The server refused a request, which therefore changed nothing."""
+    """The server refused a request, which therefore changed nothing.
 
-    def __init__(self, detail: str, status: int, field: str | None = None) -> None:
+    `code` names the kind of refusal, such as `unknown_session`, and is None for most. `cause` is `detail` without the
+    `field` in front. `differences` says how a spec differs from that of the session which has its name.
+    """
+
+    def __init__(
+        self,
+        detail: str,
+        status: int,
+        field: str | None = None,
+        *,
+        code: str | None = None,
+        cause: str | None = None,
+        differences: Iterable[str] = (),
+    ) -> None:
         super().__init__(detail, status, field)
         self.detail = detail
         self.status = status
         self.field = field
+        self.code = code
+        self.cause = cause or (detail.removeprefix(f"{field}: ") if field else detail)
+        self.differences = list(differences)
 
     def __str__(self) -> str:
         return self.detail
@@ -31,12 +46,3 @@ class BlackBoxError(ClientError):
 
 class EvaluationError(ClientError):
     """The black box failed at one point. In a run this is a failed trial, and the text is its reason."""
-
-
-def suggestion(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known name, or else all of them."""
-    names = {name.lower(): name for name in known}
-    if nearest := difflib.get_close_matches(word.lower(), names, n=1):
-        return f"Did you mean {names[nearest[0]]!r}?"
-    listed = list(names.values())
-    return f"Use one of: {', '.join(listed[:15])}{', ...' if len(listed) > 15 else '.'}"
