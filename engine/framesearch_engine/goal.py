@@ -12,7 +12,17 @@ import numpy as np
 from framesearch_formats.wording import brief
 
 from .errors import InputError, suggest
-from .formulas import Node, Quantity, Scope, Term, Undefined, compile_formula, parse_comparison, parse_formula, takes_lists
+from .formulas import (
+    Node,
+    Quantity,
+    Scope,
+    Term,
+    Undefined,
+    compile_formula,
+    parse_comparison,
+    parse_formula,
+    takes_lists,
+)
 from .limits import Limit, Rule
 from .variable import Value, Variable, shortened
 

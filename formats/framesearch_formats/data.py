@@ -58,7 +58,7 @@ def read_data(body: bytes, known_words: Sequence[str] = ()) -> tuple[Columns, li
         cells_by_row = dict(rows)
         places = range(rows[0][0], rows[-1][0] + 1)
         rows = [(row, cells_by_row.get(row, [""])) for row in places if row in cells_by_row or lines[row - 1].isspace()]
-    reader = NumberReader(((at, cell) for _, cells in rows for at, cell in enumerate(cells)), separator)
+    reader = NumberReader([cells for _, cells in rows], range(len(names)), separator)
     columns: Columns = {}
     for at, name in enumerate(names):
         if (numbers := _column(name, at, rows, reader, notes)) is None:

@@ -90,7 +90,13 @@ def _candidates(text: str, wanted: dict[str, str], outputs: Sequence[str] = ()) 
         if line.strip():
             headers = [(separator, _header(line, separator, wanted)) for separator in SEPARATORS]
             separator, header = max(headers, key=lambda each: len(known.intersection(map(str.casefold, each[1]))))
-            yield Table(separator, [name.casefold() for name in header], header, number, numbered_rows(lines, separator, number + 1))
+            yield Table(
+                separator,
+                [name.casefold() for name in header],
+                header,
+                number,
+                numbered_rows(lines, separator, number + 1),
+            )
 
 
 def _names_a_result(header: list[str], outputs: Sequence[str]) -> bool:

@@ -3,4 +3,14 @@
 from .parsing import Node, parse_comparison, parse_formula
 from .terms import Quantity, Scope, Term, Undefined, compile_formula, takes_lists
 
-__all__ = ["Node", "Quantity", "Scope", "Term", "Undefined", "compile_formula", "parse_comparison", "parse_formula", "takes_lists"]
+__all__ = [
+    "Node",
+    "Quantity",
+    "Scope",
+    "Term",
+    "Undefined",
+    "compile_formula",
+    "parse_comparison",
+    "parse_formula",
+    "takes_lists",
+]

@@ -104,9 +104,9 @@ class Table:
 
     def _comma_reader(self, rows: Iterable[str]) -> NumberReader | None:
         """None if no number has a comma, for then a program's point is a decimal point."""
-        cells = [(0, cell) for row in rows if "," in row for cell in cells_of(row, self.separator)]
-        has_commas = any("," in cell and shape_of([cell]) == "n" for _, cell in cells)
-        return NumberReader(cells, self.separator) if has_commas else None
+        cells = [cell for row in rows if "," in row for cell in cells_of(row, self.separator)]
+        has_commas = any("," in cell and shape_of([cell]) == "n" for cell in cells)
+        return NumberReader([[cell] for cell in cells], [0], self.separator) if has_commas else None
 
     def _number(self, row: str, commas: NumberReader | None) -> float | Unread:
         cells = cells_of(row, self.separator)
@@ -117,7 +117,7 @@ class Table:
             if len(cells) == 1 and "," in cell and isinstance(self.column, int):
                 return ambiguous(f"{brief(cell)} may be one number or two; print decimal points, or a header")
             try:
-                number = (commas or NumberReader([], self.separator)).read(cell, 0, "")
+                number = (commas or NumberReader([], [], self.separator)).read(cell, 0, "")
             except FormatError as error:
                 return ambiguous(error.message)
             if number is not None:
