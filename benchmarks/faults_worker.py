@@ -49,13 +49,13 @@ class BadNetwork(httpx.HTTPTransport):
         return self._deliver(request) if fault == "requests repeated" else response
 
     def _deliver(self, request: httpx.Request) -> httpx.Response:
-        """Every 200 to a tell is a promise, also one that the worker never sees."""
+        """Every 200 to a result is a promise, also one that the worker never sees."""
         response = super().handle_request(request)
         response.read()
-        if request.url.path.endswith("/tell") and response.status_code == 200:
+        if request.method == "POST" and request.url.path.endswith(("/tell", "/trials")) and response.status_code == 200:
             for result in json.loads(request.content)["results"]:
-                already_told = result["id"] in response.json()["already_told"]
-                self._ledger.note("acknowledgements", id=result["id"], value=result["value"], already_told=already_told)
+                already_told = result.get("id") in response.json().get("already_told", ())
+                self._ledger.note("acknowledgements", value=result["value"], already_told=already_told)
         return response
 
 

@@ -6,9 +6,32 @@ from typing import Any, Self
 
 from pydantic import BaseModel, Field
 
-from framesearch_app.records import Coordinate, Progress, SessionRecord, SessionStatus
+from framesearch_app.records import Coordinate, Outputs, Progress, SessionRecord, SessionStatus
+
+Derived = dict[str, int | float | None]
 
 STOP_REASON = "converged, budget, target, stopped, exhausted, unbounded or failed; null while it runs."
+
+
+class Limit(BaseModel):
+    """A comparison at one point, in the user's own units."""
+
+    name: str
+    rule: str
+    value: float | None = Field(description="The side that varies; of a list, the worst entry.")
+    lower: float | None
+    upper: float | None
+    margin: float | None = Field(description="Positive where there is slack.")
+    satisfied: bool
+    unit: str | None
+
+
+class Formulas(BaseModel):
+    """What a worker has to know of the spec's formulas."""
+
+    outputs: list[str] = Field(description="Those that the objective and the constraints need.")
+    lists: list[str] = Field(description="Those of them that stand where a list is expected.")
+    derived: list[str] = Field(description="The formulas of variables alone, which each trial carries.")
 
 
 class Best(BaseModel):
@@ -19,6 +42,9 @@ class Best(BaseModel):
     params: dict[str, Coordinate]
     value: float
     feasible: bool
+    outputs: Outputs | None = None
+    derived: Derived = Field(default_factory=dict)
+    limits: list[Limit] = Field(default_factory=list, description="One for each comparison among the constraints.")
 
     @classmethod
     def of(cls, progress: Progress, names: Sequence[str]) -> Self | None:
@@ -44,6 +70,8 @@ class Session(BaseModel):
     fault: str | None = Field(description="Why it gives no trials, if its optimizer cannot be rebuilt.")
     best: Best | None
     spec: dict[str, Any] = Field(description="With its seed and its current stopping fields.")
+    formulas: Formulas | None = None
+    notes: list[str] = Field(default_factory=list, description="On what the spec allows, but may be a mistake.")
     created_at: datetime
     updated_at: datetime
 
@@ -68,6 +96,7 @@ class Session(BaseModel):
             spec=session.spec,
             created_at=datetime.fromtimestamp(session.created_at, UTC),
             updated_at=datetime.fromtimestamp(progress.updated_at, UTC),
+            **session.about or {},
             **more,
         )
 

@@ -1,12 +1,14 @@
 """The plain data that the routes, the service and the store pass to each other."""
 
+import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
 
 Coordinate = int | float | str | bool
 TrialStatus = Literal["pending", "done", "failed"]
 SessionStatus = Literal["running", "finished"]
+Outputs = dict[str, float | list[float | None] | None]  # None is a number that is not finite.
 
 # open -> told         a worker gave its result
 # open -> abandoned    its lease ran out too often, so it counts as failed
@@ -15,6 +17,7 @@ SessionStatus = Literal["running", "finished"]
 Stage = Literal["open", "told", "abandoned", "withdrawn", "added"]
 
 LARGEST_ID = 2**63 - 1
+ABSENT: Any = object()  # The value of a report that has only outputs.
 _LONGEST_REASON = 2000
 
 
@@ -27,7 +30,10 @@ class TrialRecord:
     position: int | None = None  # The order in which results came; None while it is open.
     enqueued_as: dict[str, Coordinate] | None = None  # The values that the user gave, if it came from the queue.
 
-    # What the simulator said, which nothing changes afterwards. A fit's value follows from its residuals.
+    # What the simulator said. A fit's value follows from its residuals. Under formulas, the value and the constraints
+    # follow from the outputs, and the residuals are not stored.
+    outputs: Outputs | None = None
+    told_as_failed: bool = False  # Whatever formulas would make of its outputs.
     value: float | None = None
     value_of: str | None = None  # The objective that the value was told for, if nothing is stored to compute it from.
     residuals: list[float] | None = None
@@ -35,6 +41,7 @@ class TrialRecord:
 
     # What the spec and the user make of it.
     status: TrialStatus = "pending"
+    residual_count: int | None = None
     feasible: bool | None = None
     failed: str | None = None
     unfit: str | None = None  # Why it does not count under the present spec.
@@ -55,7 +62,17 @@ class TrialRecord:
     @property
     def size(self) -> int:
         """How many numbers it holds."""
-        return len(self.x) + len(self.residuals or ()) + len(self.constraints or ())
+        outputs = sum(len(each) if isinstance(each, list) else 1 for each in (self.outputs or {}).values())
+        return len(self.x) + len(self.residuals or ()) + len(self.constraints or ()) + outputs
+
+
+@dataclass(frozen=True, slots=True)
+class ShownTrial:
+    """With its residuals, and with its constraints in the user's units, not as the method sees them."""
+
+    trial: TrialRecord
+    variable_names: list[str]
+    derived: dict[str, float | None]
 
 
 @dataclass(slots=True)
@@ -77,6 +94,7 @@ class Progress:
     queued: int = 0
     last_position: int = 0
     residual_count: int | None = None
+    output_shapes: dict[str, int | None] | None = None  # Of all that were told: the longest list, or None for a number.
     best: dict[str, Any] | None = None
     updated_at: float = 0.0
 
@@ -102,6 +120,7 @@ class SessionRecord:
     name: str
     spec: dict[str, Any]
     variable_names: list[str]
+    about: dict[str, Any] | None  # What follows from the spec, for readers who have no engine.
     created_at: float
     progress: Progress
 
@@ -129,15 +148,22 @@ class Report:
     failed: str | None = None
     is_one_line: bool = False  # As in plain text: `value` lists all the numbers, and the constraints are its last.
     keep_unfit: bool = False  # If it does not fit the spec, store it as unfit instead of refusing it.
+    was_unfit: bool = False  # Where it was listed.
+    outputs: Any = None
 
-    @classmethod
-    def failure(cls, reason: str, keep_unfit: bool = False) -> Self:
+    @property
+    def has_numbers(self) -> bool:
+        """Whether it has a finite value, or residuals that all are."""
+        entries = self.value if isinstance(self.value, list) else [self.value]
+        return bool(entries) and all(isinstance(entry, int | float) and abs(entry) < math.inf for entry in entries)
+
+    def as_failure(self, reason: str) -> Self:
         """The reason is made fit to store rather than refused, so that the result is not lost."""
         if len(reason) > _LONGEST_REASON:
             half = _LONGEST_REASON // 2
             reason = f"{reason[: half - 5]} ... {reason[-half:]}"  # A traceback has its cause at the end.
         reason = re.sub("[\0\ud800-\udfff]", "\ufffd", reason).strip() or "no reason was given"
-        return cls(None, failed=reason, keep_unfit=keep_unfit)
+        return replace(self, value=None, constraints=None, failed=reason)
 
 
 @dataclass(frozen=True, slots=True)
@@ -180,7 +206,7 @@ class Receipt:
 
     already_told: list[int] = field(default_factory=list)
     misplaced: list[int] = field(default_factory=list)  # Ids whose result was for another point, and so was added.
-    unfit: list[TrialRecord] = field(default_factory=list)
+    trials: list[TrialRecord] = field(default_factory=list)  # Those told, and those added.
     added: int = 0
 
 
@@ -191,4 +217,5 @@ class Exchange:
     progress: Progress
     variable_names: list[str]
     trials: list[TrialRecord]
+    derived: list[dict[str, float | None]]  # For each of the trials.
     receipt: Receipt

@@ -10,7 +10,8 @@ from framesearch_app.errors import OverLimitError, StartupError
 
 _COUNTED = {
     "max_variables": "variables",
-    "max_residuals": "residuals a result",
+    "max_residuals": "residuals a result, or entries an output",
+    "max_outputs": "names of outputs in a session",
     "max_constraints": "constraints",
     "max_ask_count": "trials an ask",
     "max_results": "results a request",
@@ -33,6 +34,7 @@ class Settings(BaseSettings):
 
     max_variables: PositiveInt = 500
     max_residuals: PositiveInt = 20_000
+    max_outputs: PositiveInt = 1_000
     max_constraints: PositiveInt = 1_000
     max_ask_count: PositiveInt = 1_000
     max_results: PositiveInt = 200_000

@@ -1,6 +1,5 @@
 """The documents that the routes answer with."""
 
-from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Self
 
@@ -8,26 +7,35 @@ from fastapi import Response
 from pydantic import BaseModel, Field
 from pydantic_core import to_json
 
-from framesearch_app.documents import STOP_REASON, Best, Session, params_of
+from framesearch_app.documents import STOP_REASON, Best, Derived, Session, params_of
 from framesearch_app.records import (
     Coordinate,
     Exchange,
+    Outputs,
     Receipt,
     SessionStatus,
-    TrialRecord,
+    ShownTrial,
     TrialStatus,
 )
 
+_PASSED_OVER = "What was passed over in a CSV file."
+_REVISION = "How often the spec was revised. When it changes, read the spec again."
 
-class Unfit(BaseModel):
-    """A result that is stored, but does not count under the present spec."""
+
+class Verdict(BaseModel):
+    """A result that is stored, but does not count."""
 
     id: int
     reason: str = Field(description="Why, and what would make it count.")
 
     @classmethod
-    def all_of(cls, receipt: Receipt) -> list[Self]:
-        return [cls(id=trial.id, reason=trial.unfit or "") for trial in receipt.unfit]
+    def unfit(cls, receipt: Receipt) -> list[Self]:
+        return [cls(id=trial.id, reason=trial.unfit) for trial in receipt.trials if trial.unfit]
+
+    @classmethod
+    def failed(cls, receipt: Receipt) -> list[Self]:
+        judged = (trial for trial in receipt.trials if trial.outputs is not None and not trial.told_as_failed)
+        return [cls(id=trial.id, reason=trial.failed) for trial in judged if trial.failed and not trial.unfit]
 
 
 class SessionAfterImport(Session):
@@ -35,7 +43,8 @@ class SessionAfterImport(Session):
 
     imported: int
     skipped: int = Field(description="Rows that the session already had, and rows with no result yet.")
-    kept_unfit: list[Unfit]
+    kept_unfit: list[Verdict]
+    import_notes: list[str] = Field(description=_PASSED_OVER)
 
 
 class SessionAfterEnqueue(Session):
@@ -43,6 +52,7 @@ class SessionAfterEnqueue(Session):
 
     enqueued: int
     skipped: int = Field(description="Points that were queued or open already, or have a result that counts.")
+    import_notes: list[str] = Field(description=_PASSED_OVER)
 
 
 class SessionPage(BaseModel):
@@ -58,6 +68,7 @@ class OpenTrial(BaseModel):
     id: int
     x: list[Coordinate] = Field(description="In the order of the variables.")
     params: dict[str, Coordinate] = Field(description="The same values, by name.")
+    derived: Derived = Field(description="The spec's named formulas of variables alone.")
 
 
 class Trial(OpenTrial):
@@ -66,7 +77,8 @@ class Trial(OpenTrial):
     status: TrialStatus
     value: float | None
     residuals: list[float] | None
-    constraints: list[float] | None
+    constraints: list[float | None] | None = Field(description="As told; of a comparison, the side that varies.")
+    outputs: Outputs | None
     feasible: bool | None
     failed: str | None = Field(description="Why it failed.")
     excluded: bool
@@ -76,15 +88,18 @@ class Trial(OpenTrial):
     told_at: datetime | None
 
     @classmethod
-    def of(cls, trial: TrialRecord, names: Sequence[str]) -> Self:
+    def of(cls, shown: ShownTrial) -> Self:
+        trial = shown.trial
         return cls(
             id=trial.id,
             x=trial.x,
-            params=params_of(names, trial.x),
+            params=params_of(shown.variable_names, trial.x),
+            derived=shown.derived,
+            outputs=trial.outputs,
             status=trial.status,
             value=trial.value,
             residuals=trial.residuals,
-            constraints=trial.constraints,
+            constraints=None if trial.constraints is None else [*trial.constraints],
             feasible=trial.feasible,
             failed=trial.failed,
             excluded=trial.excluded,
@@ -106,11 +121,12 @@ class AskAnswer(BaseModel):
     """With no trials, `running` means that results are awaited: ask again."""
 
     status: SessionStatus
+    revision: int = Field(description=_REVISION)
     trials: list[OpenTrial]
 
     @classmethod
     def of(cls, exchange: Exchange) -> Self:
-        return cls(status=exchange.progress.status, trials=_open_trials(exchange))
+        return cls(status=exchange.progress.status, revision=exchange.progress.revision, trials=_open_trials(exchange))
 
 
 class TellAnswer(BaseModel):
@@ -122,7 +138,9 @@ class TellAnswer(BaseModel):
     best: Best | None
     already_told: list[int] = Field(description="Trials that had a result already. Their first result stands.")
     added: list[int] = Field(description="Results whose `x` is not their trial's. They were added at that point.")
-    unfit: list[Unfit]
+    unfit: list[Verdict]
+    failed: list[Verdict] = Field(description="Results on whose outputs the formulas have no value.")
+    revision: int = Field(description=_REVISION)
     trials: list[OpenTrial] = Field(description="The answer to `ask`.")
 
     @classmethod
@@ -135,7 +153,9 @@ class TellAnswer(BaseModel):
             best=Best.of(progress, exchange.variable_names),
             already_told=exchange.receipt.already_told,
             added=exchange.receipt.misplaced,
-            unfit=Unfit.all_of(exchange.receipt),
+            unfit=Verdict.unfit(exchange.receipt),
+            failed=Verdict.failed(exchange.receipt),
+            revision=progress.revision,
             trials=_open_trials(exchange),
         )
 
@@ -159,4 +179,7 @@ def json_response(document: object, status_code: int = 200, headers: dict[str, s
 
 def _open_trials(exchange: Exchange) -> list[OpenTrial]:
     names = exchange.variable_names
-    return [OpenTrial(id=trial.id, x=trial.x, params=params_of(names, trial.x)) for trial in exchange.trials]
+    return [
+        OpenTrial(id=trial.id, x=trial.x, params=params_of(names, trial.x), derived=derived)
+        for trial, derived in zip(exchange.trials, exchange.derived, strict=True)
+    ]

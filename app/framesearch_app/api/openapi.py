@@ -26,7 +26,7 @@ TAGS = [
 _REFERENCE = "#/components/schemas/{model}"
 _BODIES: list[type[BaseModel]] = [AskRequest, TellRequest, HeartbeatRequest, AddRequest, EnqueueRequest, Problem]
 
-_TRIAL = {"id": 7, "x": [31.5, 12], "params": {"span": 31.5, "ribs": 12}}
+_TRIAL = {"id": 7, "x": [31.5, 12], "params": {"span": 31.5, "ribs": 12}, "derived": {}}
 _BEST = {"id": 6, "x": [30.0, 12], "params": {"span": 30.0, "ribs": 12}, "value": 1.25, "feasible": True}
 _SPEC = {
     "name": "wing",
@@ -46,18 +46,18 @@ _SESSION = {
 _LISTED_TRIAL = {
     **_TRIAL,
     **{"status": "done", "value": 1.5, "residuals": None, "constraints": None, "feasible": True, "failed": None},
-    **{"excluded": False, "unfit": None, "worker": "node-3", "asked_at": _TIME, "told_at": _TIME},
+    **{"outputs": None, "excluded": False, "unfit": None, "worker": "node-3", "asked_at": _TIME, "told_at": _TIME},
 }
 _ANSWER_EXAMPLES = {
     "Session": _SESSION,
-    "SessionAfterImport": _SESSION | {"added": 2, "imported": 2, "skipped": 0, "kept_unfit": []},
-    "SessionAfterEnqueue": _SESSION | {"queued": 2, "enqueued": 2, "skipped": 0},
+    "SessionAfterImport": _SESSION | {"added": 2, "imported": 2, "skipped": 0, "kept_unfit": [], "import_notes": []},
+    "SessionAfterEnqueue": _SESSION | {"queued": 2, "enqueued": 2, "skipped": 0, "import_notes": []},
     "SessionPage": {"sessions": [_SESSION], "next": None},
     "TrialPage": {"trials": [_LISTED_TRIAL], "next": None},
-    "AskAnswer": {"status": "running", "trials": [_TRIAL]},
+    "AskAnswer": {"status": "running", "revision": 0, "trials": [_TRIAL]},
     "TellAnswer": {
-        **{"status": "running", "stop_reason": None, "evaluations": 6},
-        **{"best": _BEST, "already_told": [], "added": [], "unfit": [], "trials": [_TRIAL]},
+        **{"status": "running", "stop_reason": None, "evaluations": 6, "revision": 0},
+        **{"best": _BEST, "failed": [], "already_told": [], "added": [], "unfit": [], "trials": [_TRIAL]},
     },
     "HeartbeatAnswer": {"status": "running", "held": [7]},
     "Health": {"status": "ok"},
@@ -110,7 +110,8 @@ The fields may also be given in the query. With `Accept: text/plain`, each line 
 """
 _PLAIN_TELL = """Record results, and optionally ask for more trials. Once the answer is 200, the results are on disk.
 
-The body may also be `text/plain`, with lines such as `7 1.25` or `7 failed why`. Then `?ask=1&worker=NAME` asks.
+The body may also be `text/plain`, with lines such as `7 1.25`, `7 mass=2.5 lift=31` or `7 failed why`.
+Then `?ask=1&worker=NAME` asks.
 """
 _CSV_IMPORT = """Add earlier results. They can become the best, and cost none of the budget.
 
@@ -123,6 +124,7 @@ The body may also be `text/csv`, with a column for some of the variables.
 
 SPECS = _examples(
     named_variables=_SPEC,
+    named_outputs=_SPEC | {"name": "light-wing", "objective": "mass", "constraints": ["lift >= 30"]},
     a_start_alone={"name": "rosenbrock", "x0": [-1.2, 1.0]},
     a_fit={"name": "fit", "x0": [1.0, 0.5], "lower": [0.0, 0.0], "norm": "l1", "max_evals": 200},
 )
@@ -143,6 +145,7 @@ TELL = (
         TellRequest,
         a_value_and_the_next_ask={"results": [{"id": 6, "value": 1.25}], "ask": {"worker": "node-3"}},
         residuals_and_constraints={"results": [{"id": 6, "residuals": [0.5, -0.75], "constraints": [-2.0]}]},
+        named_outputs={"results": [{"id": 6, "outputs": {"mass": 2.5, "lift": 31.0, "stress": [80.5, 96.0]}}]},
         a_failure={"results": [{"id": 6, "failed": "the mesh did not converge"}]},
     )
     | _also_answers("text/plain", "7 31.5 12\n")

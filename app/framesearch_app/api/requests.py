@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, WithJsonSchema, model_validator
 
 from framesearch_app.errors import InvalidError
-from framesearch_app.records import EarlierResult, Report, Told, Wanted, WishedPoint
+from framesearch_app.records import ABSENT, EarlierResult, Report, Told, Wanted, WishedPoint
 from framesearch_app.settings import Settings
 from framesearch_engine import InputError
 from framesearch_engine.checking import Checked, Finite, explain, whole
@@ -16,7 +16,7 @@ _USUAL_LEASE = 3600.0
 _LONGEST_LEASE = 366 * 86400
 _MOST_FIELDS = 50
 _CONTAINERS = {list, dict}
-_ONLY_IN_A_LISTING = {"id", "feasible", "worker", "asked_at", "told_at"}
+_ONLY_IN_A_LISTING = {"id", "derived", "feasible", "worker", "asked_at", "told_at"}
 
 
 def _check_worker(name: str) -> str:
@@ -35,6 +35,7 @@ def _or_null(*schemas: dict[str, Any]) -> WithJsonSchema:
 
 
 _NUMBERS = {"type": "array", "items": {"type": ["number", "null"]}}
+_OUTPUT = {"anyOf": [{"type": "number"}, _NUMBERS, {"type": "null"}]}
 _COORDINATE = {"anyOf": [{"type": "integer"}, {"type": "number"}, {"type": "string"}, {"type": "boolean"}]}
 _Point = Annotated[list[Any] | None, _or_null({"type": "array", "items": _COORDINATE})]
 _KeepUnfit = Annotated[
@@ -92,8 +93,11 @@ class _Result(Body):
     residuals: Annotated[Any, _or_null(_NUMBERS)] = Field(None, description="Instead of value, if the spec has a norm.")
     constraints: Annotated[Any, _or_null(_NUMBERS)] = Field(None, description="In the order of the spec's.")
     failed: Annotated[Any, _or_null({"type": "string"})] = Field(None, description="Why there is no value.")
+    outputs: Annotated[Any, _or_null({"type": "object", "additionalProperties": _OUTPUT})] = Field(
+        None, description="Names, each with a number or a list. Alone if the spec has an objective; else only recorded."
+    )
 
-    def report(self, place: str, settings: Settings, keep_unfit: bool) -> Report:
+    def report(self, place: str, settings: Settings, keep_unfit: bool, was_unfit: bool = False) -> Report:
         numbers = self.value if self.residuals is None else self.residuals
         if not isinstance(self.residuals, list | None):
             raise InvalidError(f"should be a list of numbers, not {brief(self.residuals)}", f"{place}.residuals")
@@ -102,15 +106,22 @@ class _Result(Body):
         field = "value" if self.residuals is None else "residuals"
         _check_flat(numbers, "max_residuals", f"{place}.{field}", settings)
         _check_flat(self.constraints, "max_constraints", f"{place}.constraints", settings)
-        if self.failed or (self.failed == "" and numbers is None):
-            if _has_a_result(numbers) and keep_unfit and self.residuals:  # A listed trial with another count.
-                return Report(numbers, self.constraints, keep_unfit=True)
-            if _has_a_result(numbers):
+        check_outputs(self.outputs, f"{place}.outputs", settings)
+        report = Report(
+            numbers, self.constraints, keep_unfit=keep_unfit or was_unfit, was_unfit=was_unfit, outputs=self.outputs
+        )
+        if self.failed or (self.failed == "" and numbers is None and self.outputs is None):
+            if not report.has_numbers:
+                return report.as_failure(self.failed if isinstance(self.failed, str) else "")
+            if not (report.keep_unfit and self.residuals):  # Else it is a listed trial with another count.
                 raise InvalidError("cannot stand beside a result; give one or the other", f"{place}.failed")
-            return Report.failure(self.failed if isinstance(self.failed, str) else "", keep_unfit)
-        if numbers is None and not self.model_fields_set & {"value", "residuals"}:
-            raise InvalidError("is missing; give value, residuals, or failed with the reason", f"{place}.value")
-        return Report(numbers, self.constraints, keep_unfit=keep_unfit)
+        elif numbers is None and (was_unfit or not self.model_fields_set & {"value", "residuals"}):
+            if self.outputs is None and not was_unfit:
+                raise InvalidError(
+                    "is missing; give value, residuals, outputs, or failed with the reason", f"{place}.value"
+                )
+            report.value = None if self.outputs is None else ABSENT
+        return report
 
 
 class _AtAPoint(Body):
@@ -127,7 +138,7 @@ class _AtAPoint(Body):
 
 
 class TrialResult(_Result):
-    """The result of a trial: a value, residuals, or the reason why it failed."""
+    """The result of a trial: named outputs, a value, residuals, or the reason why it failed."""
 
     id: _TrialId = Field(description="The id that ask gave.")
     x: _Point = Field(None, description="The point that ask gave, with every digit. A restore cannot then misplace it.")
@@ -175,7 +186,7 @@ class AddRequest(Body):
             place = f"results[{index}]"
             point = result.point(place, settings)
             if result.status != "pending":
-                report = result.report(place, settings, self.keep_unfit or result.unfit is not None)
+                report = result.report(place, settings, self.keep_unfit, result.unfit is not None)
                 results.append(EarlierResult(point, report, place, result.excluded))
         return results
 
@@ -226,6 +237,13 @@ def check_length(items: object, setting: str, field: str, settings: Settings) ->
         settings.check(setting, len(items), field)
 
 
+def check_outputs(outputs: object, field: str, settings: Settings) -> None:
+    if isinstance(outputs, dict):
+        settings.check("max_outputs", len(outputs), field)
+        for name, value in outputs.items():
+            _check_flat(value, "max_residuals", f"{field}.{name[:100]}", settings)
+
+
 def _check_flat(items: Any, setting: str, field: str, settings: Settings) -> None:
     """A list inside the list would slip past the limit."""
     if type(items) not in _CONTAINERS:
@@ -233,8 +251,3 @@ def _check_flat(items: Any, setting: str, field: str, settings: Settings) -> Non
     settings.check(setting, len(items), field)
     if not _CONTAINERS.isdisjoint(map(type, items.values() if type(items) is dict else items)):
         raise InvalidError("has a list or an object among its values; give one flat list", field)
-
-
-def _has_a_result(numbers: object) -> bool:
-    entries = numbers if isinstance(numbers, list) else [numbers]
-    return bool(entries) and all(isinstance(entry, int | float) and abs(entry) < float("inf") for entry in entries)

@@ -126,10 +126,12 @@ async def add_trials(name: Name, request: Request) -> Response:
     service = service_of(request)
     body = await read_body(request, service.settings)
     session = await service.session(name)
-    results, row_count = await service.off_loop(_read_earlier_results, request, body, session, service.settings)
+    results, row_count, notes = await service.off_loop(_read_earlier_results, request, body, session, service.settings)
     session, receipt = await service.add(name, results)
     counts = {"imported": receipt.added, "skipped": row_count - receipt.added}
-    return json_response(answers.SessionAfterImport.of(session, **counts, kept_unfit=answers.Unfit.all_of(receipt)))
+    return json_response(
+        answers.SessionAfterImport.of(session, **counts, kept_unfit=answers.Verdict.unfit(receipt), import_notes=notes)
+    )
 
 
 @router.post(
@@ -139,9 +141,11 @@ async def enqueue_points(name: Name, request: Request) -> Response:
     """Have points evaluated before any others, as ordinary trials."""
     service = service_of(request)
     body = await read_body(request, service.settings)
-    points = await service.off_loop(_read_points, request, body, await service.session(name), service.settings)
+    points, notes = await service.off_loop(_read_points, request, body, await service.session(name), service.settings)
     session, enqueued = await service.enqueue(name, points)
-    return json_response(answers.SessionAfterEnqueue.of(session, enqueued=enqueued, skipped=len(points) - enqueued))
+    return json_response(
+        answers.SessionAfterEnqueue.of(session, enqueued=enqueued, skipped=len(points) - enqueued, import_notes=notes)
+    )
 
 
 def _read_tell(request: Request, body: bytes, settings: Settings) -> tuple[list[Told], Wanted | None]:
@@ -165,23 +169,27 @@ def _read_tell(request: Request, body: bytes, settings: Settings) -> tuple[list[
 
 def _read_earlier_results(
     request: Request, body: bytes, session: SessionRecord, settings: Settings
-) -> tuple[list[EarlierResult], int]:
-    """The rows that hold a result, and the number of all rows."""
+) -> tuple[list[EarlierResult], int, list[str]]:
+    """The rows that hold a result, the number of all rows, and what was passed over."""
     if _is_csv(request, body):
         residual_count = session.progress.residual_count or 0
         return import_csv(body, charset(request), parse_spec(session.spec), residual_count, settings)
     document = parse_json(as_utf8(body), settings, holds_results=True)
     check_length(document.get("results"), "max_results", "results", settings)
     add = AddRequest.read(document)
-    return add.earlier_results(settings), len(add.results)
+    return add.earlier_results(settings), len(add.results), []
 
 
-def _read_points(request: Request, body: bytes, session: SessionRecord, settings: Settings) -> list[WishedPoint]:
+def _read_points(
+    request: Request, body: bytes, session: SessionRecord, settings: Settings
+) -> tuple[list[WishedPoint], list[str]]:
     if _is_csv(request, body):
-        return read_points(body, charset(request), parse_spec(session.spec), settings)
+        return read_points(
+            body, charset(request), parse_spec(session.spec), session.progress.output_shapes or {}, settings
+        )
     document = parse_json(as_utf8(body), settings, holds_results=True)
     check_length(document.get("points"), "max_queued", "points", settings)
-    return EnqueueRequest.read(document).wished(settings)
+    return EnqueueRequest.read(document).wished(settings), []
 
 
 def _is_csv(request: Request, body: bytes) -> bool:
@@ -192,8 +200,7 @@ def _trial_page(
     service: Service, session: SessionRecord, status: TrialStatus | None, after: int, limit: int
 ) -> Response:
     found, following = service.read.trials(session, status, after, limit)
-    trials = [answers.Trial.of(trial, session.variable_names) for trial in found]
-    return json_response(answers.TrialPage(trials=trials, next=following))
+    return json_response(answers.TrialPage(trials=list(map(answers.Trial.of, found)), next=following))
 
 
 def _answers_in_text(request: Request, by_default: bool) -> bool:

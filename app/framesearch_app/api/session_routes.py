@@ -82,4 +82,4 @@ async def update_trial(
     change: Annotated[TrialChange, Body(openapi_examples=openapi.TRIAL_CHANGES)],
 ) -> Response:
     """Exclude a result, or include it again. It stays, but is never the best, and the search forgets it."""
-    return json_response(answers.Trial.of(*await service_of(request).set_excluded(name, id, change.excluded)))
+    return json_response(answers.Trial.of(await service_of(request).set_excluded(name, id, change.excluded)))

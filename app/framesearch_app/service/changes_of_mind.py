@@ -9,6 +9,7 @@ from framesearch_app.errors import CannotReviseError, ConflictError, InvalidErro
 from framesearch_app.records import Coordinate, QueuedPoint, TrialRecord, WishedPoint
 from framesearch_app.service.live import LiveOptimizer
 from framesearch_app.service.step import Step, refusing_bad_input
+from framesearch_app.service.views import check_some_point_is_allowed
 from framesearch_engine import InputError
 from framesearch_engine.results import completed_point, read_point
 from framesearch_engine.revision import carried_over, check_revision
@@ -40,7 +41,7 @@ def set_excluded(step: Step, trial_id: int, excluded: bool) -> TrialRecord:
         raise ConflictError(f"trial {trial_id} has no result yet. Exclude it once it has one.")
     with ledger.changing(trial):
         trial.excluded = excluded
-    count_has_changed = trial.residuals is not None and ledger.settle_residual_count()
+    count_has_changed = trial.residual_count and ledger.settle_residual_count()
     if count_has_changed or not excluded or (best and best["id"] == trial_id):
         ledger.judge_again()
     else:
@@ -77,7 +78,7 @@ def revise(step: Step, given: Spec) -> None:
     if given.name not in (None, old.name):
         raise InvalidError(f"is {given.name!r}, but a session keeps its name, {old.name!r}; leave it out", "name")
     new = parse_spec(given.to_json() | {"name": old.name, "seed": old.seed if given.seed is None else given.seed})
-    if not old.differences(new):
+    if not (differences := old.differences(new)):
         update(step, {name: getattr(new, name) for name in STOPPING_FIELDS})
         step.change_spec(new)
         return
@@ -86,15 +87,17 @@ def revise(step: Step, given: Spec) -> None:
             check_revision(old, new)
     except InputError as error:
         raise CannotReviseError(error.message, error.field) from None
+    check_some_point_is_allowed(new)
     step.change_spec(new)
-    step.ledger.judge_again([old, new])
+    step.ledger.revise(old)
     queue = step.stored.queue()
     carried = [replace(point, x=x) for point in queue if (x := _if_allowed(new, carried_over(point.x, [old, new])))]
     progress.queued, revision = len(carried), progress.revision
     progress.revision += 1
     step.other_writes.append(lambda writer: writer.change_queue(queue, carried))
     step.other_writes.append(lambda writer: writer.keep_earlier_spec(revision, old.to_json()))
-    step.reopen()
+    if not all(difference.what.startswith("units.") for difference in differences):
+        step.reopen()
     _start_over(step)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from framesearch_app.records import Snapshot
+from framesearch_app.service.judging import Judge
 from framesearch_app.service.live import LiveOptimizer, UnusableCacheError
 from framesearch_app.store.database import STORE_ERRORS
 from framesearch_app.store.stored_session import StoredSession
@@ -41,7 +42,7 @@ class Follower:
 
     def rebuild(self, spec: Spec, from_the_best_alone: bool) -> None:
         """From the trials as they are stored, so before the step changes any."""
-        history = _history_of(self._stored, from_the_best_alone)
+        history = _history_of(self._stored, spec, from_the_best_alone)
         version = self._stored.progress.version
         self.live = self._attempt(lambda: LiveOptimizer(Optimizer.from_history(spec, history), version))
         self.was_rebuilt = True
@@ -67,7 +68,7 @@ class Follower:
         return None
 
 
-def _history_of(stored: StoredSession, best_alone: bool) -> History:
+def _history_of(stored: StoredSession, spec: Spec, best_alone: bool) -> History:
     progress, results, open_trials = stored.progress, stored.results_that_count(), stored.open_trials()
     if best_alone:
         places = [results["id"].index(progress.best["id"])] if progress.best else []
@@ -77,7 +78,7 @@ def _history_of(stored: StoredSession, best_alone: bool) -> History:
         points=results["x"],
         values=results["value"],
         constraints=results["constraints"],
-        residuals_of=lambda place: stored.residuals_at(results["position"][place]),
+        residuals_of=lambda place: Judge(spec, None).residuals_of(stored.trial_at(results["position"][place])),
         evaluations=progress.evaluations,
         residual_count=progress.residual_count,
         open_trials={trial.engine_id or 0: trial.x for trial in open_trials},

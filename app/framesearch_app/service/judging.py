@@ -2,14 +2,17 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
-from framesearch_app.records import Coordinate, Report, TrialRecord
+import numpy as np
+
+from framesearch_app.records import ABSENT, Coordinate, Outputs, Report, TrialRecord
 from framesearch_app.settings import Settings
 from framesearch_engine import InputError
-from framesearch_engine.results import Result, read_point, read_result, violation_of
+from framesearch_engine.results import Result, judge_outputs, read_outputs, read_point, read_result, violation_of
+from framesearch_engine.revision import carried_over
 from framesearch_engine.spec import Spec
 from framesearch_formats.numbers import split_row
 from framesearch_formats.wording import counted
@@ -27,12 +30,16 @@ class Judge:
     def as_told(self, report: Report, settings: Settings) -> Report:
         """A worker's report in the shape that `record` takes."""
         spec, numbers = self.spec, report.value
+        if spec.takes_outputs:
+            if report.has_numbers and not report.keep_unfit:
+                raise self._wants_outputs()
+            return report
         if not report.is_one_line:
             if spec.norm and isinstance(numbers, int | float) and abs(numbers) < math.inf:
                 raise InputError("value", f"this session has norm {spec.norm!r}; tell a list, as `residuals`")
             return report
-        if not all(map(math.isfinite, numbers)):
-            return Report(None)
+        if not report.has_numbers:
+            return Report(None, outputs=report.outputs)
         count = len(spec.constraint_names)
         if (parts := split_row(numbers, count, spec.norm is not None)) is None:
             first = "the residuals" if spec.norm else "1 value"
@@ -41,7 +48,7 @@ class Judge:
                 "", f"the count of numbers after the id is {len(numbers)}, but this session takes {expected}"
             )
         settings.check("max_residuals", len(parts[0]), None)
-        return Report(parts[0] if spec.norm else numbers[0], parts[1] or None)
+        return Report(parts[0] if spec.norm else numbers[0], parts[1] or None, outputs=report.outputs)
 
     def place(self, point: list[Any] | dict[str, Any], keep_unfit: bool) -> TrialRecord:
         """A trial for an added result at this point."""
@@ -57,28 +64,60 @@ class Judge:
 
     def record(self, trial: TrialRecord, report: Report) -> None:
         """Put a report's numbers on a trial whose point is judged already."""
+        if report.outputs is not None:
+            trial.outputs = _with_none_for_nan(read_outputs(report.outputs))
         # Refusing is for a caller who can mend the request. A worker cannot, and has hours of work in its hand.
         count = None if report.keep_unfit else self.residual_count
-        result = read_result(self.spec, count, report.value, report.constraints, trial.stage == "added")
-        trial.constraints = None if result.constraints is None else result.constraints.tolist()
+        if self.spec.takes_outputs:
+            result = self._record_outputs(trial, report, count)
+        else:
+            result = self._record_numbers(trial, report, count)
         if result.residuals is not None:
-            trial.residuals = result.residuals.tolist()
-            self.residual_count = self.residual_count or len(trial.residuals)
-        elif result.value is not None:
-            trial.value_of = self.spec.norm
-        self._conclude(trial, result, report.failed)
+            self.residual_count = self.residual_count or len(result.residuals)
+        self._conclude(trial, result)
 
     def reconsider(self, trial: TrialRecord) -> None:
         """Judge a stored trial again, from its point and from what the simulator said there."""
-        trial.unfit = self._fault_in(trial.x)
-        if trial.unfit is None and (standard := read_point(self.spec, trial.x)) == trial.x:
-            trial.x = standard  # A variable's type may have changed.
-        if trial.residuals is not None:
+        had_failed_for = trial.unfit is None and trial.failed
+        try:
+            standard, trial.unfit = read_point(self.spec, trial.x), None
+            trial.x = standard if standard == trial.x else trial.x  # A variable's type may have changed.
+        except InputError:
+            trial.unfit = self._fault_in(trial.x)
+        if self.spec.takes_outputs:
+            if trial.outputs is not None and not trial.told_as_failed:
+                result = self.by_formulas(trial)
+                # An output that nobody asked for at the time says nothing against the point.
+                if result.lacks and result.failed != had_failed_for:
+                    trial.unfit = trial.unfit or f"{result.failed}, and the revised spec needs that"
+                    result = replace(result, failed=None)
+                self._conclude(trial, result)
+        elif trial.residuals is not None:
             self._conclude(trial, read_result(self.spec, None, trial.residuals, trial.constraints, False))
         elif trial.value is not None:
             if trial.value_of != self.spec.norm:
                 trial.unfit = trial.unfit or f"it has a value under the norm {trial.value_of}, but no residuals"
             trial.feasible = trial.unfit is None and violation_of(trial.constraints) == 0
+
+    def by_formulas(self, trial: TrialRecord, residual_count: int | None = None) -> Result:
+        outputs: Any = trial.outputs
+        if not suits_formulas(self.spec, trial.x):
+            return Result(failed="its point has a word that the variable can no longer be")
+        return judge_outputs(self.spec, trial.x, outputs, residual_count)
+
+    def residuals_of(self, trial: TrialRecord) -> list[float] | None:
+        """Those that follow from outputs are not stored."""
+        if not (self.spec.takes_outputs and trial.residual_count):
+            return trial.residuals
+        residuals = self.by_formulas(trial).residuals
+        return None if residuals is None else residuals.tolist()
+
+    def result_of(self, trial: TrialRecord) -> Result:
+        """As the optimizer takes it."""
+        if not trial.counts or trial.value is None:
+            return Result()
+        residuals = self.residuals_of(trial) if self.spec.norm else None
+        return Result(trial.value, _as_array(residuals), _as_array(trial.constraints))
 
     def rank(self, trial: TrialRecord) -> Rank | None:
         """Lower is better. None if it cannot be the best."""
@@ -89,22 +128,90 @@ class Judge:
     def rank_of(self, value: float, violation: float) -> Rank:
         return violation, -value if self.spec.maximize else value
 
-    def _conclude(self, trial: TrialRecord, result: Result, reason: str | None = None) -> None:
-        if trial.residuals is not None and len(trial.residuals) != (self.residual_count or len(trial.residuals)):
-            result, reason = Result(), _wrong_count(len(trial.residuals), self.residual_count)
-            trial.unfit = trial.unfit or reason
-        trial.value = result.value
+    def _record_numbers(self, trial: TrialRecord, report: Report, count: int | None) -> Result:
+        if report.value is ABSENT:
+            raise InputError("value", "is missing; give it, or set objective in the spec to have outputs judged")
+        result = read_result(self.spec, count, report.value, report.constraints, trial.stage == "added")
         if result.value is None:
-            trial.status, trial.feasible, trial.failed = "failed", None, reason or _NOT_FINITE
+            return Result(failed=report.failed)
+        if result.residuals is None:
+            trial.value_of = self.spec.norm
         else:
-            trial.status, trial.feasible, trial.failed = "done", result.feasible and trial.unfit is None, None
+            trial.residuals = result.residuals.tolist()
+        trial.constraints = None if result.constraints is None else result.constraints.tolist()
+        return result
+
+    def _record_outputs(self, trial: TrialRecord, report: Report, count: int | None) -> Result:
+        if report.has_numbers and report.keep_unfit and not trial.outputs:  # From before the spec had an objective.
+            named = report.constraints if isinstance(report.constraints, dict) else {"constraints": report.constraints}
+            numbers = {"residuals" if isinstance(report.value, list) else "value": report.value, **named}
+            trial.outputs = _with_none_for_nan(read_outputs({name: n for name, n in numbers.items() if n is not None}))
+            if (result := self.by_formulas(trial)).lacks:
+                trial.unfit = trial.unfit or f"it has no named outputs, which the spec now needs: {result.failed}"
+                return replace(result, failed=None)
+        if trial.outputs is None:
+            if report.has_numbers:
+                raise self._wants_outputs()
+            return Result(failed=report.failed)
+        result = self.by_formulas(trial, count)
+        # A listed trial has the formulas' own verdict, which a revision may overturn. The simulator's stands.
+        says_failed = report.value is not ABSENT and not report.has_numbers
+        if says_failed and (result.value is not None or report.failed not in (None, result.failed)):
+            trial.told_as_failed = True
+            return Result(failed=report.failed)
+        if result.lacks and report.was_unfit:
+            trial.unfit = trial.unfit or f"{result.failed}, and the revised spec needs that"
+            return replace(result, failed=None)
+        return result
+
+    def _conclude(self, trial: TrialRecord, result: Result) -> None:
+        count = trial.residual_count = None if result.residuals is None else len(result.residuals)
+        if count and count != (self.residual_count or count):
+            result = Result(failed=_wrong_count(count, self.residual_count))
+            trial.unfit = trial.unfit or result.failed
+        if self.spec.takes_outputs:
+            trial.constraints = None if result.constraints is None else result.constraints.tolist()
+        trial.value, trial.status, trial.feasible, trial.failed = result.value, "done", None, None
+        if result.value is not None:
+            trial.feasible = result.feasible and trial.unfit is None
+        elif result.failed or not result.lacks:
+            trial.status, trial.failed = "failed", result.failed or _NOT_FINITE
 
     def _fault_in(self, x: list[Coordinate]) -> str | None:
         try:
             read_point(self.spec, x)
         except InputError as error:
-            return f"{error.message.rpartition('; ')[0] or error.message}; it counts under a spec that allows it"
+            return f"{error.cause}; it counts under a spec that allows it"
         return None
+
+    def _wants_outputs(self) -> InputError:
+        example = " ".join(f"{name}=1.5" for name in self.spec.output_names[:3])
+        return InputError("outputs", f"this session's spec has an objective, so tell only named outputs: {example}")
+
+
+def carry_over(trial: TrialRecord, specs: Sequence[Spec]) -> bool:
+    """Bring a trial from the first spec to the second. Returns whether that gave it outputs.
+
+    Where the spec gains an objective, what was told becomes outputs, since the formulas' verdict takes its place.
+    """
+    (old, new), trial.x = specs, carried_over(trial.x, specs)
+    if old.takes_outputs or not new.takes_outputs:
+        return False
+    if trial.value is None and trial.residuals is None:
+        trial.told_as_failed = trial.outputs is not None
+        return trial.told_as_failed
+    told: Outputs = {"value": trial.value} if trial.residuals is None else {"residuals": [*trial.residuals]}
+    told |= zip(old.constraint_names, trial.constraints or (), strict=False)
+    trial.outputs, trial.residuals = told | (trial.outputs or {}), None
+    return True
+
+
+def suits_formulas(spec: Spec, x: list[Coordinate]) -> bool:
+    """A trial from before a revision may have a word where a formula needs a number."""
+    return str not in map(type, x) or not any(
+        isinstance(value, str) and not any(isinstance(choice, str) for choice in variable.choices or ())
+        for variable, value in zip(spec.all_variables, x, strict=True)
+    )
 
 
 def agreed_count(counts: Iterable[int]) -> int | None:
@@ -121,6 +228,17 @@ def _wrong_count(count: int, expected: int | None) -> str:
         f"it has {counted(count, 'residual')}, but the session's results have {expected}. Its numbers are kept, and "
         f"count if you exclude the results that have {expected}"
     )
+
+
+def _with_none_for_nan(outputs: dict[str, Any]) -> Outputs:
+    def finite(number: float) -> float | None:
+        return None if math.isnan(number) else number
+
+    return {name: list(map(finite, each)) if isinstance(each, list) else finite(each) for name, each in outputs.items()}
+
+
+def _as_array(numbers: list[float] | None) -> Any:
+    return None if numbers is None else np.array(numbers)
 
 
 def _is_value(value: object) -> bool:

@@ -4,11 +4,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import chain
+from typing import Any
 
-from framesearch_app.records import Coordinate, TrialRecord
-from framesearch_app.service.judging import Judge, Rank, agreed_count
+from framesearch_app.records import Outputs, TrialRecord
+from framesearch_app.service.judging import Judge, Rank, agreed_count, carry_over
+from framesearch_app.service.views import derived_at, limits_of
 from framesearch_app.store.stored_session import StepWriter, StoredSession
-from framesearch_engine.revision import carried_over
 from framesearch_engine.spec import Spec
 
 
@@ -40,6 +41,8 @@ class Ledger:
         trial.position = self.progress.last_position = self.progress.last_position + 1
         trial.lease = trial.expires_at = None
         self.results.append(trial)
+        if trial.outputs:
+            self._note_shapes(trial.outputs)
         self.progress.residual_count = self.judge.residual_count
         rank, best = self.judge.rank(trial), self.progress.best
         if rank is not None and (best is None or rank < self.judge.rank_of(best["value"], best["violation"])):
@@ -49,24 +52,38 @@ class Ledger:
         """Whether the results now agree on another count. If so, they must be judged again."""
         counts, before = self._stored.residual_counts(), self.judge.residual_count
         for trial in (*self.changed.values(), *self.new):
-            if trial.residuals is not None and trial.position:
-                counts[trial.position] = 0 if trial.excluded else len(trial.residuals)
-        in_order = (count for _, count in sorted(counts.items()) if count)
-        self.progress.residual_count = self.judge.residual_count = agreed_count(in_order)
+            if trial.residual_count and trial.position:
+                counts[trial.position] = 0 if trial.excluded else trial.residual_count
+        self._agree_on(counts)
         return self.judge.residual_count != before
+
+    def revise(self, old: Spec) -> None:
+        """Bring every trial from that spec to the judge's."""
+        new = self.judge.spec
+        if new.takes_outputs:  # Its formulas may give another count of residuals.
+            counts = {}
+            for trial in self._stored.all_trials() if new.norm else ():
+                carry_over(trial, [old, new])
+                may_count = trial.outputs is not None and not (trial.excluded or trial.told_as_failed)
+                if may_count and (residuals := self.judge.by_formulas(trial).residuals) is not None:
+                    counts[trial.position] = len(residuals)
+            self._agree_on(counts)
+        self.judge_again([old, new])
 
     def judge_again(self, specs: Sequence[Spec] = ()) -> None:
         """Judge every trial anew, and find the best. After a revision, `specs` are the old one and the new."""
         untouched = (trial for trial in self._stored.all_trials() if trial.id not in self.changed)
         best: tuple[Rank, int, TrialRecord] | None = None
-        for trial in chain(untouched, self.changed.values(), self.new):
+        for trial in chain(untouched, [*self.changed.values()], self.new):
             before = _judgement(trial)
             self.progress.count(trial, -1)
-            trial.x = carried_over(trial.x, specs)
+            if specs and carry_over(trial, specs):
+                self.changed[trial.id] = trial
+                self._note_shapes(trial.outputs or {})
             self.judge.reconsider(trial)
             self.progress.count(trial)
             if _judgement(trial) != before and trial.id and trial.id not in self.changed:
-                self._rejudged.append(replace(trial, residuals=None, constraints=None))  # They may be huge.
+                self._rejudged.append(replace(trial, residuals=None, outputs=None))  # They may be huge.
             if (rank := self.judge.rank(trial)) and trial.position and (not best or (rank, trial.position) < best[:2]):
                 best = rank, trial.position, trial
         self.progress.best = self._new_best = None
@@ -83,13 +100,25 @@ class Ledger:
             best["id"] = self._new_best.id  # An added result has had no id until now.
             writer.save_progress(self.progress, read_version=self.progress.version)
 
+    def _agree_on(self, residual_counts: dict[Any, int]) -> None:
+        in_order = (count for _, count in sorted(residual_counts.items()) if count)
+        self.progress.residual_count = self.judge.residual_count = agreed_count(in_order)
+
+    def _note_shapes(self, outputs: Outputs) -> None:
+        shapes = self.progress.output_shapes = self.progress.output_shapes or {}
+        for name, value in outputs.items():
+            known = shapes.setdefault(name, None)
+            if isinstance(value, list):
+                shapes[name] = max(len(value), known or 1)
+
     def _set_best(self, trial: TrialRecord, rank: Rank) -> None:
-        self._new_best = trial
+        self._new_best, spec = trial, self.judge.spec
         self.progress.best = {
-            **{"id": trial.id, "x": trial.x, "value": trial.value},
-            **{"feasible": trial.feasible, "violation": rank[0]},
+            **{"id": trial.id, "x": trial.x, "value": trial.value, "feasible": trial.feasible, "violation": rank[0]},
+            **{"outputs": trial.outputs, "derived": derived_at(spec, trial.x), "limits": limits_of(spec, trial)},
         }
 
 
-def _judgement(trial: TrialRecord) -> tuple[list[tuple[type, Coordinate]], object]:
-    return [(type(value), value) for value in trial.x], (trial.value, trial.feasible, trial.failed, trial.unfit)
+def _judgement(trial: TrialRecord) -> tuple[object, ...]:
+    verdict = trial.value, trial.constraints, trial.residual_count, trial.feasible, trial.failed, trial.unfit
+    return trial.x, list(map(type, trial.x)), verdict

@@ -9,12 +9,15 @@ from functools import cache
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
 from pydantic_core import from_json, to_json
 
 import framesearch_engine
 from framesearch_app.records import Coordinate, Snapshot, TrialRecord
+from framesearch_app.service.judging import Judge
 from framesearch_app.store.stored_session import StoredSession
 from framesearch_engine import Optimizer, Trial
+from framesearch_engine.results import Result
 
 # A snapshot is taken when replaying the journal would cost this many snapshots, so that they take a small, fixed share
 # of the time, and a load never takes much longer than the larger of this and _SHORT_REPLAY.
@@ -72,9 +75,7 @@ class LiveOptimizer:
                 raise UnusableCacheError("its journal has a gap")
             for entry in entries:
                 for call in from_json(entry):
-                    if isinstance(call.get("value"), dict):
-                        call["value"] = stored.residuals_at(call["value"]["position"])
-                    self._apply(call)
+                    self._apply(call | {"result": self._result_in(call, stored)} if "value" in call else call)
                 self._count_entry(entry)
             self.version = progress.version
         if (optimizer.evaluations, optimizer.queued) != (progress.evaluations, progress.queued):
@@ -125,13 +126,17 @@ class LiveOptimizer:
         self.unsaved_calls = []
 
     def _record_result(self, call: dict[str, Any], trial: TrialRecord) -> None:
-        if not trial.counts or trial.value is None:
-            self._record(call | {"value": None, "constraints": None})
-            return
-        self._apply(call | {"value": trial.residuals or trial.value, "constraints": trial.constraints})
-        # Residuals may be many, and the trial's row has them already.
-        value = {"position": trial.position} if trial.residuals else trial.value
+        result = Judge(self.optimizer.spec, None).result_of(trial)
+        self._apply(call | {"result": result})
+        # Residuals may be many, and follow from the trial's row.
+        value = result.value if result.residuals is None else {"position": trial.position}
         self.unsaved_calls.append(call | {"value": value, "constraints": trial.constraints})
+
+    def _result_in(self, call: dict[str, Any], stored: StoredSession) -> Result:
+        value, constraints = call["value"], call["constraints"]
+        if isinstance(value, dict):
+            return Judge(self.optimizer.spec, None).result_of(stored.trial_at(value["position"]))
+        return Result() if value is None else Result(value, None, constraints and np.array(constraints))
 
     def _record(self, call: dict[str, Any]) -> None:
         self._apply(call)
@@ -142,10 +147,10 @@ class LiveOptimizer:
         match call:
             case {"call": "ask", "x": x}:
                 self.optimizer.reopen(x)
-            case {"call": "tell", "id": engine_id, "value": value, "constraints": constraints}:
-                self.optimizer.tell(engine_id, value, constraints=constraints)
-            case {"call": "add", "x": x, "value": value, "constraints": constraints}:
-                self.optimizer.add(x, value, constraints=constraints)
+            case {"call": "tell", "id": engine_id, "result": result}:
+                self.optimizer.take(engine_id, [], result)
+            case {"call": "add", "x": x, "result": result}:
+                self.optimizer.take(None, x, result)
             case {"call": "enqueue", "x": x}:
                 self.optimizer.enqueue(x)
             case {"call": "update", "changes": changes}:

@@ -4,10 +4,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from framesearch_app.records import SessionRecord, TrialRecord, TrialStatus
+from framesearch_app.records import SessionRecord, ShownTrial, TrialRecord, TrialStatus
+from framesearch_app.service.views import shown
 from framesearch_app.store.store import Store
+from framesearch_engine.spec import Spec, parse_spec
 
 _MOST_SESSIONS_IN_A_PAGE = 1000
+_ENTRIES_READ_FOR_A_NUMBER = 20
 _MOST_TRIALS_IN_A_PAGE = 10_000
 _NUMBERS_IN_A_PAGE = 1_000_000
 _NUMBERS_IN_A_PART = 50_000  # Of a stream.
@@ -47,32 +50,46 @@ class Reader:
 
     def trials(
         self, session: SessionRecord, status: TrialStatus | None, after: int, limit: int
-    ) -> tuple[list[TrialRecord], int | None]:
+    ) -> tuple[list[ShownTrial], int | None]:
         """A page, and the `after` of the next."""
         limit = min(limit, _MOST_TRIALS_IN_A_PAGE, _fitting(session, _NUMBERS_IN_A_PAGE))
         found = self._store.trials(session.id, status, after, limit + 1)
-        return found[:limit], found[limit - 1].id if found[limit:] else None
+        return _shown(session, found[:limit]), found[limit - 1].id if found[limit:] else None
 
-    def all_trials(self, session: SessionRecord, status: TrialStatus | None) -> Iterator[list[TrialRecord]]:
+    def all_trials(self, session: SessionRecord, status: TrialStatus | None) -> Iterator[list[ShownTrial]]:
         """In parts, so that memory does not grow with the session."""
-        after = 0
+        after, spec = 0, parse_spec(session.spec)
         while trials := self._store.trials(session.id, status, after, _fitting(session, _NUMBERS_IN_A_PART)):
-            yield trials
+            yield _shown(session, trials, spec)
             after = trials[-1].id
 
     def news(self, session: SessionRecord, position: int) -> News:
         """A page of the results that came after this one."""
         progress, best = session.progress, None
-        page = max(1, _NUMBERS_IN_THE_NEWS // (_FIELDS_OF_A_TRIAL + len(session.variable_names)))
+        # Lists of outputs are not passed on, but they are read.
+        outputs = sum(
+            1 + (length or 0) // _ENTRIES_READ_FOR_A_NUMBER for length in (progress.output_shapes or {}).values()
+        )
+        page = max(1, _NUMBERS_IN_THE_NEWS // (_FIELDS_OF_A_TRIAL + len(session.variable_names) + outputs))
         up_to = min(position + page, progress.last_position)
         results = self._store.result_columns(session.id, position, up_to)
         if progress.best and progress.best["id"] in results["id"]:
-            best = next(iter(self._store.trials(session.id, None, after=progress.best["id"] - 1, limit=1)), None)
+            found, _ = self.trials(session, None, after=progress.best["id"] - 1, limit=1)
+            best = found[0].trial if found else None
         return News(results, up_to, best, self._store.pending_trials(session.id))
+
+
+def _shown(session: SessionRecord, trials: list[TrialRecord], spec: Spec | None = None) -> list[ShownTrial]:
+    if not (session.about and session.about["formulas"]):
+        return [ShownTrial(trial, session.variable_names, {}) for trial in trials]
+    spec = spec or parse_spec(session.spec)
+    return [shown(spec, trial) for trial in trials]
 
 
 def _fitting(session: SessionRecord, numbers: int) -> int:
     """How many of its trials have about so many numbers."""
+    progress = session.progress
+    outputs = sum(length or 1 for length in (progress.output_shapes or {}).values())
     return max(
-        1, numbers // (_FIELDS_OF_A_TRIAL + len(session.variable_names) + (session.progress.residual_count or 0))
+        1, numbers // (_FIELDS_OF_A_TRIAL + len(session.variable_names) + (progress.residual_count or 0) + outputs)
     )

@@ -18,8 +18,8 @@ from framesearch_app.records import (
     Progress,
     Receipt,
     SessionRecord,
+    ShownTrial,
     Told,
-    TrialRecord,
     Wanted,
     WishedPoint,
 )
@@ -30,6 +30,7 @@ from framesearch_app.service.reader import Reader
 from framesearch_app.service.step import Step
 from framesearch_app.service.stepper import Stepped, Stepper
 from framesearch_app.service.uptime import Uptime
+from framesearch_app.service.views import about, check_some_point_is_allowed, derived_at, shown
 from framesearch_app.settings import Settings
 from framesearch_app.store.store import Store
 from framesearch_engine import Optimizer
@@ -102,10 +103,9 @@ class Service:
         stepped = await self._step(name, lambda step: telling.add(step, results))
         return await self.session(name), stepped.answer
 
-    async def set_excluded(self, name: str, trial_id: int, excluded: bool) -> tuple[TrialRecord, list[str]]:
-        """The trial, and the names of its variables."""
+    async def set_excluded(self, name: str, trial_id: int, excluded: bool) -> ShownTrial:
         stepped = await self._step(name, lambda step: changes_of_mind.set_excluded(step, trial_id, excluded))
-        return stepped.answer, stepped.variable_names
+        return shown(stepped.spec, stepped.answer)
 
     async def enqueue(self, name: str, points: Sequence[WishedPoint]) -> tuple[SessionRecord, int]:
         """The session, and how many of the points were new."""
@@ -144,7 +144,8 @@ class Service:
 
     async def _tell_and_ask(self, name: str, results: Sequence[Told], wanted: Wanted | None) -> Exchange:
         stepped = await self._step(name, lambda step: telling.tell(step, results), wanted)
-        return Exchange(stepped.progress, stepped.variable_names, stepped.trials, stepped.answer)
+        derived = [derived_at(stepped.spec, trial.x) for trial in stepped.trials]
+        return Exchange(stepped.progress, stepped.spec.variable_names, stepped.trials, derived, stepped.answer)
 
     async def _wait_for_trials(
         self, name: str, wanted: Wanted, has_left: Callable[[], Awaitable[bool]]
@@ -187,9 +188,12 @@ class Service:
             try:
                 existing = self._store.session(name)
             except UnknownSessionError:
+                check_some_point_is_allowed(spec)
                 optimizer, now = Optimizer(**spec.to_json() | {"name": name}), time.time()
                 progress = Progress(stop_reason=optimizer.stop_reason, updated_at=now)
-                session = SessionRecord(0, name, optimizer.spec.to_json(), spec.variable_names, now, progress)
+                session = SessionRecord(
+                    0, name, optimizer.spec.to_json(), spec.variable_names, about(spec), now, progress
+                )
                 if self._store.insert_session(session, snapshot_of(optimizer)):
                     log.info("session %s created, with %d variables", name, len(spec.variable_names))
                     return session, True

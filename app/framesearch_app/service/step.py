@@ -13,6 +13,7 @@ from framesearch_app.records import Snapshot, TrialRecord
 from framesearch_app.service.follower import Follower
 from framesearch_app.service.ledger import Ledger
 from framesearch_app.service.live import LiveOptimizer
+from framesearch_app.service.views import about
 from framesearch_app.settings import Settings
 from framesearch_app.store.stored_session import StepWriter, StoredSession
 from framesearch_engine import InputError
@@ -57,11 +58,15 @@ class Step:
         self.lapsed: list[tuple[TrialRecord, str | None]] = []  # With the worker that had each.
         self.other_writes: list[Callable[[StepWriter], None]] = []
         self._before = self.progress.stop_reason, self.progress.fault
-        self._best_before = self.progress.best
+        self._best_before = self._best_id
 
     @property
     def spec(self) -> Spec:
         return self.ledger.judge.spec
+
+    @property
+    def _best_id(self) -> int | None:
+        return self.progress.best["id"] if self.progress.best else None
 
     @cached_property
     def earlier_specs(self) -> list[Spec]:
@@ -69,7 +74,7 @@ class Step:
 
     def change_spec(self, spec: Spec) -> None:
         self.ledger.judge.spec = spec
-        self.other_writes.append(lambda writer: writer.save_spec(spec.to_json(), spec.variable_names))
+        self.other_writes.append(lambda writer: writer.save_spec(spec.to_json(), spec.variable_names, about(spec)))
 
     def reopen(self) -> None:
         """What the search converged to is no longer the answer."""
@@ -107,7 +112,7 @@ class Step:
     def _plain_stop_reason(self) -> str | None:
         """As far as it is known without an optimizer. The rebuild takes the first two from here."""
         progress = self.progress
-        if progress.best != self._best_before:
+        if self._best_id != self._best_before:
             self.reopen()
         if progress.stop_reason in ("stopped", "converged"):
             return progress.stop_reason

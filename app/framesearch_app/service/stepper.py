@@ -14,6 +14,7 @@ from framesearch_app.service.step import Step
 from framesearch_app.settings import Settings
 from framesearch_app.store.store import Store
 from framesearch_app.store.stored_session import OvertakenError
+from framesearch_engine.spec import Spec
 from framesearch_formats.text import printable
 
 T = TypeVar("T")
@@ -27,7 +28,7 @@ class Stepped(Generic[T]):
     answer: T
     trials: list[TrialRecord]
     progress: Progress
-    variable_names: list[str]
+    spec: Spec
     has_changed: bool
 
 
@@ -63,7 +64,7 @@ class Stepper:
             step, given, _ = self._until_stored(name, partial(rebuild, best_alone=failures == _REBUILDS - 1))
             trials, has_changed = trials + given, True
             failures += step.follower.error is not None
-        return Stepped(answer, trials, step.progress, step.spec.variable_names, has_changed)
+        return Stepped(answer, trials, step.progress, step.spec, has_changed)
 
     def _until_stored(self, name: str, act: Callable[[Step], T]) -> tuple[Step, T, bool]:
         for _ in range(_ATTEMPTS):

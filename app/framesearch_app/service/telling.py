@@ -30,15 +30,18 @@ def tell(step: Step, results: Sequence[Told]) -> Receipt:
                 continue
             if trial.stage in ("told", "added"):
                 receipt.already_told.append(trial.id)
-                if told.report.keep_unfit and told.report.value is not None and _has_no_numbers(trial):
+                if (
+                    told.report.keep_unfit
+                    and (told.report.has_numbers or told.report.outputs)
+                    and _has_no_numbers(trial)
+                ):
                     strays.append(EarlierResult(trial.x, judge.as_told(told.report, step.settings), told.place))
             else:
                 were_open |= {trial.id} if trial.stage == "open" else set()
                 _record(step, trial, judge.as_told(told.report, step.settings))
-        receipt.unfit.append(trial)
-    receipt.unfit += _insert_new(step, strays)
+        receipt.trials.append(trial)
+    receipt.trials += _insert_new(step, strays)
     _follow(step, were_open)
-    receipt.unfit = [trial for trial in receipt.unfit if trial.unfit]
     return receipt
 
 
@@ -46,7 +49,7 @@ def add(step: Step, results: Sequence[EarlierResult]) -> Receipt:
     """Record results that were not asked for, but for those that the session has."""
     new = _insert_new(step, results)
     _follow(step, set())
-    return Receipt(added=len(new), unfit=[trial for trial in new if trial.unfit])
+    return Receipt(added=len(new), trials=new)
 
 
 def _trials_of(step: Step, results: Sequence[Told]) -> dict[int, TrialRecord]:
@@ -66,7 +69,7 @@ def _in_present_terms(step: Step, x: list[Any]) -> list[Any]:
 
 
 def _has_no_numbers(trial: TrialRecord) -> bool:
-    return trial.value is None and trial.residuals is None
+    return trial.value is None and trial.residuals is None and not trial.outputs
 
 
 def _record(step: Step, trial: TrialRecord, report: Report) -> None:
@@ -103,14 +106,18 @@ def _insert_new(step: Step, results: Sequence[EarlierResult]) -> list[TrialRecor
 
 
 def _result_key(trial: TrialRecord) -> tuple[object, ...]:
-    numbers = hash(tuple(trial.residuals)) if trial.value is None and trial.residuals else trial.value
+    numbers = (
+        hash(repr([trial.residuals, sorted((trial.outputs or {}).items())])) if trial.value is None else trial.value
+    )
     return numbers, *trial.x, *(trial.constraints or ())
 
 
 def _follow(step: Step, were_open: set[int]) -> None:
     """Pass the step's results on to the optimizer, or else leave it to be rebuilt."""
     ledger = step.ledger
-    if any(trial.residuals and (trial.unfit or trial.excluded) for trial in ledger.results) and (
+    if any(trial.outputs for trial in ledger.results):
+        step.settings.check("max_outputs", len(step.progress.output_shapes or ()), "outputs")
+    if any(trial.residual_count and (trial.unfit or trial.excluded) for trial in ledger.results) and (
         ledger.settle_residual_count()
     ):
         ledger.judge_again()

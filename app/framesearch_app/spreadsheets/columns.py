@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from framesearch_app.records import Coordinate
 from framesearch_engine.errors import InputError
@@ -13,6 +13,9 @@ from framesearch_formats.cells import unguarded
 from framesearch_formats.errors import FormatError
 from framesearch_formats.table import column_key, read_text
 from framesearch_formats.wording import brief
+
+Row = tuple[int, list[str]]
+_LIKE_A_NUMBER = re.compile(r"[-+.,\u2212]*[0-9](?!/)")  # But not a unit such as 1/s.
 
 
 def own_column(name: str, spec: Spec) -> str:
@@ -25,10 +28,19 @@ def own_column(name: str, spec: Spec) -> str:
 
 def read_spreadsheet(body: bytes, charset: str | None, spec: Spec) -> str:
     choices = [str(choice) for variable in spec.all_variables for choice in variable.choices or ()]
-    text = read_text(body, charset, [*spec.variable_names, *spec.constraint_names, *choices])
+    text = read_text(body, charset, [*spec.variable_names, *spec.constraint_names, *spec.output_names, *choices])
     if text.strip() and not re.search("[\r\n]", text):
         raise FormatError("has only one line. With curl, use --data-binary, because -d drops the line ends")
     return text
+
+
+def without_units(rows: list[Row], numeric: Sequence[int], notes: list[str]) -> list[Row]:
+    """Passes over a first row that has words, and nothing like a number, where its point's numbers should be."""
+    cells = [rows[0][1][index].strip() for index in numeric if index < len(rows[0][1])] if rows[1:] else []
+    if any(_LIKE_A_NUMBER.match(cell) for cell in cells) or not any(re.search(r"[^-\s]", cell) for cell in cells):
+        return rows
+    notes.append(f"row {rows[0][0]} has no numbers, and is taken for units: {brief(cells)}")
+    return rows[1:]
 
 
 class Cells:

@@ -4,8 +4,9 @@ import re
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 
-from framesearch_app.records import SessionRecord, TrialRecord, TrialStatus
+from framesearch_app.records import SessionRecord, ShownTrial, TrialStatus
 from framesearch_app.service.reader import Reader
+from framesearch_app.spreadsheets import output_columns
 from framesearch_app.spreadsheets.columns import own_column
 from framesearch_engine.spec import parse_spec
 from framesearch_formats.cells import guarded
@@ -18,23 +19,32 @@ def export_csv(read: Reader, session: SessionRecord, status: TrialStatus | None)
     spec, residual_count = parse_spec(session.spec), read.most_residuals(session)
     # Only where they say something, so that programs which read the first release's columns go on working.
     remarks = [name for name in ("excluded", "unfit") if getattr(session.progress, name)]
+    shapes = dict.fromkeys(spec.output_names) | (session.progress.output_shapes or {})
+    numbers = {name: None for name, length in shapes.items() if length is None and spec.takes_outputs}
+    others = {name: length for name, length in shapes.items() if name not in numbers}
+    derived, limits = spec.goal.placeholders, output_columns.constraint_headings(spec, shapes)
     header = [
-        *("id", "status", *session.variable_names, "value", *spec.constraint_names),
+        *("id", "status", *session.variable_names, *output_columns.derived_headings(spec), "value"),
+        *(*output_columns.headings(numbers, spec), *limits),
         *("feasible", "failed", "worker", "asked_at", "told_at", *(own_column(name, spec) for name in remarks)),
         *(f"residual_{number}" for number in range(1, residual_count + 1)),
+        *output_columns.headings(others, spec),
     ]
 
-    def row(trial: TrialRecord) -> list[object]:
+    def row(shown: ShownTrial) -> list[object]:
+        trial = shown.trial
         return [
-            *(trial.id, trial.status, *trial.x, trial.value, *_padded(trial.constraints, len(spec.constraint_names))),
+            *(trial.id, trial.status, *trial.x, *map(shown.derived.get, derived), trial.value),
+            *(*output_columns.cells(numbers, trial.outputs), *_padded(trial.constraints, len(limits))),
             *(trial.feasible, trial.failed, trial.worker, _time(trial.asked_at), _time(trial.told_at)),
             *(getattr(trial, name) for name in remarks),
             *_padded(trial.residuals, residual_count),
+            *output_columns.cells(others, trial.outputs),
         ]
 
     def parts() -> Iterator[bytes]:
         # Excel reads UTF-8 only after a byte-order mark, which trips simpler programs: so only where it is needed.
-        mark = "" if str(session.spec).isascii() else "\ufeff"
+        mark = "" if str([session.spec, shapes]).isascii() else "\ufeff"
         yield (mark + _line(header)).encode()
         for trials in read.all_trials(session, status):
             yield "".join(_line(row(trial)) for trial in trials).encode()

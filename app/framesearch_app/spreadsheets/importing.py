@@ -6,9 +6,10 @@ from collections import Counter
 from itertools import islice
 from typing import Any
 
-from framesearch_app.records import EarlierResult, Report
+from framesearch_app.records import ABSENT, EarlierResult, Report
 from framesearch_app.settings import Settings
-from framesearch_app.spreadsheets.columns import Cells, own_column, read_spreadsheet
+from framesearch_app.spreadsheets import output_columns
+from framesearch_app.spreadsheets.columns import Cells, Row, own_column, read_spreadsheet, without_units
 from framesearch_engine import InputError
 from framesearch_engine.results import read_point
 from framesearch_engine.spec import Spec
@@ -27,9 +28,12 @@ _STARTS_A_NUMBER = set("-0123456789")
 
 def import_csv(
     body: bytes, charset: str | None, spec: Spec, residual_count: int, settings: Settings
-) -> tuple[list[EarlierResult], int]:
-    """The rows that hold a result, and the number of all rows. `residual_count` is 0 if the session has none yet."""
-    table = find_table(read_spreadsheet(body, charset, spec), spec.variable_names)
+) -> tuple[list[EarlierResult], int, list[str]]:
+    """The rows that hold a result, the number of all rows, and what was passed over.
+
+    `residual_count` is 0 if the session has none yet.
+    """
+    table = find_table(read_spreadsheet(body, charset, spec), spec.variable_names, spec.output_names)
     columns = _Columns(table, spec, settings)
     if residual_count and not columns.may_be_ragged and len(columns.residuals) not in (0, residual_count):
         raise FormatError(
@@ -40,11 +44,18 @@ def import_csv(
     rows = list(islice(table.rows, settings.max_results + 1))
     settings.check("max_results", len(rows), "body")
     rows = [(number, cells) for number, cells in rows if not columns.is_the_header_again(cells)]
+    notes: list[str] = []
+    if any(variable.choices is None for variable in spec.all_variables) or not (
+        rows and columns.has_choices(rows[0][1])
+    ):
+        rows = without_units(rows, columns.numeric, notes)
     numbers = NumberReader([cells for _, cells in rows], columns.numeric, table.separator)
-    return _results_of(rows, columns, numbers), len(rows)
+    if words := columns.drop_outputs_with_words(rows, numbers):
+        notes.append(f"columns with text in them are not outputs, and are passed over: {brief(words)}")
+    return _results_of(rows, columns, numbers), len(rows), notes
 
 
-def _results_of(rows: list[tuple[int, list[str]]], columns: "_Columns", numbers: NumberReader) -> list[EarlierResult]:
+def _results_of(rows: list[Row], columns: "_Columns", numbers: NumberReader) -> list[EarlierResult]:
     """A refusal lists the other bad rows too, so that they need not be found one import at a time."""
     results = []
     faults: dict[int, FormatError] = {}
@@ -82,16 +93,21 @@ class _Columns:
         self.status, self.failed = self._find("status"), self._find("failed")
         self.excluded, self.unfit = (self._find(own_column(name, spec)) for name in ("excluded", "unfit"))
         self.may_be_ragged = self.unfit is not None  # An export is as wide as its longest result, fit or not.
-        residual_count = sum(re.fullmatch(r"residual_\d+", key) is not None for key in keys) if spec.norm else 0
-        settings.check("max_residuals", residual_count, self._place)
-        first = 0 if "residual_0" in keys else 1
-        self.residuals = [self._require(f"residual_{first + k}") for k in range(residual_count)]
-        self.value = self._find("value") if self.residuals else self._require("value")
-        self.constraints = [self._require(name, f"constraint_{k}") for k, name in enumerate(spec.constraint_names, 1)]
+        self.residuals, self.constraints, self.value = list[int](), list[int](), None
+        if not spec.takes_outputs:  # Else these follow from the outputs.
+            count = sum(re.fullmatch(r"residual_\d+", key) is not None for key in keys) if spec.norm else 0
+            settings.check("max_residuals", count, self._place)
+            first = 0 if "residual_0" in keys else 1
+            self.residuals = [self._require(f"residual_{first + k}") for k in range(count)]
+            self.value = self._find("value") if self.residuals else self._require("value")
+            self.constraints = [
+                self._require(name, f"constraint_{k}") for k, name in enumerate(spec.constraint_names, 1)
+            ]
+        self.outputs = self._find_outputs(table, settings)
         self.numeric = [index for variable, index in self.variables if variable.type != "choice"]
         value = [] if self.value is None else [self.value]
         self._plain = [*self.numeric, *(self.residuals or value), *self.constraints]
-        self.numeric += [*self.residuals, *self.constraints, *value]
+        self.numeric += [*self._output_indexes(), *self.residuals, *self.constraints, *value]
         self._remarks = [index for index in (self.status, self.failed, self.excluded, self.unfit) if index is not None]
         self._choices = [
             (place, index, {guarded(spell(choice)): choice for choice in variable.choices})
@@ -101,9 +117,30 @@ class _Columns:
 
     def is_the_header_again(self, cells: list[str]) -> bool:
         """As where two exports were joined into one file."""
-        if len(cells) != len(self.header) or cells[self.numeric[-1]][:1] in _STARTS_A_NUMBER:
+        if len(cells) != len(self.header) or not self.numeric or cells[self.numeric[-1]][:1] in _STARTS_A_NUMBER:
             return False
         return all(column_key(cells[index]) == self.header[index] for index in self.numeric)
+
+    def has_choices(self, cells: list[str]) -> bool:
+        return any(index < len(cells) and cells[index].strip() in spellings for _, index, spellings in self._choices)
+
+    def drop_outputs_with_words(self, rows: list[Row], numbers: NumberReader) -> list[str]:
+        """Such as dates and remarks. In an output that is needed, a word is a mistake, and its row says so."""
+
+        def is_word(cell: str, index: int) -> bool:
+            try:
+                return bool(cell) and not _NO_RESULT.fullmatch(cell) and numbers.read(cell, index) is None
+            except FormatError:
+                return False
+
+        dropped = []
+        for name, index in self.outputs.items():
+            if name not in self._spec.output_names and isinstance(index, int):
+                cells = [cells[index].strip() for _, cells in rows if index < len(cells)]
+                if numbers.read_plain(cells) is None and any(is_word(cell, index) for cell in cells):
+                    dropped.append(name)
+        self.outputs = {name: index for name, index in self.outputs.items() if name not in dropped}
+        return dropped
 
     def plain_result(self, number: int, cells: list[str], numbers: NumberReader) -> EarlierResult | None:
         """The short way, for a whole and sound row as a program wrote it. `_Row` reads any other, or says why not."""
@@ -111,21 +148,42 @@ class _Columns:
             return None
         if (found := numbers.read_plain([cells[index] for index in self._plain])) is None:
             return None
-        x = found[: len(self.variables) - len(self._choices)]
-        outputs, constraints = (
-            found[len(x) : len(found) - len(self.constraints)],
+        point: list[Any] = found[: len(self.variables) - len(self._choices)]
+        told, constraints = (
+            found[len(point) : len(found) - len(self.constraints)],
             found[len(found) - len(self.constraints) :],
         )
-        point: list[Any] = x
+        report = Report(told if self.residuals else told[0] if told else ABSENT, constraints or None)
+        if self.outputs or not told:
+            if (found := numbers.read_plain([cells[index] for index in self._output_indexes()])) is None:
+                return None
+            entries = iter(found)
+            report.outputs = {
+                name: next(entries) if isinstance(index, int) else list(islice(entries, len(index)))
+                for name, index in self.outputs.items()
+            }
         for place, index, spellings in self._choices:
             point.insert(place, spellings.get(cells[index]))
         try:
-            point = read_point(self._spec, point)
+            return EarlierResult(read_point(self._spec, point), report, f"row {number}")
         except InputError:
             return None
-        return EarlierResult(
-            point, Report(outputs if self.residuals else outputs[0], constraints or None), f"row {number}"
-        )
+
+    def _output_indexes(self) -> list[int]:
+        return [index for each in self.outputs.values() for index in ([each] if isinstance(each, int) else each)]
+
+    def _find_outputs(self, table: Table, settings: Settings) -> dict[str, int | list[int]]:
+        outputs = output_columns.find(table, self._spec)
+        settings.check("max_outputs", len(outputs), self._place)
+        for indexes in outputs.values():
+            if isinstance(indexes, list):
+                settings.check("max_residuals", len(indexes), self._place)
+            self.names |= {
+                index: table.headings[index] for index in ([indexes] if isinstance(indexes, int) else indexes)
+            }
+        if lacks := [name for name in self._spec.output_names if name not in outputs]:
+            raise self._no_column(lacks[0])
+        return outputs
 
     def _find(self, name: str) -> int | None:
         if self._counts[column_key(name)] > 1:
@@ -139,9 +197,11 @@ class _Columns:
         for name in names:
             if (index := self._find(name)) is not None:
                 return index
-        raise FormatError(
-            f"has no column for {names[0]!r}; its columns are {brief(self.header[:20])}. Add it, or rename one",
-            self._place,
+        raise self._no_column(names[0])
+
+    def _no_column(self, name: str) -> FormatError:
+        return FormatError(
+            f"has no column for {name!r}; its columns are {brief(self.header[:20])}. Add it, or rename one", self._place
         )
 
 
@@ -159,33 +219,47 @@ class _Row(Cells):
         columns = self._columns
         self.check_width(len(columns.header))
         status = self.optional(columns.status).lower()
-        if status == "pending" and not self._filled():
+        if status == "pending" and not (self._filled() or self._outputs()):
             return None
         is_excluded, was_unfit = self._says_yes(columns.excluded), bool(self.optional(columns.unfit))
         x = [self.coordinate(variable, index, was_unfit) for variable, index in columns.variables]
         if (status == "failed" or self._says_yes(columns.failed)) and not (was_unfit and self._filled()):
             if self._filled() and all(math.isfinite(self._output(index)) for index in self._filled()):
                 raise FormatError("is marked as failed, yet has a value; remove one or the other", self.place)
-            report = Report.failure(unguarded(self.optional(columns.failed)))
+            report = Report(None).as_failure(unguarded(self.optional(columns.failed)))
         else:
             report = self._report()
-        report.keep_unfit = was_unfit
+        report.keep_unfit = report.was_unfit = was_unfit
+        report.outputs = self._outputs() or ({} if report.value is ABSENT else None)
         return EarlierResult(x, report, self.place, is_excluded)
 
     def _report(self) -> Report:
         columns = self._columns
+        if columns.value is None and not columns.residuals:
+            return Report(ABSENT)
         residuals = columns.residuals
         while columns.may_be_ragged and residuals and not self.optional(residuals[-1]):
             residuals = residuals[:-1]
         has_residuals = any(map(self.optional, residuals))
         indexes = residuals if has_residuals or columns.value is None else [columns.value]
         if not has_residuals and not any(self.text(index).strip() for index in indexes):
-            return Report.failure("the file gave no value")
+            return Report(None).as_failure("the file gave no value")
         numbers = list(map(self._output, indexes))
         if not all(map(math.isfinite, numbers)):
             return Report(None)
         constraints = list(map(self._output, columns.constraints))
         return Report(numbers if has_residuals else numbers[0], constraints or None)
+
+    def _outputs(self) -> dict[str, float | list[float]]:
+        """An empty cell is an output that is missing, or the end of a shorter list."""
+        outputs: dict[str, float | list[float]] = {}
+        for name, indexes in self._columns.outputs.items():
+            entries = [indexes] if isinstance(indexes, int) else indexes.copy()
+            while entries and not self.optional(entries[-1]):
+                entries.pop()
+            if numbers := [self._output(index) if self.optional(index) else math.nan for index in entries]:
+                outputs[name] = numbers[0] if isinstance(indexes, int) else numbers
+        return outputs
 
     def _filled(self) -> list[int]:
         indexes = self._columns.value, *self._columns.residuals

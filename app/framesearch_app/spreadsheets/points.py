@@ -4,7 +4,8 @@ from itertools import islice
 
 from framesearch_app.records import WishedPoint
 from framesearch_app.settings import Settings
-from framesearch_app.spreadsheets.columns import Cells, read_spreadsheet
+from framesearch_app.spreadsheets import output_columns
+from framesearch_app.spreadsheets.columns import Cells, read_spreadsheet, without_units
 from framesearch_engine.errors import suggest
 from framesearch_engine.spec import Spec, is_reserved_column
 from framesearch_formats.cell_numbers import NumberReader
@@ -13,12 +14,16 @@ from framesearch_formats.table import column_key, find_table_of_any
 from framesearch_formats.wording import brief
 
 
-def read_points(body: bytes, charset: str | None, spec: Spec, settings: Settings) -> list[WishedPoint]:
-    """An empty cell leaves its variable out, as a missing column does."""
+def read_points(
+    body: bytes, charset: str | None, spec: Spec, shapes: output_columns.Shapes, settings: Settings
+) -> tuple[list[WishedPoint], list[str]]:
+    """The points, and what was passed over. An empty cell leaves its variable out, as a missing column does."""
     table = find_table_of_any(read_spreadsheet(body, charset, spec), spec.variable_names)
     variables = {column_key(variable.name): variable for variable in spec.all_variables}
     # A misspelt name must not pass for another column, since its variable would then be left out in silence.
-    others = {*map(column_key, spec.constraint_names), "", "excluded", "unfit"}
+    shapes = {**dict.fromkeys(spec.output_names), **shapes}
+    exported = *output_columns.headings(shapes, spec), *output_columns.constraint_headings(spec, shapes)
+    others = {*map(column_key, [*exported, *output_columns.derived_headings(spec)]), "", "excluded", "unfit"}
     for index, key in enumerate(table.header):
         if key in variables and key in table.header[:index]:
             raise FormatError(f"has two columns named {key!r}; remove one", f"row {table.header_row}")
@@ -31,6 +36,8 @@ def read_points(body: bytes, charset: str | None, spec: Spec, settings: Settings
     rows = list(islice(table.rows, settings.max_queued + 1))
     settings.check("max_queued", len(rows), "body")
     numeric = [index for index, variable in columns.items() if variable.choices is None]
+    notes: list[str] = []
+    rows = without_units(rows, numeric, notes)
     numbers = NumberReader([row for _, row in rows], numeric, table.separator)
     names, points = {index: variable.name for index, variable in columns.items()}, []
     for number, row in rows:
@@ -38,4 +45,4 @@ def read_points(body: bytes, charset: str | None, spec: Spec, settings: Settings
         cells.check_width(len(table.header))
         given = {each.name: cells.coordinate(each, index) for index, each in columns.items() if cells.optional(index)}
         points.append(WishedPoint(given, cells.place))
-    return points
+    return points, notes

@@ -4,6 +4,7 @@ import json
 from array import array
 from typing import Any
 
+import numpy as np
 from pydantic_core import from_json, to_json
 from sqlalchemy import (
     BigInteger,
@@ -21,8 +22,9 @@ from sqlalchemy import (
     TypeDecorator,
 )
 
+from framesearch_app.records import Outputs
+
 REVISION = "2"
-FLOAT_BYTES = 8
 
 
 class JsonText(TypeDecorator[Any]):
@@ -71,6 +73,44 @@ class Floats(TypeDecorator[list[float]]):
         return None if value is None else array("d", value).tolist()
 
 
+class NamedNumbers(TypeDecorator[Outputs]):
+    """A line of JSON with the numbers and the lengths of the lists, and then all the lists as 8-byte floats."""
+
+    impl = LargeBinary
+    cache_ok = True
+
+    def process_bind_param(self, value: Outputs | None, dialect: Dialect) -> bytes | None:
+        if value is None:
+            return None
+        head = {name: [len(each)] if isinstance(each, list) else each for name, each in value.items()}
+        lists = (np.array(each, dtype="<f8").tobytes() for each in value.values() if isinstance(each, list))
+        return b"".join([to_json(head), b"\n", *lists])
+
+    def process_result_value(self, value: bytes | None, dialect: Dialect) -> Outputs | None:
+        if value is None:
+            return None
+        head, _, lists = value.partition(b"\n")
+        outputs, entries = from_json(head), np.frombuffer(lists, "<f8")
+        for name, each in outputs.items():
+            if isinstance(each, list):
+                own, entries = entries[: each[0]], entries[each[0] :]
+                outputs[name] = np.where(np.isnan(own), np.array(None), own).tolist()
+        return outputs
+
+
+class NumbersAlone(TypeDecorator[Outputs]):
+    """Reads `NamedNumbers` without the lists."""
+
+    impl = LargeBinary
+    cache_ok = True
+
+    def process_result_value(self, value: bytes | None, dialect: Dialect) -> Outputs | None:
+        if value is None:
+            return None
+        head = from_json(value[: value.index(b"\n")])
+        return {name: each for name, each in head.items() if not isinstance(each, list)}
+
+
 # SQLite counts up, and never reuses an id, only in a column that is declared INTEGER. It has 64 bits there too.
 _Id = BigInteger().with_variant(Integer, "sqlite")
 
@@ -97,6 +137,8 @@ sessions = Table(
     *(Column(name, BigInteger, nullable=False) for name in ("revision", "edition", "excluded", "unfit", "queued")),
     Column("residual_count", BigInteger),
     Column("fault", UserText),
+    Column("output_shapes", JsonText),
+    Column("about", JsonText),
     sqlite_autoincrement=True,
 )
 
@@ -122,9 +164,13 @@ trials = Table(
     Column("unfit", UserText),
     Column("value_of", UserText),
     Column("enqueued_as", JsonText),
+    Column("told_as_failed", Boolean, nullable=False),
+    Column("residual_count", BigInteger),
     Column("x", JsonText, nullable=False),
     Column("constraints", Floats),
-    Column("residuals", Floats),  # Last, so that SQLite reads the other columns without passing over it.
+    # Last, so that SQLite reads the other columns without passing over these.
+    Column("residuals", Floats),
+    Column("outputs", NamedNumbers),
     Index("trials_by_id", "session_id", "id"),
     Index("trials_by_position", "session_id", "position"),  # Also finds the pending ones, whose position is NULL.
     sqlite_autoincrement=True,

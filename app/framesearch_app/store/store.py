@@ -6,7 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import Row, delete, func, insert, make_url, select, update
+from sqlalchemy import Row, delete, func, insert, make_url, select, type_coerce, update
 from sqlalchemy.exc import ArgumentError, IntegrityError
 
 from framesearch_app.errors import StartupError, UnknownSessionError
@@ -15,17 +15,23 @@ from framesearch_app.store import leases
 from framesearch_app.store.columns import IS_OPEN, PROGRESS_COLUMNS, TRIAL_COLUMNS, read_columns, select_columns
 from framesearch_app.store.database import Database
 from framesearch_app.store.postgres import PostgresDatabase
-from framesearch_app.store.schema import FLOAT_BYTES, sessions, trials, uptime
+from framesearch_app.store.schema import NumbersAlone, sessions, trials, uptime
 from framesearch_app.store.sqlite import SqliteDatabase
 from framesearch_app.store.stored_session import StepWriter, StoredSession, read_earlier_specs, values_of
 
 _SESSIONS = select(
-    sessions.c.id, sessions.c.name, sessions.c.spec, sessions.c.variable_names, sessions.c.created_at, *PROGRESS_COLUMNS
+    sessions.c.id,
+    sessions.c.name,
+    sessions.c.spec,
+    sessions.c.variable_names,
+    sessions.c.about,
+    sessions.c.created_at,
+    *PROGRESS_COLUMNS,
 )
 _TRIALS = select(*TRIAL_COLUMNS)
 _RESULTS = select_columns(
     "id", "x", "value", "feasible", "failed", "unfit", "excluded", "worker", "asked_at", "told_at", "stage"
-)
+).add_columns(type_coerce(trials.c.outputs, NumbersAlone()).label("outputs"))
 _HAS_OPEN_TRIALS = trials.c.session_id.in_(select(sessions.c.id).where(sessions.c.pending > 0))
 
 
@@ -57,7 +63,7 @@ class Store:
 
     def insert_session(self, session: SessionRecord, snapshot: Snapshot) -> bool:
         """Store a new session and give it its id, unless its name is taken."""
-        row = values_of(session, ["name", "spec", "variable_names", "created_at"])
+        row = values_of(session, ["name", "spec", "variable_names", "about", "created_at"])
         row |= asdict(session.progress)
         with self.database.writing() as connection:
             try:
@@ -119,9 +125,9 @@ class Store:
             return read_columns(connection, query.order_by(trials.c.position))
 
     def most_residuals(self, session_id: int) -> int:
-        query = select(func.max(func.length(trials.c.residuals))).where(trials.c.session_id == session_id)
+        query = select(func.max(trials.c.residual_count)).where(trials.c.session_id == session_id)
         with self.database.reading() as connection:
-            return (connection.scalar(query) or 0) // FLOAT_BYTES
+            return connection.scalar(query) or 0
 
     def earlier_specs(self, session_id: int) -> Sequence[dict[str, Any]]:
         with self.database.reading() as connection:
@@ -162,4 +168,4 @@ class Store:
 
 
 def _session_from(row: Row[Any]) -> SessionRecord:
-    return SessionRecord(row.id, row.name, row.spec, row.variable_names, row.created_at, Progress(*row[5:]))
+    return SessionRecord(row.id, row.name, row.spec, row.variable_names, row.about, row.created_at, Progress(*row[6:]))

@@ -7,21 +7,21 @@ from itertools import islice
 from operator import attrgetter, countOf
 from typing import Any
 
-from sqlalchemy import Connection, bindparam, delete, func, insert, or_, select, update
+from sqlalchemy import Connection, bindparam, delete, insert, or_, select, update
 
 from framesearch_app.errors import UnknownSessionError
 from framesearch_app.records import LARGEST_ID, Coordinate, Progress, QueuedPoint, Snapshot, TrialRecord
 from framesearch_app.store.columns import IS_OPEN, PROGRESS_COLUMNS, TRIAL_COLUMNS, read_columns, select_columns
 from framesearch_app.store.database import Database
 from framesearch_app.store.leases import postpone_leases
-from framesearch_app.store.schema import FLOAT_BYTES, earlier_specs, journal, queue, sessions, snapshots, trials
+from framesearch_app.store.schema import earlier_specs, journal, queue, sessions, snapshots, trials
 
 _VALUES_IN_A_QUERY = 500
 _ROWS_IN_A_WRITE = 5000
 _NUMBERS_IN_A_PAGE = 500_000
 
 _NEW_FIELDS = [field.name for field in fields(TrialRecord) if field.name != "id"]
-_JUDGED_FIELDS = ["x", "value", "status", "feasible", "failed", "unfit"]
+_JUDGED_FIELDS = ["x", "value", "constraints", "residual_count", "status", "feasible", "failed", "unfit"]
 
 # Statements that every tell runs are built once.
 _OF_THE_SESSION = trials.c.session_id == bindparam("session")
@@ -130,17 +130,16 @@ class StoredSession:
         )
         return read_columns(self._connection, query.where(trials.c.stage != "withdrawn").order_by(trials.c.position))
 
-    def residuals_at(self, position: int) -> list[float] | None:
-        query = select(trials.c.residuals).where(trials.c.session_id == self.id, trials.c.position == position)
-        residuals: list[float] | None = self._connection.scalar(query)
-        return residuals
+    def trial_at(self, position: int) -> TrialRecord:
+        (trial,) = self._trials(_TRIALS.where(trials.c.position == position))
+        return trial
 
     def residual_counts(self) -> dict[int, int]:
         """By position, for the results that have residuals and are not excluded."""
-        query = select(trials.c.position, func.length(trials.c.residuals)).where(
-            trials.c.session_id == self.id, trials.c.residuals.is_not(None), ~trials.c.excluded
+        query = select(trials.c.position, trials.c.residual_count).where(
+            trials.c.session_id == self.id, trials.c.residual_count.is_not(None), ~trials.c.excluded
         )
-        return {position: size // FLOAT_BYTES for position, size in self._connection.execute(query)}
+        return dict(self._connection.execute(query).tuples().all())
 
     def results_at(
         self, points: Sequence[list[Coordinate]], values: Sequence[float | None] = ()
@@ -179,9 +178,9 @@ class StepWriter:
         ).rowcount:
             raise OvertakenError
 
-    def save_spec(self, spec: dict[str, Any], variable_names: list[str]) -> None:
+    def save_spec(self, spec: dict[str, Any], variable_names: list[str], about: dict[str, Any]) -> None:
         statement = update(sessions).where(sessions.c.id == self._session_id)
-        self._connection.execute(statement, {"spec": spec, "variable_names": variable_names})
+        self._connection.execute(statement, {"spec": spec, "variable_names": variable_names, "about": about})
 
     def keep_earlier_spec(self, revision: int, spec: dict[str, Any]) -> None:
         self._connection.execute(

@@ -209,3 +209,17 @@ def test_only_the_pages_own_files_are_served(http):
         problem(http.get(f"/static/{name}"), 404)
     etag = http.get("/static/main.js").headers["etag"]
     assert http.get("/static/main.js", headers={"If-None-Match": etag}).status_code == 304
+
+
+def test_the_best_point_shows_outputs_and_limits_in_their_units(page, http):
+    units = {"power": "W", "gain": MARKUP}
+    session = Session.create(http, objective="power", constraints=["gain >= 26", "v <= 1"], units=units)
+    session.tell(session.ask()[0]["id"], outputs={"power": 1.5, "gain": 23.5, "v": [0.25, 0.5]})
+    visit(page, session)
+
+    expect(page.locator(".tile").first).to_contain_text("1.5 W")
+    expect(page.locator("#best table").nth(1).locator("tbody td")).to_have_text(
+        ["gain >= 26", f"23.5 {MARKUP}", "misses by 2.5", "v <= 1", "0.5", "0.5"]
+    )
+    expect(page.locator("#best table").nth(2)).to_contain_text("0.25 to 0.52 numbers")
+    expect(page.locator("#trials th")).to_contain_text(["power (W)", "x1", f"gain ({MARKUP})"])

@@ -131,7 +131,7 @@ export function drawProgress(element, run, isLog, zoom) {
   }
   const valueDots = (name, some, marker, share = 4) =>
     dots(name, some, onScale, marker, MOST_DOTS / share, (trial) => trial.value);
-  const failed = trials.filter((trial) => trial.value === null);
+  const failed = trials.filter((trial) => trial.failed !== null);
   const traces = [
     valueDots("trial", kinds.trial, {}, 1),
     valueDots("infeasible", kinds.infeasible, { symbol: "circle-open", color: colour("warn") }),
@@ -145,7 +145,9 @@ export function drawProgress(element, run, isLog, zoom) {
     },
     staircase(run, (trial) => (isLog ? Math.max(heightOf(trial), bottom) : heightOf(trial)), MOST_DOTS),
   ];
-  const title = origin === null ? "value" : "distance from the best value";
+  const unit = run.unitOf(run.objective);
+  const value = run.objective?.length < 40 ? asPlainLabel(run.objective + (unit && ` (${unit})`)) : "value";
+  const title = origin === null ? value : "distance from the best value";
   return draw(element, traces, {
     xaxis: evaluationsAxis(run, { title: { text: "evaluations" }, fixedrange: false, ...(zoom && { range: [...zoom] }) }),
     yaxis: axis({ type: isLog ? "log" : "linear", range, title: { text: title, standoff: 10 }, minorloglabels: "complete", nticks: 8 }),
@@ -160,7 +162,7 @@ export function drawProgress(element, run, isLog, zoom) {
 export function drawPath(element, run, index) {
   const { choices, log } = run.variable(index);
   const heightOf = choices ? (trial) => choices.indexOf(trial.x[index]) : (trial) => trial.x[index];
-  const [done, failed] = [false, true].map((wanted) => run.trials.filter(({ value }) => (value === null) === wanted));
+  const [done, failed] = [false, true].map((wanted) => run.trials.filter(({ failed }) => (failed !== null) === wanted));
   const traces = [
     dots("trial", done, heightOf, { size: 3.5 }, MOST_SMALL_DOTS),
     dots("failed", failed, heightOf, cross(), MOST_SMALL_DOTS / 5),

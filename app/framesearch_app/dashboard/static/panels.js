@@ -6,13 +6,18 @@ import { isOverdue } from "./verdict.js";
 
 const MOST_REASONS = 20;
 const MOST_VARIABLE_COLUMNS = 30;
+const MOST_OUTPUT_COLUMNS = 12;
 
 const exact = (value, digits) => h("span", { title: String(value) }, number(value, digits));
+const withUnit = (value, digits, unit) => [exact(value, digits), unit && h("span.unit", ` ${unit}`)];
+const shortened = (text) => (text.length > 80 ? `${text.slice(0, 79)}…` : text);
 
 export function describe({ session: { spec, revision, excluded, queued }, names }) {
   const constraints = spec.constraints.length ?? spec.constraints;
   const norms = { l1: "l1 norm of", linf: "largest size of", squares: "sum of the squared", max: "largest of" };
-  const objective = spec.norm ? `the ${norms[spec.norm]} ${spec.norm === "squares" ? "" : "the "}residuals` : "a value";
+  const formulas = spec.objective && shortened([spec.objective].flat().join(", "));
+  const residuals = formulas ?? (spec.norm === "squares" ? "residuals" : "the residuals");
+  const objective = spec.norm ? `the ${norms[spec.norm]} ${residuals}` : (formulas ?? "a value");
   return [
     `${spec.maximize ? "Maximizes" : "Minimizes"} ${objective}`,
     count(names.length, "variable"),
@@ -39,7 +44,7 @@ export function tiles(run) {
   const lastTold = run.recent(50).at(-1)?.toldAt;
   const pace = left ? `about ${duration(Math.ceil(left))} to the budget's end` : lastTold && `last one ${ago(lastTold, run.now)}`;
   return [
-    tile("Best value", exact(best?.value ?? null, 7), note(bestNote)),
+    tile("Best value", withUnit(best?.value ?? null, 7, best && run.unitOf(run.objective)), note(bestNote)),
     tile("Evaluations", [count(evaluations), budget], progressBar(run.session) ?? note("no budget"), note(added ? `and ${count(added)} imported` : null)),
     tile("Each takes", usual === null ? "–" : duration(usual), note(pace)),
     tile("Failed", count(failed), note(failed ? `${percent(failed / (evaluations + added))} of the results` : null)),
@@ -58,16 +63,40 @@ function secondsLeft(run) {
 export function bestPoint(run) {
   const { best, spec } = run.session;
   if (!best) return h("p.empty", "No trial has given a value.");
-  const rows = run.names.map((name, index) => [name, exact(best.x[index], 8), placeInBounds(run.variable(index), best.x[index])]);
-  const constraints = (run.bestOutputs?.constraints ?? []).map((value, index) => [
+  const rows = run.names.map((name, index) => [
+    name,
+    withUnit(best.x[index], 8, run.unitOf(name)),
+    placeInBounds(run.variable(index), best.x[index]),
+  ]);
+  const told = (spec.objective ? [] : (run.bestOutputs?.constraints ?? [])).map((value, index) => [
     spec.constraints[index] ?? `constraint_${index + 1}`,
     exact(value),
     value > 0 ? badge("bad", "violated") : h("span.muted", "satisfied"),
   ]);
+  const constraints = [...told, ...best.limits.map(limitRow)];
+  const outputs = Object.entries({ ...best.outputs, ...best.derived }).map(([name, value]) => [
+    name,
+    Array.isArray(value) ? listInBrief(value, run.unitOf(name)) : withUnit(value, 6, run.unitOf(name)),
+  ]);
   return [
     table(["Variable", ["Value", "number"], ["Bounds", "aside"]], rows),
-    constraints.length > 0 && table(["Constraint", ["Value", "number"], ["", "aside"]], constraints),
+    constraints.length > 0 && table(["Constraint", ["Value", "number"], [told.length ? "" : "Margin", "aside"]], constraints),
+    outputs.length > 0 && table(["Output", ["Value", "number"]], outputs),
   ];
+}
+
+function limitRow({ name, rule, value, margin, satisfied, unit }) {
+  return [
+    [name, name !== rule && h("div.muted", rule)],
+    withUnit(value, 6, unit),
+    satisfied ? h("span.muted", number(margin, 3)) : badge("bad", margin === null ? "violated" : `misses by ${number(-margin, 3)}`),
+  ];
+}
+
+function listInBrief(entries, unit) {
+  const numbers = entries.filter((entry) => entry !== null);
+  const [least, most] = [Math.min, Math.max].map((pick) => numbers.reduce((a, b) => pick(a, b), numbers[0]));
+  return [number(least, 4), " to ", withUnit(most, 4, unit), h("div.muted", count(entries.length, "number"))];
 }
 
 function placeInBounds({ lower = null, upper = null, choices }, value) {
@@ -114,7 +143,7 @@ export const TRIAL_ORDERS = {
     run.trials
       .filter((trial) => trial.value !== null && counts(trial))
       .sort((a, b) => b.feasible - a.feasible || run.sign * (a.value - b.value)),
-  Failed: (run) => run.trials.filter((trial) => trial.value === null).reverse(),
+  Failed: (run) => run.trials.filter((trial) => trial.failed !== null).reverse(),
 };
 
 function standing(run, trial) {
@@ -126,15 +155,19 @@ function standing(run, trial) {
 export function trialRows(run, trials) {
   if (!trials.length) return h("p.empty", "There are none to show.");
   const names = run.names.slice(0, MOST_VARIABLE_COLUMNS);
+  const outputs = [...run.outputNames].filter((name) => name !== run.objective).slice(0, MOST_OUTPUT_COLUMNS);
   const rows = trials.map((trial) => [
     trial.id,
-    trial.value === null ? h("span.badge.bad", { title: trial.failed }, "failed") : exact(trial.value, 8),
+    trial.failed === null ? exact(trial.value, 8) : h("span.badge.bad", { title: trial.failed }, "failed"),
     standing(run, trial),
     ...names.map((_, index) => exact(trial.x[index])),
+    ...outputs.map((name) => exact(Object.hasOwn(trial.outputs, name) ? trial.outputs[name] : null)),
     trial.askedAt === null ? h("span.muted", "imported") : (trial.worker ?? "–"),
     trial.askedAt === null || trial.toldAt === null ? "–" : duration(trial.toldAt - trial.askedAt),
   ]);
-  const headings = [["Trial", "number"], ["Value", "number"], ["", "plain"], ...names.map((name) => [name, "number"])];
+  const heading = (name) => [run.unitOf(name) ? `${name} (${run.unitOf(name)})` : name, "number"];
+  const value = run.outputNames.has(run.objective) ? heading(run.objective) : ["Value", "number"];
+  const headings = [["Trial", "number"], value, ["", "plain"], ...[...names, ...outputs].map(heading)];
   return [
     table([...headings, ["Worker", "aside"], ["Took", "number"]], rows),
     names.length < run.names.length && h("p.muted", `The first ${names.length} variables are shown. The CSV has all.`),

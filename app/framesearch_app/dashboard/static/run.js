@@ -9,6 +9,7 @@ export class Run {
   improvements = []; // The feasible trials that were each the best when they came.
   failures = new Map(); // By reason.
   bestOutputs = null;
+  outputNames = new Set();
   #byId = new Map();
   #evaluations = 0;
 
@@ -21,6 +22,7 @@ export class Run {
         id,
         x: results.x[row],
         value: results.value[row],
+        outputs: results.outputs[row] ?? {}, // Without the lists.
         feasible: results.feasible[row],
         failed: results.failed[row],
         kindOfFailure: results.kind_of_failure[row],
@@ -30,6 +32,7 @@ export class Run {
         askedAt: results.asked_at[row],
         toldAt: results.told_at[row],
       };
+      Object.keys(trial.outputs).forEach((name) => this.outputNames.add(name));
       if (this.#byId.has(id)) {
         // A late result has replaced a trial that was given up.
         Object.assign(this.#byId.get(id), trial);
@@ -61,6 +64,18 @@ export class Run {
   /** 1 if lower is better, and -1 if higher is. */
   get sign() {
     return this.session.spec.maximize ? -1 : 1;
+  }
+
+  /** The unit's label of a variable, an output or a formula, or "". */
+  unitOf(name) {
+    const units = this.session.spec.units ?? {};
+    return Object.hasOwn(units, name) ? units[name] : "";
+  }
+
+  /** The objective's formula, if one formula gives the value itself. */
+  get objective() {
+    const { objective, norm } = this.session.spec;
+    return typeof objective === "string" && !norm ? objective : null;
   }
 
   get evaluations() {

@@ -1,4 +1,4 @@
-"""Format version 2: the trials are the record, and they can be excluded, enqueued and judged under a revised spec."""
+"""Format version 2: the trials are the record, with named outputs, exclusions, a queue and revised specs."""
 
 import json
 import math
@@ -31,7 +31,8 @@ def upgrade() -> None:
     for name in "revision", "edition", "excluded", "unfit", "queued":
         op.add_column("sessions", sa.Column(name, sa.BigInteger, nullable=False, server_default="0"))
     op.add_column("sessions", sa.Column("residual_count", sa.BigInteger))
-    op.add_column("sessions", sa.Column("fault", sa.Text))
+    for name in "fault", "output_shapes", "about":
+        op.add_column("sessions", sa.Column(name, sa.Text))
     op.add_column("snapshots", sa.Column("made_by", sa.Text, nullable=False, server_default=""))
     op.add_column("snapshots", sa.Column("checksum", sa.BigInteger, nullable=False, server_default="0"))
     op.create_table(
@@ -68,8 +69,12 @@ def _extend_trials(connection: sa.Connection) -> None:
             sa.Column("unfit", sa.Text),
             sa.Column("value_of", sa.Text),
             sa.Column("enqueued_as", sa.Text),
+            sa.Column("told_as_failed", sa.Boolean, nullable=False, server_default=sa.false()),
+            sa.Column("residual_count", sa.BigInteger),
         ):
             table.add_column(column, insert_before="x" if is_sqlite else None)
+    op.add_column("trials", sa.Column("outputs", sa.LargeBinary))
+    op.execute("UPDATE trials SET residual_count = length(residuals) / 8 WHERE residuals IS NOT NULL")
     if last_id is not None:  # It may have been a deleted session's, and must not be given out again.
         op.execute("DELETE FROM sqlite_sequence WHERE name = 'trials'")
         connection.execute(sa.text("INSERT INTO sqlite_sequence VALUES ('trials', :id)"), {"id": last_id})
@@ -92,7 +97,7 @@ def _describe_results(
     if norm := spec.get("norm"):
         bare = "session_id = :session AND value IS NOT NULL AND residuals IS NULL"
         run(f"UPDATE trials SET value_of = :norm WHERE {bare}", norm=norm)
-        count = "SELECT length(residuals) / 8 FROM trials WHERE session_id = :session AND residuals IS NOT NULL LIMIT 1"
+        count = "SELECT max(residual_count) FROM trials WHERE session_id = :session"
         run(f"UPDATE sessions SET residual_count = ({count}) WHERE id = :session")
 
 

@@ -1,0 +1,41 @@
+"""What follows from a spec's formulas for the people and programs who read a session. None of it is a trial's own."""
+
+from dataclasses import replace
+from typing import Any
+
+from framesearch_app.errors import InvalidError
+from framesearch_app.records import Coordinate, ShownTrial, TrialRecord
+from framesearch_app.service.judging import Judge, suits_formulas
+from framesearch_engine import Optimizer
+from framesearch_engine.results import limits_at
+from framesearch_engine.spec import Spec
+
+
+def about(spec: Spec) -> dict[str, Any]:
+    """What a worker has to know of a spec that it cannot parse."""
+    goal = spec.goal
+    formulas = {"outputs": spec.output_names, "lists": goal.lists(spec.norm is not None), "derived": goal.placeholders}
+    return {"formulas": formulas if spec.takes_outputs or spec.derived else None, "notes": spec.notes}
+
+
+def check_some_point_is_allowed(spec: Spec) -> None:
+    if spec.goal.known_limits and (failure := Optimizer(**spec.to_json()).failure):
+        raise InvalidError(failure, "constraints")
+
+
+def derived_at(spec: Spec, x: list[Coordinate]) -> dict[str, float | None]:
+    return spec.derived_at(x) if spec.derived and suits_formulas(spec, x) else {}
+
+
+def limits_of(spec: Spec, trial: TrialRecord) -> list[dict[str, Any]]:
+    """In the user's own units."""
+    outputs: Any = trial.outputs or {}
+    return limits_at(spec, trial.x, outputs) if spec.takes_outputs and suits_formulas(spec, trial.x) else []
+
+
+def shown(spec: Spec, trial: TrialRecord) -> ShownTrial:
+    derived = derived_at(spec, trial.x)
+    if spec.takes_outputs and trial.outputs is not None:
+        values: Any = [limit["value"] for limit in limits_of(spec, trial)]
+        trial = replace(trial, residuals=Judge(spec, None).residuals_of(trial), constraints=values or None)
+    return ShownTrial(trial, spec.variable_names, derived)
