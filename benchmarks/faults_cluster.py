@@ -89,7 +89,7 @@ def _environment(**settings: str) -> dict[str, str]:
 
 
 def _kill(process: subprocess.Popen | None) -> None:
-    if process:
+    if process and process.returncode is None:
         process.kill()
         process.communicate()
 

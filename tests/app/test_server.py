@@ -84,7 +84,7 @@ def test_sigterm_answers_waiting_asks_and_leaves_one_file_and_a_log_without_the_
         eventually(lambda: metric(http, "waiting_asks") == 1)
         server.stop()
 
-    assert strict(waiting.result()) == {"status": "running", "trials": []}
+    assert strict(waiting.result()) == {"status": "running", "revision": 0, "trials": []}
     assert server.process.returncode == 0
     assert not Path(f"{server.db}-wal").exists()
     assert "session wing created" in server.output

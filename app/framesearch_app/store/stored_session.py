@@ -139,7 +139,7 @@ class StoredSession:
         query = select(trials.c.position, trials.c.residual_count).where(
             trials.c.session_id == self.id, trials.c.residual_count.is_not(None), ~trials.c.excluded
         )
-        return dict(self._connection.execute(query).tuples().all())
+        return {position: count for position, count in self._connection.execute(query)}  # noqa: C416
 
     def results_at(
         self, points: Sequence[list[Coordinate]], values: Sequence[float | None] = ()

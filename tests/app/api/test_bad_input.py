@@ -24,7 +24,7 @@ def session(either_http):
         ("ask?count=many", {}, "count", "an integer"),
         ("tell", {}, "results", "is missing"),
         ("tell", {"results": [{"value": 1}]}, "results[0].id", "is missing"),
-        ("tell", {"results": [{"id": "ID"}]}, "results[0].value", "give value, residuals, or failed"),
+        ("tell", {"results": [{"id": "ID"}]}, "results[0].value", "give value, residuals, outputs, or failed"),
         ("tell", {"results": [{"id": "ID", "vaule": 1}]}, "results[0].vaule", "did you mean 'value'"),
         ("tell", {"results": [{"id": "ID", "value": "inf"}]}, "results[0].value", "is not a number"),
         ("tell", {"results": [{"id": "ID", "value": True}]}, "results[0].value", "is not a number"),

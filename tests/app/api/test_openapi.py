@@ -60,7 +60,8 @@ def test_every_example_of_a_request_is_accepted(document, serving):
             strict(http.request(verb, path, json=body))
     for _, _, body in examples("tell"):
         (result,) = body["results"]
-        session = Session.create(http, **({"norm": "l1", "constraints": 1} if "residuals" in result else {}))
+        spec = {"norm": "l1", "constraints": 1} if "residuals" in result else {}
+        session = Session.create(http, **({"objective": "mass"} if "outputs" in result else spec))
         result["id"] = session.ask()[0]["id"]
         assert strict(session.post("tell", body))["evaluations"] == 1
 

@@ -85,7 +85,11 @@ def test_a_stopped_session_gives_no_trials_but_still_takes_results(http):
 
     assert session.update(stopped=True)["stop_reason"] == "stopped"
 
-    assert strict(session.post("ask", {"worker": "a", "wait": 100})) == {"status": "finished", "trials": []}
+    assert strict(session.post("ask", {"worker": "a", "wait": 100})) == {
+        "status": "finished",
+        "revision": 0,
+        "trials": [],
+    }
     assert session.tell(trial["id"], value=5.0)["best"]["value"] == 5.0
     assert session.update(stopped=False)["status"] == "running"
 

@@ -153,7 +153,7 @@ class AnyMix(RuleBasedStateMachine):
     @invariant()
     def the_service_agrees_with_the_model(self):
         session, rows = self.run(self.service.session("mix")), self.rows
-        stored, _ = self.service.read.trials(session, None, 0, 1000)
+        stored = [shown.trial for shown in self.service.read.trials(session, None, 0, 1000)[0]]
         assert {
             each.id: (each.x, each.value, each.stage == "open", each.excluded, not each.unfit) for each in stored
         } == {id: (row.x, row.value, row.is_open, row.excluded, self.fits(row.x)) for id, row in rows.items()}

@@ -121,7 +121,7 @@ def test_a_wait_ends_with_no_trial_when_its_time_is_up(one_trial):
     one_trial.ask()
     started = time.monotonic()
 
-    assert strict(one_trial.post("ask", {"wait": 0.3})) == {"status": "running", "trials": []}
+    assert strict(one_trial.post("ask", {"wait": 0.3})) == {"status": "running", "revision": 0, "trials": []}
     assert time.monotonic() - started >= 0.3
 
 

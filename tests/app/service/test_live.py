@@ -58,7 +58,7 @@ def test_a_slow_step_holds_up_neither_other_sessions_nor_its_own_readers(serving
     http = serving(db)
     slow = Session.create(http, name="slow")
     (trial,) = slow.ask(worker="a")
-    entered, may_go_on, tell = threading.Event(), threading.Event(), Optimizer.tell
+    entered, may_go_on, tell = threading.Event(), threading.Event(), Optimizer.take
 
     def slow_tell(self, *arguments, **keywords):
         if self.spec.name == "slow":
@@ -66,7 +66,7 @@ def test_a_slow_step_holds_up_neither_other_sessions_nor_its_own_readers(serving
             assert may_go_on.wait(100)
         return tell(self, *arguments, **keywords)
 
-    monkeypatch.setattr(Optimizer, "tell", slow_tell)
+    monkeypatch.setattr(Optimizer, "take", slow_tell)
     with ThreadPoolExecutor(1) as threads:
         told = threads.submit(slow.tell, trial["id"], value=1.0)
         assert entered.wait(100)
