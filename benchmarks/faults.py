@@ -7,6 +7,7 @@ happens after how many results, and each process's faults. The timing is the mac
 """
 
 import argparse
+import io
 import random
 import sys
 import tempfile
@@ -57,7 +58,7 @@ class Operator:
                 _wait_for_results(session, session.state().evaluations + 3 * len(cluster.workers))
                 export = cluster.restore()
                 before = {row.value for row in session.trials()}
-                session.import_csv(export)
+                session.import_csv(io.BytesIO(export))
                 self.imported |= {row.value for row in session.trials()} - before
 
 

@@ -47,8 +47,9 @@ class Repeats:
         return len(self.asked) + len(self.added) >= space.size
 
     def new_point_near(self, space: Space, point: Vector) -> Vector:
+        far_out = np.maximum(1, 1e-12 * np.abs(point))  # Where a unit is lost in the digits of a point.
         for radius in np.geomspace(1e-3, 1e3, 60):
-            candidate = space.snap(point + radius * self.random.uniform(-1, 1, space.dimension))
+            candidate = space.snap(point + radius * far_out * self.random.uniform(-1, 1, space.dimension))
             if self.recall(space.decode(candidate)) is None:
                 return candidate
         if isinstance(space.size, int):
