@@ -3,7 +3,7 @@
 from .client import Client
 from .errors import BlackBoxError, ClientError, EvaluationError, RequestError, UnreachableError
 from .programs.command import Command
-from .records import Best, Receipt, SessionState, Tally, Trial, TrialRecord
+from .records import Best, Receipt, Rehearsal, SessionState, Tally, Trial, TrialRecord
 from .session import Session
 
 __all__ = [
@@ -14,6 +14,7 @@ __all__ = [
     "Command",
     "EvaluationError",
     "Receipt",
+    "Rehearsal",
     "RequestError",
     "Session",
     "SessionState",

@@ -1,8 +1,8 @@
 """What a worker needs to know of a problem, and what it makes of one evaluation."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from framesearch_formats.numbers import split_row
@@ -12,8 +12,12 @@ from framesearch_formats.wording import counted
 from .errors import EvaluationError
 
 Value = float | int | str
-_LONGEST_REASON = 1500
+Outputs = dict[str, float | list[float]]
+_LONGEST_REASON = 1900  # The server keeps 2,000 characters.
 LONGEST_GRACE_SECONDS = 2.0
+# How many results in a row may have one fault, before any has worked: if it looks like a slip, and if it may be the
+# points' own, as when a measure fails near the start.
+FEW_TRIES, MANY_TRIES = 3, 10
 
 
 @dataclass(frozen=True)
@@ -22,18 +26,39 @@ class Problem:
     variables: tuple[str, ...]
     constraints: tuple[str, ...] = ()
     has_residuals: bool = False
+    outputs: tuple[str, ...] | None = None  # Those that the formulas need. None for a spec with no objective.
+    lists: tuple[str, ...] = ()  # The outputs that stand where a list is expected.
+    derived: tuple[str, ...] = ()  # The formulas that are placeholders.
+    choices: tuple[tuple[str, tuple[Value, ...]], ...] = ()  # Of each variable that takes only listed values.
+    formulas: tuple[tuple[str, str], ...] = ()  # All the derived ones, by name.
+
+    @property
+    def formula_names(self) -> list[str]:
+        return [name for name, _ in self.formulas]
 
     @classmethod
-    def from_spec(cls, name: str, spec: Mapping[str, Any]) -> Self:
-        """From a spec that the server, or the engine, has checked."""
-        if spec.get("variables"):
-            variables = tuple(variable["name"] for variable in spec["variables"])
+    def from_spec(cls, name: str, spec: Mapping[str, Any], formulas: Mapping[str, Any] | None = None) -> Self:
+        """From a spec that the server, or the engine, has checked, and its session's `formulas`."""
+        tables = spec.get("variables") or ()
+        if tables:
+            variables = tuple(variable["name"] for variable in tables)
         else:
             variables = numbered("x", len(spec.get("x0") or spec.get("lower") or spec["upper"]))
-        constraints = spec.get("constraints") or ()
-        if isinstance(constraints, int):
-            constraints = numbered("constraint_", constraints)
-        return cls(name, variables, tuple(constraints), has_residuals=spec.get("norm") is not None)
+        takes_outputs = spec.get("objective") is not None
+        constraints = () if takes_outputs else spec.get("constraints") or ()
+        formulas = formulas or {"derived": spec.get("derived") or ()}
+        listed = ((table["name"], table.get("choices") or table.get("values")) for table in tables)
+        return cls(
+            name,
+            variables,
+            numbered("constraint_", constraints) if isinstance(constraints, int) else tuple(constraints),
+            has_residuals=spec.get("norm") is not None,
+            outputs=tuple(formulas.get("outputs") or ()) if takes_outputs else None,
+            lists=tuple(formulas.get("lists") or ()),
+            derived=tuple(formulas.get("derived") or ()),
+            choices=tuple((variable, tuple(values)) for variable, values in listed if values),
+            formulas=tuple((spec.get("derived") or {}).items()),
+        )
 
 
 @dataclass(frozen=True)
@@ -50,6 +75,11 @@ class Evaluation:
     seconds: float = 0.0
     # A signal that the worker gets within so many seconds may have ended this early. None if none can have.
     grace: float | None = None
+    fault: str | None = None  # Why the formulas fail a `result` that has only outputs.
+    tries: int | None = None  # For a failure that may be a mistake in the spec or the black box.
+    command: tuple[str, ...] = ()
+    account: tuple[str, ...] = ()  # What was read, and from where.
+    doubts: tuple[str, ...] = ()  # Why that may not be what the user means.
 
     @classmethod
     def failure(cls, reason: str, *, crashed: bool = True) -> Self:
@@ -58,39 +88,35 @@ class Evaluation:
     @classmethod
     def of_numbers(cls, problem: Problem, objective: list[float], constraints: list[float]) -> Self:
         """`objective` holds the value alone, or the residuals."""
-        parts = {"a residual" if problem.has_residuals else "the value": objective, "a constraint": constraints}
-        for kind, numbers in parts.items():
-            for number in numbers:
-                if not math.isfinite(number):
-                    return cls.failure(f"{kind} is {number}", crashed=False)
+        numbers = objective + constraints
+        if (at := next((at for at, number in enumerate(numbers) if not math.isfinite(number)), None)) is not None:
+            kind = "a constraint" if at >= len(objective) else "a residual" if problem.has_residuals else "the value"
+            failure = cls.failure(f"{kind} is {numbers[at]}", crashed=False)
+            if kind != "a residual" or not any(map(math.isfinite, objective)):
+                return failure
+            # One gap among good numbers is as often in the user's data as in the simulation.
+            reason = f"{failure.reason}: number {at + 1} of {len(objective)}, counting from 1"
+            return replace(cls.failure(reason, crashed=False), tries=MANY_TRIES)
         result: dict[str, Any] = {"residuals": objective} if problem.has_residuals else {"value": objective[0]}
         return cls(result | {"constraints": constraints} if constraints else result)
 
     @classmethod
-    def of_returned(cls, problem: Problem, returned: Any) -> Self:
-        """From what a Python function returned: `(value, constraints)`, a mapping, or all its numbers in a row."""
-        if returned is None:
-            return cls.failure("the function returned None", crashed=False)
-        if isinstance(returned, Mapping):
-            if "failed" in returned:
-                return cls.failure(str(returned["failed"]), crashed=False)
-            if "value" not in returned and "residuals" not in returned:
-                raise EvaluationError("the function returned a mapping with neither 'value' nor 'residuals'")
-            returned = returned.get("residuals", returned.get("value")), returned.get("constraints", ())
-        if isinstance(returned, tuple | list) and len(returned) == 2 and problem.constraints:
-            constraints = floats(_in_order(returned[1], problem.constraints))
-            if returned[0] is not None and len(constraints) != len(problem.constraints):
-                raise EvaluationError(
-                    f"the function returned {counted(len(constraints), 'constraint')}, "
-                    f"but the spec declares {len(problem.constraints)}"
-                )
-            returned = returned[0], constraints
-        return cls.of_row(problem, floats(returned), "the function returned")
+    def of_outputs(cls, outputs: Outputs, needed: Sequence[str]) -> Self:
+        """The server judges them. But a black box that gives no number at all has plainly failed."""
+        outcome = cls({"outputs": {}}).with_outputs(outputs)
+        if needed and all(outcome.result["outputs"].get(name, 0) is None for name in needed):
+            return replace(outcome, fault=f"the output {needed[0]!r} has no finite value")
+        return outcome
+
+    def with_outputs(self, outputs: Outputs) -> Self:
+        written = {name: _as_json(value) for name, value in outputs.items()}
+        return replace(self, result=self.result | {"outputs": written}) if written else self
 
     @classmethod
     def of_row(cls, problem: Problem, numbers: list[float], source: str) -> Self:
         """From the objective or the residuals, followed by the constraints."""
-        if numbers and not math.isfinite(numbers[0]):  # A lone NaN needs no constraints after it.
+        residuals = numbers[: max(len(numbers) - len(problem.constraints), 0)] if problem.has_residuals else []
+        if numbers and not any(map(math.isfinite, numbers[:1] + residuals)):  # A lone NaN needs no constraints.
             return cls.of_numbers(problem, numbers[:1], [])
         if (parts := split_row(numbers, len(problem.constraints), problem.has_residuals)) is None:
             raise EvaluationError(f"{source} {counted(len(numbers), 'number')}, but {_declared(problem, numbers)}")
@@ -102,37 +128,22 @@ class Evaluation:
 
     @property
     def reason(self) -> str | None:
-        return self.result.get("failed")
+        return self.result.get("failed") or self.fault
 
 
-def floats(returned: Any) -> list[float]:
-    """The numbers in a number, a sequence or an array, in order. None stands for NaN."""
-    if returned is None:
-        return [math.nan]
-    if hasattr(returned, "tolist"):
-        returned = returned.tolist()
-    try:
-        if isinstance(returned, str | bytes | Mapping | set | bool):
-            raise TypeError
-        if isinstance(returned, Iterable):
-            return [number for entry in returned for number in floats(entry)]
-        return [float(returned)]
-    except OverflowError:
-        return [math.inf]
-    except (TypeError, ValueError):
-        raise EvaluationError(f"a result must be made of numbers, not {returned!r:.80}") from None
+def is_output_name(name: object) -> bool:
+    """As the server takes it."""
+    return isinstance(name, str) and 0 < len(name) <= 100 and name.isprintable() and name == name.strip()
 
 
 def numbered(prefix: str, count: int) -> tuple[str, ...]:
     return tuple(f"{prefix}{number}" for number in range(1, count + 1))
 
 
-def _in_order(constraints: Any, names: Sequence[str]) -> Any:
-    if not isinstance(constraints, Mapping):
-        return constraints
-    if set(constraints) != set(names):
-        raise EvaluationError(f"the function returned the constraints {list(constraints)}, not {list(names)}")
-    return [constraints[name] for name in names]
+def _as_json(value: float | list[float]) -> Any:
+    if isinstance(value, list):
+        return list(map(_as_json, value))
+    return value if math.isfinite(value) else None
 
 
 def _declared(problem: Problem, numbers: list[float]) -> str:

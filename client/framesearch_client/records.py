@@ -4,6 +4,7 @@ import copy
 import hashlib
 from collections.abc import Mapping
 from dataclasses import MISSING, asdict, dataclass, field, fields
+from pathlib import Path
 from typing import Any, Self
 
 
@@ -13,7 +14,11 @@ class _Record:
     def _from_json(cls, answer: Mapping[str, Any]) -> Self:
         """Fields that a newer server adds are left out, and those that an older one lacks have their defaults."""
         known = (each for each in fields(cls) if each.name in answer or each.default is each.default_factory is MISSING)
-        values = {each.name: answer.get(each.name) for each in known}
+        values = {
+            each.name: each.default_factory() if value is None and each.default_factory is not MISSING else value
+            for each in known
+            for value in [answer.get(each.name)]
+        }
         if values.get("best"):
             values["best"] = Best._from_json(answer["best"])
         return cls(**values)
@@ -26,6 +31,7 @@ class Trial(_Record):
     id: int
     x: list[Any]
     params: dict[str, Any]
+    derived: dict[str, Any] = field(default_factory=dict, kw_only=True)  # The spec's derived formulas, by name.
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,9 @@ class Best(Trial):
 
     value: float
     feasible: bool
+    outputs: dict[str, Any] = field(default_factory=dict)
+    # Each has `name`, `rule`, `value`, `lower`, `upper`, `margin`, `satisfied` and `unit`.
+    limits: list[dict[str, Any]] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -53,6 +62,7 @@ class TrialRecord(Trial):
     told_at: str | None
     excluded: bool = False
     unfit: str | None = None
+    outputs: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -65,6 +75,7 @@ class Receipt(_Record):
     already_told: list[int]
     added: list[int] = field(default_factory=list)  # Ids told with another `x` than their trial's.
     unfit: list[dict[str, Any]] = field(default_factory=list)  # Stored, but at odds with the spec: `id` and `reason`.
+    failed: list[dict[str, Any]] = field(default_factory=list)  # Failed by the formulas: `id` and `reason`.
 
 
 @dataclass(frozen=True)
@@ -87,6 +98,8 @@ class SessionState(_Record):
     excluded: int = 0
     unfit: int = 0
     fault: str | None = None  # Why its optimizer cannot be rebuilt.
+    formulas: dict[str, list[str]] | None = None  # The `outputs` needed, the `lists` among them, and the `derived`.
+    notes: list[str] = field(default_factory=list)  # What looks like a mistake in the spec.
 
     @classmethod
     def _from_json(cls, answer: Mapping[str, Any]) -> Self:
@@ -106,6 +119,22 @@ class Tally:
     taken: int
     skipped: int
     state: SessionState
+    notes: list[str] = field(default_factory=list)  # What an import passed over.
+
+
+@dataclass(frozen=True)
+class Rehearsal:
+    """One run of a `Command` outside any session. The lists from `inputs` on are lines for a person to read."""
+
+    params: dict[str, Any]
+    folder: Path | None
+    command: list[str]  # Empty if nothing was run.
+    env: dict[str, str]
+    stdin: Path | None
+    inputs: list[str]  # The lines of the templates that were filled in.
+    account: list[str]  # What was read, and from where.
+    doubts: list[str]
+    result: dict[str, Any]  # As `on_result` gets it.
 
 
 def session_key(state: SessionState) -> str:

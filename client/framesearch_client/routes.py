@@ -40,12 +40,12 @@ class Routes:
     def delete(self) -> None:
         self.connection.call("DELETE", self._path())
 
-    def ask(self, ask: Json) -> tuple[str, list[Trial]]:
-        """The session's status, and the trials."""
+    def ask(self, ask: Json) -> tuple[Json, list[Trial]]:
+        """The whole answer, and its trials."""
         wait = ask.get("wait")
         seconds = min(wait, 3600) if isinstance(wait, int | float) and wait > 0 else 0
         answer = self.connection.call("POST", self._path("/ask"), ask, wait=seconds)
-        return answer["status"], _trials(answer)
+        return answer, _trials(answer)
 
     def tell(self, results: Sequence[Json], ask: Json | None = None) -> tuple[Receipt, list[Trial]]:
         body = {"results": results, "ask": ask} if ask else {"results": results}
@@ -105,7 +105,8 @@ def read_pages(connection: Connection, path: str, field: str, query: Json | None
 def tally(answer: Json, taken: str) -> Tally:
     """From a session's document that also has the counts `skipped` and, under the name in `taken`, the other."""
     session = dict(answer)
-    return Tally(session.pop(taken), session.pop("skipped"), SessionState._from_json(session))
+    counts, notes = (session.pop(taken), session.pop("skipped")), session.pop("import_notes", None) or []
+    return Tally(*counts, SessionState._from_json(session), notes)
 
 
 def _trials(answer: Json) -> list[Trial]:

@@ -14,6 +14,7 @@ from typing import IO, Any, Self
 
 from framesearch_formats.worker_terms import LEASE_SECONDS
 
+from .connection import log
 from .errors import ClientError
 from .problem import Evaluation
 from .records import Receipt, SessionState, Tally, Trial, TrialRecord
@@ -57,15 +58,16 @@ class Session:
     ) -> SessionState:
         """Evaluates `f(x)` until the session finishes, and returns its final state.
 
-        `f` is a `Command`, or a function that returns the value or the residuals, or `(value, constraints)`. If it
-        raises, or returns None or NaN, the trial fails and the run goes on. `workers` evaluations run at once, in
-        threads or in the `executor`: by default one, or as many as the executor runs. None starts after `max_time`
-        seconds. `name` is the worker's name, and `lease` the seconds after which a dead worker's trials go to others.
+        `f` is a `Command`, or a function that returns a mapping of named outputs; for a spec with no `objective`, the
+        value or the residuals, or `(value, constraints)`. If it raises, or returns None or NaN, the trial fails and
+        the run goes on. `workers` evaluations run at once, in threads or in the `executor`: by default one, or as many
+        as the executor runs. None starts after `max_time` seconds. `name` is the worker's name, and `lease` the
+        seconds after which a dead worker's trials go to others.
         `outage` is how many seconds to wait for an `f` that has begun to fail everywhere, as with a lost licence.
 
         `on_result(trial, result)` is called, in any thread, for each result that the server has taken. `result` has
-        `value` or `residuals`, and `constraints`; or `failed`. With `retry_start`, a start that failed is evaluated
-        again if nothing has succeeded since.
+        `outputs`, or `value` or `residuals` and `constraints`; and `failed` if it did. With `retry_start`, a start
+        that failed is evaluated again if nothing has succeeded since.
 
         Raises BlackBoxError if `f` fails at every point, or at one that is known to work.
         """
@@ -76,7 +78,7 @@ class Session:
 
         def note(trial: Trial, outcome: Evaluation) -> None:
             if on_result:
-                on_result(trial, dict(outcome.result))
+                on_result(trial, outcome.result | ({"failed": outcome.reason} if outcome.reason else {}))
 
         worker = Worker(
             self._routes,
@@ -105,15 +107,16 @@ class Session:
         constraints: Any = None,
         *,
         residuals: Any = None,
+        outputs: Mapping[str, Any] | None = None,
         failed: str | None = None,
         x: Sequence[Any] | None = None,
     ) -> Receipt:
-        """Records a trial's value or residuals, or why it `failed`. None, NaN and the infinities also mean failed.
+        """Records a trial's `outputs`, value or residuals, or why it `failed`. A value of None or NaN has failed.
 
         With the trial's `x`, the result stays at that point even if a restored database has given the id to another.
         """
         trial = {"id": id} if x is None else {"id": id, "x": x}
-        return self._routes.tell([trial | _result(value, constraints, residuals, failed)])[0]
+        return self._routes.tell([trial | _result(value, constraints, residuals, outputs, failed)])[0]
 
     def add(
         self,
@@ -122,10 +125,11 @@ class Session:
         constraints: Any = None,
         *,
         residuals: Any = None,
+        outputs: Mapping[str, Any] | None = None,
         failed: str | None = None,
     ) -> SessionState:
         """Records a result that was not asked for. It can become the best, and it costs none of the budget."""
-        return self._routes.add([_point(x) | _result(value, constraints, residuals, failed)])
+        return self._routes.add([_point(x) | _result(value, constraints, residuals, outputs, failed)])
 
     def exclude(self, id: int) -> TrialRecord:
         """Strikes out a trial's result. It stays in the history, but is never the best, and the search forgets it."""
@@ -154,7 +158,10 @@ class Session:
             spec["variables"] = None
         if fields.get("method", spec["method"]) != spec["method"]:
             spec["options"] = None
-        return self._routes.revise(spec | fields)
+        state = self._routes.revise(spec | fields)
+        for note in state.notes:
+            log.warning("%s", note)
+        return state
 
     def import_csv(self, file: File) -> Tally:
         """Adds the results in a CSV file, which is a path or a binary stream. Those that it has are skipped."""
@@ -225,7 +232,9 @@ def _binary(stream: IO[bytes]) -> IO[bytes]:
     return stream
 
 
-def _result(value: Any, constraints: Any, residuals: Any, failed: str | None) -> dict[str, Any]:
-    given = {"value": value, "residuals": residuals, "constraints": constraints, "failed": failed}
+def _result(value: Any, constraints: Any, residuals: Any, outputs: Any, failed: str | None) -> dict[str, Any]:
+    if isinstance(value, Mapping) and outputs is None:  # As `Optimizer.tell` takes them.
+        value, outputs = None, value
+    given = {"value": value, "residuals": residuals, "constraints": constraints, "outputs": outputs, "failed": failed}
     result = {field: entry for field, entry in given.items() if entry is not None}
     return result if result.keys() - {"constraints"} else {"value": None}

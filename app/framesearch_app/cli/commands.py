@@ -106,6 +106,23 @@ def run(
 
 
 @app.command()
+def check(
+    spec: SpecPath,
+    as_json: AsJson = False,
+    read: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Read a folder that was kept, and run nothing.")
+    ] = None,
+) -> None:
+    """Run a spec file's start once, and show what is read from it.
+
+    It needs no session, and keeps the run's folder.
+    """
+    from .checking import check_spec
+
+    check_spec(spec, as_json, read)
+
+
+@app.command()
 def serve(
     host: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Any but loopback needs a token.  [default: 127.0.0.1]")
@@ -201,7 +218,7 @@ def export(
 @app.command("import")
 def import_results(
     name: Name,
-    file: Annotated[Path, typer.Argument(metavar="FILE.csv", help="A column for each variable, and `value`.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE.csv", help="A column for each variable and output.")],
     db: Db = None,
     server: Server = None,
 ) -> None:
@@ -214,6 +231,8 @@ def import_results(
         tally = session.import_csv(io.BytesIO(data))
     skipped = f", and skipped {counted(tally.skipped, 'row')}" if tally.skipped else ""
     print(f"Imported {counted(tally.taken, 'result')} into {name}{skipped}.")
+    for note in tally.notes:
+        print(f"Note: {file}: {note}", file=sys.stderr)
     print(report.best_point(tally.state))
 
 

@@ -20,8 +20,16 @@ from .nomad_entries import Entry, read_entries
 _ARRAYS = ("X0", "LOWER_BOUND", "UPPER_BOUND", "BB_INPUT_TYPE", "GRANULARITY", "FIXED_VARIABLE")
 _SINGLE = (
     *("DIMENSION", "BB_EXE", "BB_OUTPUT_TYPE", "BB_REDIRECTION"),
-    *("MAX_BB_EVAL", "MAX_EVAL", "MAX_TIME", "F_TARGET", "SEED"),
+    *("MAX_BB_EVAL", "MAX_EVAL", "MAX_SIM_BB_EVAL", "LH_EVAL", "MAX_BLOCK_EVAL", "BB_MAX_BLOCK_SIZE"),
+    *("MAX_TIME", "F_TARGET", "STOP_IF_FEASIBLE", "SEED"),
 )
+# These end a run by the state of NOMAD's own method.
+_OTHER_STOPS = (
+    *("MAX_ITERATIONS", "MAX_CONSECUTIVE_FAILED_ITERATIONS", "MIN_MESH_SIZE", "MIN_FRAME_SIZE", "MIN_POLL_SIZE"),
+    *("STOP_IF_PHASE_ONE_SOLUTION", "STAT_SUM_TARGET", "L_CURVE_TARGET", "MAX_CACHE_MEMORY"),
+)
+_ANY_VALUE = 1e300  # As a target, which only a feasible point can reach.
+_EQUALITY = "EQPB"
 # Switched on, these change what the black box is given or what is optimized, so ignoring them would mislead.
 _CANNOT_HONOUR = (
     *("BB_INPUT_INCLUDE_SEED", "BB_INPUT_INCLUDE_TAG", "NEIGHBORS_EXE"),
@@ -39,6 +47,7 @@ class Translation:
     blackbox: dict[str, Any]
     max_time: float | None
     notices: list[str]
+    starts: list[dict[str, float]]  # If there are several.
 
 
 def recognizes(text: str) -> bool:
@@ -62,6 +71,7 @@ class _ParameterFile:
     def __init__(self, text: str, folder: Path) -> None:
         self._folder = folder
         self._notices: list[str] = []
+        self._further_starts: list[dict[int, float]] = []
         self._entries: dict[str, list[Entry]] = defaultdict(list)
         for entry in read_entries(text):
             self._entries[entry.name].append(entry)
@@ -75,21 +85,51 @@ class _ParameterFile:
         if (redirection := self._single("BB_REDIRECTION")) and not redirection.boolean():
             blackbox["output_file"] = f"{NOMAD_INPUT_FILE}.output"
         spec: dict[str, Any] = {"variables": self._variables()}
-        if budgets := [limit for name in ("MAX_BB_EVAL", "MAX_EVAL") if (limit := self._limit(name))]:
-            spec["max_evals"] = min(budgets)
-        if target := self._single("F_TARGET"):
-            spec["target"] = target.number(target.word())
+        if _EQUALITY in blackbox["outputs"]:
+            blackbox["outputs"], spec["constraints"] = _as_formulas(blackbox["outputs"])
+            spec["objective"] = "f"
+        spec |= self._stopping()
         seed = entry.integer(least=-1) if (entry := self._single("SEED")) else 0
         if seed >= 0:
             spec["seed"] = seed
-        return Translation(spec, blackbox, self._limit("MAX_TIME"), self._notices)
+        return Translation(spec, blackbox, self._limit("MAX_TIME"), self._notices, self._starts(spec))
+
+    def _stopping(self) -> dict[str, Any]:
+        budgets = [self._limit(name) for name in ("MAX_BB_EVAL", "MAX_EVAL", "MAX_SIM_BB_EVAL")]
+        if (samples := self._single("LH_EVAL")) and samples.integer(least=0):
+            budgets.append(samples.integer(least=0))
+            self._notices.append("LH_EVAL is taken as the budget, which is spent on optimizing and not on sampling.")
+        size = self._limit("BB_MAX_BLOCK_SIZE") or 1
+        if size > 1:
+            self._notices.append("BB_MAX_BLOCK_SIZE: the program gets one point at a time. Use --workers for more.")
+        if blocks := self._limit("MAX_BLOCK_EVAL"):
+            budgets.append(blocks * size)
+        stopping: dict[str, Any] = {"target": None}
+        if any(budgets):
+            stopping["max_evals"] = min(filter(None, budgets))
+        if target := self._single("F_TARGET"):
+            stopping["target"] = target.number(target.word())
+        if (feasible := self._single("STOP_IF_FEASIBLE")) and feasible.boolean():
+            stopping["target"] = _ANY_VALUE
+        if others := [name for name in _OTHER_STOPS if self._entries.get(name)]:
+            end = "its budget is spent" if any(budgets) else "is stopped. Set MAX_BB_EVAL for a budget"
+            self._notices.append(f"{', '.join(others)} cannot stop this run. It goes on until it converges or {end}.")
+        return stopping
+
+    def _starts(self, spec: dict[str, Any]) -> list[dict[str, float]]:
+        """Fixed variables are left out, since they are the same in all."""
+        variables = spec["variables"]
+        free = [at for at, each in enumerate(variables) if each["lower"] is None or each["lower"] != each["upper"]]
+        first = {at: variable["start"] for at, variable in enumerate(variables) if variable["start"] is not None}
+        starts = [first, *self._further_starts] if self._further_starts else []
+        return [{variables[at]["name"]: start[at] for at in free if at in start} for start in starts]
 
     def _check_names(self) -> None:
         ignored = []
         for name, (entry, *others) in self._entries.items():
             if name in _SINGLE and others:
                 raise others[0].error(f"it is also given on line {entry.line}. Keep one.")
-            if name in _ARRAYS + _SINGLE:
+            if name in _ARRAYS + _SINGLE + _OTHER_STOPS:
                 continue
             if name in _CANNOT_HONOUR and (name.endswith("_EXE") or entry.boolean()):
                 raise entry.error("framesearch cannot honour it. Remove it to optimize without it.")
@@ -119,8 +159,8 @@ class _ParameterFile:
             return ["OBJ"]
         words = [word.upper() for word in entry.split_at_brackets().words if word not in "()"]
         for word in words:
-            if word not in {"OBJ"} | CONSTRAINT_WORDS | IGNORED_WORDS:
-                raise entry.error(f"framesearch cannot honour {word}. Use OBJ, PB, EB, CSTR or NOTHING.")
+            if word not in {"OBJ", _EQUALITY} | CONSTRAINT_WORDS | IGNORED_WORDS:
+                raise entry.error(f"framesearch cannot honour {word}. Use OBJ, PB, EB, EQPB, CSTR or NOTHING.")
         if words.count("OBJ") != 1:
             raise entry.error(f"it has {words.count('OBJ')} objectives (OBJ), and framesearch optimizes exactly one.")
         if "CNT_EVAL" in words:
@@ -152,6 +192,7 @@ class _ParameterFile:
         start = self._start()
         lower, upper, steps = (self._numbers(name) for name in ("LOWER_BOUND", "UPPER_BOUND", "GRANULARITY"))
         fixed, kinds = self._fixed(start), self._kinds()
+        unstarted = []
         variables = []
         for index in range(self._size):
             low, high, step = lower.get(index), upper.get(index), steps.get(index) or None
@@ -165,10 +206,20 @@ class _ParameterFile:
                 if not _bound(low, -math.inf) <= fixed[index] <= _bound(high, math.inf):
                     raise InputError(f"FIXED_VARIABLE, index {index}", f"{fixed[index]} is outside the bounds.")
                 start[index] = low = high = fixed[index]
+            if index not in start:
+                unstarted.append(index)
+                if math.isinf(_bound(low, -math.inf)) or math.isinf(_bound(high, math.inf)):
+                    start[index] = min(max(0.0, _bound(low, -math.inf)), _bound(high, math.inf))
             kind = "float" if kinds.get(index, "R") == "R" else "int"
             variables.append(
                 {"name": f"x{index + 1}", "start": start.get(index), "lower": low, "upper": high}
                 | {"type": kind, "step": step}
+            )
+        if unstarted:
+            which = "" if len(unstarted) == self._size else f" for index {', '.join(map(str, unstarted[:10]))}"
+            self._notices.append(
+                f"there is no X0{which}, so the start is the middle of the bounds, or as near 0 as may be with fewer "
+                "than two. No cache or sample of NOMAD's is used."
             )
         return variables
 
@@ -201,20 +252,23 @@ class _ParameterFile:
         return fixed
 
     def _start(self) -> dict[int, float]:
-        start: dict[int, float] = {}
+        numbered: dict[int, dict[int, float]] = defaultdict(dict)
+        unnumbered = []
         for entry in self._entries["X0"]:
-            words, point = entry.split_at_brackets().words, 0
+            words, number = entry.split_at_brackets().words, 0
             if len(words) > 2 and words[0].isdecimal():  # A leading integer numbers the start point.
-                point, entry = int(words[0][:9]), replace(entry, words=words[1:])
+                number, entry = int(words[0][:9]), replace(entry, words=words[1:])
             is_file = len(entry.words) == 1 and not entry.word().startswith(("(", "*"))
-            values = self._start_from_file(entry) if is_file else entry.array(self._size, entry.number)
-            if point or len(start) == len(values) == self._size:
-                self._notices.append(f"ignoring X0 on line {entry.line}: the search starts from the first point.")
-            else:
-                start |= values
-        return start
+            for values in self._starts_in_file(entry) if is_file else [entry.array(self._size, entry.number)]:
+                if len(numbered[number]) == len(values) == self._size:
+                    unnumbered.append(values)
+                else:
+                    numbered[number] |= values
+        first, *others = [numbered[number] for number in sorted(numbered)] or [{}]
+        self._further_starts = [first | start for start in unnumbered + others]
+        return first
 
-    def _start_from_file(self, entry: Entry) -> dict[int, float]:
+    def _starts_in_file(self, entry: Entry) -> list[dict[int, float]]:
         path = self._folder_with(entry.word()) / entry.word()
         try:
             words = tidy(decode(path.read_bytes())[0]).split()
@@ -222,9 +276,21 @@ class _ParameterFile:
             raise entry.error(f"cannot read {path}: {error.strerror}.") from None
         if not words or len(words) % self._size:
             raise entry.error(f"{path} has {len(words)} values, which are not points of DIMENSION {self._size}.")
-        if len(words) > self._size:
-            self._notices.append(f"ignoring all but the first of the {len(words) // self._size} points in {path}.")
-        return dict(enumerate(map(entry.number, words[: self._size])))
+        numbers = list(map(entry.number, words))
+        return [dict(enumerate(numbers[at : at + self._size])) for at in range(0, len(numbers), self._size)]
+
+
+def _as_formulas(words: list[str]) -> tuple[list[str], list[str]]:
+    """A name for each output, and the constraints: only a formula can be an equality."""
+    names: list[str] = []
+    constraints: list[str] = []
+    for word in words:
+        if word == _EQUALITY or word in CONSTRAINT_WORDS:
+            names.append(f"c{len(constraints) + 1}")
+            constraints.append(f"{names[-1]} {'==' if word == _EQUALITY else '<='} 0")
+        else:
+            names.append("f" if word == "OBJ" else "ignore")
+    return names, constraints
 
 
 def _expand(word: str) -> str:

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import sys
 import threading
 import time
 from collections.abc import Iterator, Mapping
@@ -15,9 +16,9 @@ from rich.table import Table
 from rich.text import Text
 
 from framesearch_client import ClientError, Session, Trial
-from framesearch_formats.wording import counted
+from framesearch_formats.wording import counted, kind_of_failure
 
-from . import report
+from . import goal_report, report
 
 _CLIENT_LOG = logging.getLogger("framesearch_client")
 _REDRAW_SECONDS = 0.5
@@ -25,7 +26,7 @@ _MOST_REASONS_SHOWN = 10
 
 
 class Progress(logging.Handler):
-    """Also shows the client's warnings, so that they do not tear the live display."""
+    """Also shows what the client logs, so that it does not tear the live display."""
 
     def __init__(self, session: Session, stream: TextIO, max_time: float | None) -> None:
         super().__init__()
@@ -53,9 +54,11 @@ class Progress(logging.Handler):
         with contextlib.ExitStack() as stack:
             stack.callback(self._news.set)
             stack.callback(self._ended.set)
+            stack.callback(_CLIENT_LOG.setLevel, _CLIENT_LOG.level)
+            _CLIENT_LOG.setLevel(logging.INFO)
+            _CLIENT_LOG.addHandler(self)
+            stack.callback(_CLIENT_LOG.removeHandler, self)
             if self._live:
-                _CLIENT_LOG.addHandler(self)
-                stack.callback(_CLIENT_LOG.removeHandler, self)
                 stack.enter_context(Live(console=self._console, get_renderable=self._display, transient=True))
             threading.Thread(target=self._follow if self._live else self._print_lines, daemon=True).start()
             yield
@@ -63,12 +66,18 @@ class Progress(logging.Handler):
     def note_result(self, trial: Trial, result: Mapping[str, Any]) -> None:
         self._news.set()
         reason = result.get("failed")
-        if reason and reason not in self._reasons and len(self._reasons) < _MOST_REASONS_SHOWN:
-            self._reasons.add(reason)
+        if reason and kind_of_failure(reason) not in self._reasons and len(self._reasons) < _MOST_REASONS_SHOWN:
+            self._reasons.add(kind_of_failure(reason))
             self._say(f"Trial {trial.id} failed: {reason}", "yellow")
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._say(record.getMessage(), "yellow")
+        if record.levelno <= logging.INFO:
+            self._say(record.getMessage())
+        elif self._live:
+            self._say(record.getMessage(), "yellow")
+        else:
+            with contextlib.suppress(OSError):
+                print(record.getMessage(), file=sys.stderr, flush=True)
 
     def _follow(self) -> None:
         while not self._ended.wait(_REDRAW_SECONDS):
@@ -103,7 +112,10 @@ class Progress(logging.Handler):
     def _facts(self) -> list[tuple[str, str]]:
         state, left = self._state, self._seconds_left()
         facts = [("evaluations", report.evaluations(state)), ("best", report.best_value(state))]
-        return [*facts, ("failures", str(state.failed)), ("time left", "unknown" if left is None else _clock(left))]
+        facts += [("failures", str(state.failed)), ("time left", "unknown" if left is None else _clock(left))]
+        if state.best and state.best.limits:
+            facts.append(("limits", goal_report.brief_limits(state.best.limits)))
+        return facts
 
     def _seconds_left(self) -> float | None:
         """Until the budget or the time is spent, at this run's pace. Convergence may come sooner."""

@@ -7,8 +7,9 @@ from pathlib import Path
 
 from framesearch_client import Session, SessionState
 from framesearch_formats.text import printable
-from framesearch_formats.wording import counted, kind_of_failure, spell
+from framesearch_formats.wording import counted, kind_of_failure
 
+from . import goal_report
 from .connecting import Connected
 
 _STOP_REASONS = {
@@ -79,9 +80,13 @@ def best_point(state: SessionState) -> str:
         counts = " that counts" if state.excluded or state.unfit else ""
         return f"No best point: no evaluation has given a value{counts}."
     note = "" if state.best.feasible else "  (infeasible: no point has met all constraints)"
-    width = max(map(len, state.best.params))
-    values = (f"  {name:{width}} = {spell(value)}" for name, value in state.best.params.items())
-    return "\n".join([f"Best value: {state.best.value}{note}", *values])
+    values = (f"  {line}" for line in goal_report.assignments(state.best.params, state.spec.get("units") or {}))
+    title = f"Best value: {state.best.value}{goal_report.objective_unit(state.spec)}{note}"
+    return "\n".join([title, *values, *goal_report.of_best(state)])
+
+
+def shortest(path: Path) -> Path:
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
 
 
 def how_to_go_on(state: SessionState, connected: Connected) -> str | None:
@@ -135,4 +140,5 @@ def contents(state: SessionState) -> str:
 def best_value(state: SessionState) -> str:
     if state.best is None:
         return "none"
-    return f"{state.best.value:.8g}{'' if state.best.feasible else ' (infeasible)'}"
+    value = f"{state.best.value:.8g}{goal_report.objective_unit(state.spec)}"
+    return value if state.best.feasible else f"{value} (infeasible)"

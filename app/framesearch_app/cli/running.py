@@ -1,6 +1,7 @@
 """`run` and `worker`: from a spec file to the summary."""
 
 import json
+import shlex
 import signal
 import sys
 from dataclasses import dataclass
@@ -39,13 +40,15 @@ def run_spec(path: Path, options: RunOptions, db: str | None, server: str | None
     from .spec_file import read_spec_file
 
     file = read_spec_file(path, name)
-    for notice in file.notices:
-        print(f"Note: {path}: {notice}", file=sys.stderr)
+    file.print_notices()
     with connect(db, server, create=True, retry_for=options.retry_for) as connected:
         if options.leads:
             session = lead(connected, file, options.revise, _text_stream(options))
         else:
             session = follow(connected, file)
+        if file.starts and (options.leads or not session.state().evaluations):
+            for start in file.starts:
+                session.enqueue(start)
         signalled = _work(connected, session, file, options)
         try:
             _conclude(
@@ -102,7 +105,7 @@ def _conclude(
         print(json.dumps(state.to_json(), indent=2))
     else:
         folder = file.command.best_folder(state)
-        print(f"\n{report.summary(session, state, connected, folder and _shortest(folder))}")
+        print(f"\n{report.summary(session, state, connected, folder and report.shortest(folder))}")
         if ending and (state.best or state.excluded or state.unfit):
             print(ending)
     if state.status == "finished" and state.best is None and state.failed and not (state.excluded or state.unfit):
@@ -115,8 +118,11 @@ def _conclude(
 
 def _where_to_look(file: "SpecFile") -> str:
     root = file.command.trials_folder(file.name)
-    return f"\nThe output of any failed trials is in {_shortest(root)}" if any(root.glob("*/stderr.log")) else ""
-
-
-def _shortest(path: Path) -> Path:
-    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+    if not (logs := list(root.glob("[0-9]*/stderr.log"))):
+        return ""
+    place = f"\nThe output of any failed trials is in {report.shortest(root)}"
+    if "objective" not in file.spec:
+        return place
+    latest = report.shortest(max(logs, key=lambda log: log.stat().st_mtime).parent)
+    again = shlex.join(["framesearch", "check", str(file.path), "--read", str(latest)])
+    return f"{place}. `{again}` tries the spec on one of them, and runs nothing."

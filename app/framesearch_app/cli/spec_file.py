@@ -1,7 +1,9 @@
 """Reads a spec file and checks all of it, before anything is created."""
 
 import dataclasses
+import logging
 import re
+import sys
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,11 +11,13 @@ from typing import Any
 
 from framesearch_client import BlackBoxError, Command
 from framesearch_engine import InputError
+from framesearch_engine.results import completed_point
 from framesearch_engine.spec import STOPPING_FIELDS, Spec, parse_spec
 from framesearch_formats.text import LEGACY_ENCODING, decode, tidy
 from framesearch_formats.wording import suggestion
 
 from . import nomad_file
+from .data_file import take_in_data
 from .errors import CommandError
 
 _LARGEST_FILE = 4_000_000
@@ -26,6 +30,7 @@ _TOML_HINTS = {
     r"[\s=\[,-](\.\d|\d+\.(?!\d))": "A decimal point needs a digit on each side, as in 0.5 and 1.0.",
     r"\b(null|None)\b": "TOML has no null: leave the field out, or write inf or -inf for no bound.",
     r"\b(True|False|TRUE|FALSE)\b": "Write true and false in small letters.",
+    r"^\s*[^\s\"'=]*[()][^=]*=": 'Put a name with brackets in double quotes, as in "v(out)" = {}.',
     r"^\s*\w+\s*=\s*[A-Za-z./]": "Put text in double quotes.",
     r"^\s*\[variables\]": "Each variable starts with [[variables]], in double brackets.",
 }
@@ -42,6 +47,14 @@ class SpecFile:
     notices: list[str]
     is_nomad: bool
     flags: tuple[str, ...]  # Those that lead from the file to its session.
+    formulas: dict[str, list[str]]  # As its session will have them.
+    starts: list[dict[str, float]]  # If it has several.
+
+    def print_notices(self) -> None:
+        """The client would warn of the spec's notes once more, if it creates or revises the session."""
+        for notice in self.notices:
+            print(f"Note: {self.path}: {notice}", file=sys.stderr)
+        logging.getLogger("framesearch_client").filters = [lambda record: record.getMessage() not in self.notices]
 
 
 def read_spec_file(path: Path, session: str | None = None) -> SpecFile:
@@ -52,17 +65,22 @@ def read_spec_file(path: Path, session: str | None = None) -> SpecFile:
         if is_nomad:
             nomad = nomad_file.translate(text, path.parent)
             fields, blackbox, max_time, notices = nomad.spec, nomad.blackbox, nomad.max_time, nomad.notices
+            starts = nomad.starts
         else:
-            fields, max_time, notices = _parse_toml(text), None, []
+            fields, max_time, notices, starts = _parse_toml(text), None, [], []
             blackbox = _take_blackbox(fields) | {"spec_dir": path.parent}
         if encoding == LEGACY_ENCODING and not repr([fields, blackbox.get("command")]).isascii():
             notices.append(_NOT_UTF_8)
+        notices += take_in_data(fields, path.parent)
         command = Command(**blackbox)
-        if command.declared_constraints:
+        if command.declared_constraints and "objective" not in fields:
             fields.setdefault("constraints", command.declared_constraints)
         fields["name"] = fields.get("name", _name_from(path)) if session is None else session
         spec = parse_spec(fields)
-        notices += command.check(spec.to_json())
+        _check_starts(spec, starts)
+        lists = spec.goal.lists(spec.norm is not None)
+        formulas = {"outputs": spec.output_names, "lists": lists, "derived": spec.goal.placeholders}
+        notices += [*spec.notes, *command.check(spec.to_json(), formulas)]
     except (InputError, BlackBoxError) as error:
         table = "blackbox." if isinstance(error, BlackBoxError) else ""
         message = nomad_file.reword(error) if is_nomad else f"{table}{error}"
@@ -70,7 +88,17 @@ def read_spec_file(path: Path, session: str | None = None) -> SpecFile:
         raise CommandError(f"{path}: {message}" + (f"\nNote: {_NOT_UTF_8}" if is_misread else "")) from None
     stopping = {field: getattr(spec, field) for field in STOPPING_FIELDS if field in fields}
     flags = () if session is None else ("--session", session)
-    return SpecFile(path, fields["name"], spec.to_json(), stopping, command, max_time, notices, is_nomad, flags)
+    return SpecFile(
+        path, fields["name"], spec.to_json(), stopping, command, max_time, notices, is_nomad, flags, formulas, starts
+    )
+
+
+def _check_starts(spec: Spec, starts: list[dict[str, float]]) -> None:
+    for number, start in enumerate(starts, 1):
+        try:
+            completed_point(spec, start, None)
+        except InputError as error:
+            raise InputError(f"X0, point {number}", error.message) from None
 
 
 def _read_text(path: Path) -> tuple[str, str]:
@@ -110,7 +138,8 @@ def _take_blackbox(fields: dict[str, Any]) -> dict[str, Any]:
     """Removes [blackbox] from the fields. A line below a table's header belongs to that table, which trips many."""
     blackbox = fields.pop("blackbox", None)
     if misplaced := next((field for field in fields if field in _BLACKBOX_FIELDS), None):
-        raise InputError(misplaced, "it belongs below a [blackbox] line.")
+        where = "in a table [blackbox.read]" if misplaced == "read" else "below a [blackbox] line"
+        raise InputError(misplaced, f"it belongs {where}.")
     if not isinstance(blackbox, dict):
         near = [field for field in fields if "'blackbox'" in suggestion(field, ["blackbox", "variables"])]
         if near:
@@ -122,6 +151,10 @@ def _take_blackbox(fields: dict[str, Any]) -> dict[str, Any]:
         for field in table if isinstance(table, dict) else ():
             if field in Spec.model_fields and (table is blackbox or field not in ("name", "lower", "upper", "x0")):
                 raise InputError(f"{where}.{field}", "it belongs at the top of the file, above the first [table].")
+    for field, value in blackbox["read"].items() if isinstance(blackbox.get("read"), dict) else ():
+        if field in [*_BLACKBOX_FIELDS, *Spec.model_fields] and not isinstance(value, dict):
+            where = "above [blackbox.read]" if field in _BLACKBOX_FIELDS else "at the top of the file"
+            raise InputError(f"blackbox.read.{field}", f"it belongs {where}.")
     for field in blackbox:
         if field not in _BLACKBOX_FIELDS:
             raise InputError(f"blackbox.{field}", f"unknown field. {suggestion(field, _BLACKBOX_FIELDS)}")

@@ -1,6 +1,7 @@
 """`Command`: an external program that can be called like a function."""
 
 import tempfile
+import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,8 +9,10 @@ from typing import Any
 
 from ..errors import ClientError, EvaluationError
 from ..problem import Problem, Value, numbered
-from ..records import SessionState, session_key
+from ..records import Rehearsal, SessionState, Trial, session_key
+from ..work.signals import termination_unwinds
 from .folders import TrialFolders
+from .inputs import Point
 from .settings import Settings
 from .simulator import Simulator
 
@@ -21,36 +24,72 @@ class Command(Settings):
     working folder. A mistake in them raises BlackBoxError.
     """
 
-    def check(self, spec: Mapping[str, Any]) -> list[str]:
+    def check(self, spec: Mapping[str, Any], formulas: Mapping[str, Any] | None = None) -> list[str]:
         """Raises BlackBoxError if the command cannot work for this spec, and lists what else looks like a mistake.
 
-        It runs and writes nothing. The spec itself is not checked.
+        It runs and writes nothing. The spec itself is not checked. `formulas` is that of a `SessionState`.
         """
-        try:
-            problem = Problem.from_spec(spec.get("name") or "session", spec)
-        except (AttributeError, KeyError, TypeError):
-            raise ClientError(f"Give a spec with `x0` or named `variables`, not {spec!r:.80}.") from None
-        return Simulator(self, problem).notices
+        return Simulator(self, _problem(spec, formulas)).notices
+
+    def rehearse(
+        self, spec: Mapping[str, Any], formulas: Mapping[str, Any] | None, trial: Trial, folder: Path | None = None
+    ) -> Rehearsal:
+        """Runs the trial once, outside any session, and keeps its folder. Given a folder, it only reads that."""
+        simulator = Simulator(self, _problem(spec, formulas))
+        point = Point(trial.id, trial.params, trial.derived)
+        if folder is None:
+            with termination_unwinds(stop := threading.Event()):
+                outcome = simulator.attempt(point, stop, "check")
+            if outcome.folder:
+                point.save(Path(outcome.folder))
+        else:
+            point = Point.saved_in(folder) or point
+            outcome = simulator.read_again(folder.absolute(), point)
+        place = Path(outcome.folder) if outcome.folder else None
+        launch = simulator.inputs.launch(place, point) if place and outcome.command else None
+        return Rehearsal(
+            params=dict(point.params),
+            folder=place,
+            command=list(outcome.command),
+            env=dict(launch.env) if launch else {},
+            stdin=launch.stdin if launch else None,
+            inputs=simulator.inputs.changed_lines(place, point) if place and launch else [],
+            account=list(outcome.account),
+            doubts=list(outcome.doubts),
+            result=outcome.result | ({"failed": outcome.reason} if outcome.reason else {}),
+        )
 
     def best_folder(self, state: SessionState) -> Path | None:
         """The folder of that session's best trial, unless it ran elsewhere, was added, or has been removed."""
         folders = TrialFolders(self.trials_folder(state.name), self.keep_all)
         return folders.best(session_key(state), state.best.id) if state.best else None
 
-    def __call__(self, x: Sequence[Value] | Mapping[str, Value]) -> float | list[float]:
+    def __call__(self, x: Sequence[Value] | Mapping[str, Value]) -> float | list[float] | dict[str, Any]:
         """Runs the program once, outside any session, in a folder that is removed afterwards.
 
         `x` is a mapping of names to values, or a list for x1, x2, ... The answer is the program's one number, or
-        the list of its objective or residuals and its constraints. A failure raises EvaluationError.
+        the list of its objective or residuals and its constraints; with `read`, the mapping of those outputs. A
+        failure raises EvaluationError.
         """
         if hasattr(x, "tolist"):
             x = x.tolist()
         params = dict(x) if isinstance(x, Mapping) else dict(zip(numbered("x", len(x)), x, strict=True))
         problem = Problem("command", tuple(params), numbered("constraint_", self.declared_constraints), True)
+        if self.read:
+            problem = Problem("command", tuple(params), outputs=tuple(self.read))
         with tempfile.TemporaryDirectory(prefix="framesearch-", ignore_cleanup_errors=True) as scratch:
-            outputs = self.outputs or (1 if self.protocol == "dakota" else None)
+            outputs = self.outputs or (1 if self.protocol == "dakota" and not self.read else None)
             outcome = Simulator(replace(self, trials_dir=scratch, outputs=outputs), problem).evaluate(1, params)
         if outcome.reason:
             raise EvaluationError(outcome.reason)
+        if self.read:
+            return {name: outcome.result["outputs"][name] for name in self.read}
         numbers: list[float] = outcome.result["residuals"] + outcome.result.get("constraints", [])
         return numbers[0] if len(numbers) == 1 else numbers
+
+
+def _problem(spec: Mapping[str, Any], formulas: Mapping[str, Any] | None) -> Problem:
+    try:
+        return Problem.from_spec(spec.get("name") or "session", spec, formulas)
+    except (AttributeError, KeyError, TypeError):
+        raise ClientError(f"Give a spec with `x0` or named `variables`, not {spec!r:.80}.") from None

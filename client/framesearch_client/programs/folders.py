@@ -16,7 +16,7 @@ class TrialFolders:
     root: Path
     keep_all: bool
 
-    def create(self, trial_id: int) -> Path:
+    def create(self, trial_id: int | str) -> Path:
         """An empty folder that nobody else has: `17`, or `17-2` if that trial was begun before."""
         attempts = itertools.count(2)
         folder = self.root / str(trial_id)

@@ -1,5 +1,6 @@
 """The declared order of a program's outputs: which is the objective, which are constraints, and which to skip."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -22,7 +23,9 @@ class Outputs:
 
     @classmethod
     def declared(cls, problem: Problem, outputs: int | Sequence[str] | None) -> Self | None:
-        """None where the count is open: there are residuals, and nothing says how many."""
+        """None where the count is open: outputs are found by name, or nothing says how many residuals there are."""
+        if problem.outputs is not None:
+            return None if outputs is None else cls._from_names(problem, outputs)
         if outputs is None and problem.has_residuals:
             return None
         if outputs is None or isinstance(outputs, int):
@@ -34,6 +37,18 @@ class Outputs:
                 )
             outputs = ["objective"] * objectives + list(problem.constraints)
         return cls._from_words(problem, list(outputs))
+
+    @classmethod
+    def _from_names(cls, problem: Problem, names: int | Sequence[str]) -> Self:
+        if isinstance(names, int):
+            raise BlackBoxError('outputs: beside an `objective` it names the numbers, as in ["mass", "stress"].')
+        used = [
+            at for at, name in enumerate(names) if name in (problem.outputs or ()) or name.upper() not in IGNORED_WORDS
+        ]
+        kept = [names[at] for at in used]
+        if twice := next((name for name in kept if kept.count(name) > 1), None):
+            raise BlackBoxError(f'outputs: {twice!r} is there twice. Give each number its own name, or write "ignore".')
+        return cls(problem, tuple(names), tuple(used), ())
 
     @classmethod
     def _from_words(cls, problem: Problem, words: list[str]) -> Self:
@@ -64,11 +79,33 @@ class Outputs:
     def used(self) -> tuple[int, ...]:
         return self.objective + self.constraints
 
+    @property
+    def names(self) -> dict[str, int]:
+        """The position of each label that the user chose, and that a program may therefore print."""
+        is_ours = re.compile(r"(?:constraint|residual)_\d+|objective|OBJ|constraint|PB|EB|CSTR|\d+").fullmatch
+        takes_outputs = self.problem.outputs is not None
+        return {self.labels[at]: at for at in self.used if takes_outputs or not is_ours(self.labels[at])}
+
+    @property
+    def has_list(self) -> bool:
+        return any(name in self.problem.lists for name in self.names)
+
+    def by_name(self, numbers: list[float], source: str) -> dict[str, float | list[float]]:
+        """If just one name stands for a list, it takes all the numbers that the others leave."""
+        values: list[float | list[float]] = list(numbers)
+        lists = [position for name, position in self.names.items() if name in self.problem.lists]
+        if len(lists) == 1 and (surplus := len(numbers) - len(self.labels)) >= 0:
+            taken = slice(lists[0], lists[0] + surplus + 1)
+            values[taken] = [numbers[taken]]
+        self._check_count(len(values), source)
+        return {name: values[position] for name, position in self.names.items()}
+
+    def _check_count(self, count: int, source: str) -> None:
+        if count != len(self.labels):
+            raise EvaluationError(f"{source} {counted(count, 'number')}, but the spec declares {len(self.labels)}")
+
     def outcome(self, numbers: list[float], source: str) -> Evaluation:
-        if len(numbers) != len(self.labels):
-            raise EvaluationError(
-                f"{source} {counted(len(numbers), 'number')}, but the spec declares {len(self.labels)}"
-            )
+        self._check_count(len(numbers), source)
         objective = [numbers[position] for position in self.objective]
         return Evaluation.of_numbers(self.problem, objective, [numbers[position] for position in self.constraints])
 

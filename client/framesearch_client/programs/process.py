@@ -4,13 +4,16 @@ import contextlib
 import errno
 import math
 import os
+import re
 import selectors
 import signal
 import subprocess
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import IO
 
 from framesearch_formats.text import decode, tidy
 
@@ -50,16 +53,17 @@ class Log:
             if unwritten > 0:
                 self._file.write(self._end[-unwritten:])
 
-    def last_lines(self) -> str:
-        """The end of the stream, short enough for a failure's reason."""
-        text, _ = decode(bytes(self._end[-4096:]).lstrip(bytes(range(0x80, 0xC0))))  # Not from within a character.
-        lines = [line.rstrip() for line in tidy(text).split("\n") if line.strip()]
-        return "\n".join(lines[-6:])[-800:].strip()
+
+@dataclass(frozen=True)
+class Launch:
+    arguments: Sequence[str]
+    cwd: Path
+    env: Mapping[str, str]  # On top of the worker's own.
+    stdin: Path | None
 
 
 def run_program(
-    arguments: Sequence[str],
-    cwd: Path,
+    launch: Launch,
     lock: int,
     stdout: Log,
     stderr: Log,
@@ -72,7 +76,8 @@ def run_program(
     """
     deadline = time.monotonic() + (timeout or math.inf)
     with (
-        _start(arguments, cwd, lock) as process,
+        _open_input(launch.stdin) as stdin,
+        _start(launch, stdin, lock) as process,
         ended_with_this_process(process.pid),
         selectors.PollSelector() as pipes,
     ):
@@ -100,6 +105,19 @@ def run_program(
     return status
 
 
+def last_lines(log: Path) -> str:
+    """The end of a log, short enough for a failure's reason."""
+    try:
+        with log.open("rb") as file:
+            file.seek(max(log.stat().st_size - 4096, 0))
+            end = file.read()
+    except OSError:
+        return ""
+    text, _ = decode(end.lstrip(bytes(range(0x80, 0xC0))))  # Not from within a character.
+    lines = [line.rstrip() for line in tidy(text).split("\n") if line.strip()]
+    return "\n".join(lines[-6:])[-600:].strip()
+
+
 def describe_status(status: int) -> str:
     if status >= 0:
         return f"exit status {status}"
@@ -114,14 +132,31 @@ def _pump(pipes: selectors.BaseSelector) -> None:
             pipes.unregister(key.fileobj)
 
 
-def _start(arguments: Sequence[str], cwd: Path, lock: int, attempts: int = 20) -> subprocess.Popen[bytes]:
+def check_interpreter(launch: Launch, status: int, complaint: str) -> None:
+    """Raises BlackBoxError if a script failed for its #! line. With `env` or a flag there, the system does start it."""
+    line = _first_line(launch.cwd / launch.arguments[0])
+    is_from_env = status in (126, 127) and re.match(r"\S*env: ", complaint) and re.match(rb"#! *\S*/env\s", line)
+    if is_from_env or re.fullmatch(rb"#!.*[/ ](?:ba|da|k|z)?sh\b.*\r\n", line):
+        why = _why_not(OSError(errno.ENOENT, ""), line) if line.endswith(b"\r\n") else f"{complaint.splitlines()[0]}."
+        raise BlackBoxError(f"cannot start {launch.arguments[0]}: {why}")
+
+
+def _open_input(path: Path | None) -> IO[bytes]:
+    try:
+        return (path or Path(os.devnull)).open("rb")
+    except OSError as error:
+        raise BlackBoxError(f"stdin: cannot read {path}: {error.strerror}.") from None
+
+
+def _start(launch: Launch, stdin: IO[bytes], lock: int, attempts: int = 20) -> subprocess.Popen[bytes]:
+    arguments, cwd = launch.arguments, launch.cwd
     environment = {name: value for name, value in os.environ.items() if name != "FRAMESEARCH_TOKEN"}
     try:
         return subprocess.Popen(
             arguments,
             cwd=cwd,
-            env=environment | {"PWD": str(cwd)},
-            stdin=subprocess.DEVNULL,
+            env=environment | {"PWD": str(cwd), **launch.env},
+            stdin=stdin,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             pass_fds=[lock],
@@ -131,11 +166,11 @@ def _start(arguments: Sequence[str], cwd: Path, lock: int, attempts: int = 20) -
         if error.errno == errno.ETXTBSY and attempts:
             # A program just copied here stays open for writing in a child that another slot is just starting.
             time.sleep(_POLL_SECONDS)
-            return _start(arguments, cwd, lock, attempts - 1)
+            return _start(launch, stdin, lock, attempts - 1)
         line = _first_line(cwd / arguments[0])
         if error.errno == errno.ENOEXEC and line and b"\0" not in line and b"#!" not in line:
             # As a shell does with such a script. Arguments stay whole.
-            return _start(["/bin/sh", *arguments], cwd, lock)
+            return _start(replace(launch, arguments=["/bin/sh", *arguments]), stdin, lock)
         raise BlackBoxError(f"cannot start {arguments[0]}: {_why_not(error, line)}") from error
     except UnicodeEncodeError as error:
         raise BlackBoxError(f"this locale cannot pass {error.object!r} to a program. Set PYTHONUTF8=1.") from None

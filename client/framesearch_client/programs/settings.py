@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import shlex
 import sys
 from collections.abc import Mapping, Sequence
@@ -9,10 +10,13 @@ from dataclasses import KW_ONLY, dataclass
 from pathlib import Path, PurePath
 from typing import Any
 
+from framesearch_formats.errors import FormatError
+from framesearch_formats.reading import Rule
 from framesearch_formats.wording import suggestion
 from framesearch_formats.worker_terms import CONSTRAINT_WORDS
 
 from ..errors import BlackBoxError
+from ..problem import is_output_name
 from .protocols import PROTOCOLS
 
 PathLike = str | os.PathLike[str]
@@ -30,7 +34,10 @@ class Settings:
     outputs: int | str | Sequence[str] | None = None
     output_file: str | None = None
     templates: Sequence[PathLike] | Mapping[str, PathLike] = ()
-    copy: Sequence[PathLike] = ()
+    copy: Sequence[PathLike] | Mapping[str, PathLike] = ()
+    stdin: str | None = None
+    env: Mapping[str, str | float] | None = None
+    read: Mapping[str, Mapping[str, Any]] | None = None
     keep_all: bool = False
     trials_dir: PathLike | None = None
     spec_dir: PathLike = "."
@@ -77,7 +84,32 @@ class Settings:
             all(_stays_inside(target) for target in self.template_sources),
             "files to write inside the trial's own folder",
         )
-        self._require("copy", _is_paths(self.copy), "a list of files and folders")
+        copies = self.copy if isinstance(self.copy, Mapping) else {}
+        self._require(
+            "copy",
+            _is_paths(list(copies.values()) if self.copy is copies else self.copy)
+            and all(target in (".", "./") or _stays_inside(target) for target in copies),
+            'a list of files and folders, or a table {"place in the trial\'s folder" = "original"}',
+        )
+        self._require("stdin", self.stdin is None or _is_paths([self.stdin]), "a file's name")
+        self._require(
+            "env",
+            self.env is None
+            or (
+                isinstance(self.env, Mapping)
+                and all(isinstance(name, str) and re.fullmatch(r"[^=\0]+", name) for name in self.env)
+                and all(
+                    _is(value, (str, int, float, os.PathLike)) and "\0" not in str(value) for value in self.env.values()
+                )
+            ),
+            'a table of names and texts, such as { OMP_NUM_THREADS = "1" }',
+        )
+        self._require(
+            "read",
+            self.read is None or (isinstance(self.read, Mapping) and all(map(is_output_name, self.read))),
+            'a table of rules by the output\'s name, such as { mass = { after = "Total mass" } }',
+        )
+        _ = self.rules
         self._require("keep_all", isinstance(self.keep_all, bool), "true or false")
         self._require("trials_dir", self.trials_dir is None or _is_paths([self.trials_dir]), "a folder's path")
         # Fixed now: the working folder may change, and an executor's processes have their own.
@@ -88,8 +120,20 @@ class Settings:
         return [os.fspath(word) if isinstance(word, os.PathLike) else str(word) for word in self.command]
 
     @property
+    def rules(self) -> dict[str, Rule]:
+        try:
+            return {name: Rule.from_table(table, f"read.{name}") for name, table in (self.read or {}).items()}
+        except FormatError as error:
+            raise BlackBoxError(f"{str(error).removesuffix('.')}{'.' * (str(error)[-1] != '?')}") from None
+
+    @property
     def output_words(self) -> int | Sequence[str] | None:
         return self.outputs.split() if isinstance(self.outputs, str) else self.outputs
+
+    @property
+    def output_names(self) -> list[str]:
+        """Those that `outputs` and `read` ask for."""
+        return [*(words if isinstance(words := self.output_words, Sequence) else ()), *(self.read or ())]
 
     @property
     def declared_constraints(self) -> int:
@@ -114,7 +158,7 @@ class Settings:
 
     @property
     def runs_in_trial_folder(self) -> bool:
-        return bool(self.templates or self.copy)
+        return bool(self.templates or self.copy) or self.protocol == "dakota"
 
     def trials_folder(self, session_name: str) -> Path:
         """Where the trials of that session get their folders. Those of failed trials stay there."""

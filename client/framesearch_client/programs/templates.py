@@ -4,6 +4,7 @@ import re
 import shutil
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from pathlib import Path
 from typing import Self
 from unicodedata import normalize
@@ -15,8 +16,24 @@ from ..errors import BlackBoxError
 from ..problem import Value
 
 BUILT_IN_NAMES = ("trial_dir", "spec_dir", "trial_id")
+_FIELD_WIDTH = 20
+_LEAST_PLAIN_EXPONENT = -7  # Written out and then cut short, such a number still has 11 digits.
 _FORMAT = r"[<>]?[-+ ]?0?\d{0,3}(?:\.\d{1,2})?[dEeFfGgs]"
 ANY_PLACEHOLDER = re.compile(rf"(?<!\$)\{{([^\W\d]\w*)(?::{_FORMAT})?\}}")  # With a name that may be unknown.
+
+
+def spell_for_program(value: Value) -> str:
+    """A program that reads only the first 20 characters of a number, as CalculiX does, must not lose its exponent."""
+    text = spell(value)
+    if not isinstance(value, float) or len(text) <= _FIELD_WIDTH or "e" not in text:
+        return text
+    digits, _, exponent = text.partition("e")
+    if len(text := f"{digits}e{int(exponent)}") <= _FIELD_WIDTH:
+        return text
+    if _LEAST_PLAIN_EXPONENT <= int(exponent) < 0:
+        return f"{Decimal(text):f}"
+    spellings = (f"{value:.{places}e}" for places in range(16, 0, -1))
+    return next(rounded for rounded in spellings if len(rounded) <= _FIELD_WIDTH)
 
 
 class Placeholders:
@@ -41,7 +58,7 @@ class Placeholders:
         def replacement(match: re.Match[str]) -> str:
             value = values[self._names[match[1]]]
             try:
-                return format(value, match[2]) if match[2] else spell(value)
+                return format(value, match[2]) if match[2] else spell_for_program(value)
             except ValueError:
                 raise BlackBoxError(f"the format in {match[0]} does not suit the value {value!r}.") from None
 
@@ -64,11 +81,11 @@ class Template:
         except OSError as error:
             raise BlackBoxError(f"templates: cannot read {source}: {error.strerror}.") from error
 
-    def write(self, folder: Path, placeholders: Placeholders, values: Mapping[str, Value]) -> None:
+    def write(self, folder: Path, filled: str) -> None:
         path = folder / self.target
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            path.write_bytes(encode(placeholders.fill(self.text, values), self.encoding))
+            path.write_bytes(encode(filled, self.encoding))
         except UnicodeEncodeError as error:
             raise BlackBoxError(
                 f"templates: {self.source} is in a code page that has no {error.object[error.start]!r}. "

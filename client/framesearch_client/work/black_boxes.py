@@ -14,6 +14,7 @@ from ..problem import LONGEST_GRACE_SECONDS, Evaluation, Problem
 from ..programs.command import Command
 from ..programs.simulator import Simulator
 from ..records import Trial
+from ..returned import evaluation_of
 from .signals import Terminated
 
 # A solver that is told to stop may print what it has and exit 0, before its worker gets the same signal. So a result
@@ -34,6 +35,12 @@ class BlackBox:
         self._timeout = f.timeout if isinstance(f, Command) else None
         self.folders = self._simulator.folders if self._simulator else None
         self.can_be_cancelled = bool(self._simulator or executor)
+
+    def follow(self, problem: Problem) -> None:
+        """A revised goal may need other outputs."""
+        if problem is not self._problem:
+            self._simulator = self._simulator and self._simulator.for_problem(problem)
+            self._problem = problem
 
     def evaluate(self, trial: Trial, cancel: threading.Event, pauses: float) -> Evaluation:
         """Raises BlackBoxError for a fault that is certainly not the point's. `pauses` is for a program's retries."""
@@ -57,12 +64,13 @@ class BlackBox:
 
     def _run(self, simulator: Simulator | None, trial: Trial, cancel: threading.Event, pauses: float) -> Evaluation:
         if simulator and not self._executor:
-            return simulator.evaluate(trial.id, trial.params, cancel, pauses)
+            return simulator.evaluate(trial.id, trial.params, cancel, pauses, trial.derived)
         try:
             if simulator:
-                outcome: Evaluation = self._call(cancel, simulator.evaluate, trial.id, trial.params, None, pauses)
+                arguments = (trial.id, trial.params, None, pauses, trial.derived)
+                outcome: Evaluation = self._call(cancel, simulator.evaluate, *arguments)
                 return outcome
-            return Evaluation.of_returned(self._problem, self._call(cancel, self._f, list(trial.x)))
+            return evaluation_of(self._problem, self._call(cancel, self._f, list(trial.x)))
         except (BlackBoxError, Terminated):
             raise
         except BrokenExecutor as error:

@@ -11,7 +11,7 @@ from framesearch_formats.wording import counted
 
 from ..connection import log
 from ..errors import BlackBoxError, RequestError
-from ..problem import Evaluation
+from ..problem import MANY_TRIES, Evaluation
 from ..programs.folders import TrialFolders
 from ..records import Trial, session_key
 from .joined import JoinedSession
@@ -68,15 +68,16 @@ class Courier:
                 raise
             self._refused.add(path)
             return self._keep_refused(path, letter, ask, error.cause)
-        unfit = next((printable(entry["reason"]) for entry in answer.get("unfit") or ()), None)
+        unfit, fault = _reason(answer.get("unfit")), _reason(answer.get("failed"))
         if unfit:
             files = f" Its files are in {letter.folder}." if letter.folder else ""
             log.warning("%s is stored, but does not count: %s%s", _subject(letter), unfit, files)
-        else:
+        elif not fault:
             self._settle_folder(letter, answer)
         self._outbox.remove(path)
         self._undelivered.discard(path)
-        return Delivery(Evaluation(letter.result, folder=letter.folder), _next_trial(answer), unfit)
+        stored = Evaluation(letter.result, folder=letter.folder, fault=fault, tries=MANY_TRIES if fault else None)
+        return Delivery(stored, _next_trial(answer), unfit)
 
     def take_over(self) -> None:
         """Tells what earlier workers of this session had to leave on this machine."""
@@ -156,6 +157,11 @@ class Courier:
 
 def _next_trial(answer: Mapping[str, Any]) -> Trial | None:
     return next(map(Trial._from_json, answer.get("trials") or ()), None)
+
+
+def _reason(entries: Any) -> str | None:
+    """The answer to an added result is the session, which has counts in place of these lists."""
+    return printable(entries[0]["reason"]) if entries and isinstance(entries, list) else None
 
 
 def _subject(letter: Letter) -> str:

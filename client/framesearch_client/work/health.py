@@ -10,7 +10,7 @@ from typing import Protocol
 
 from ..connection import log
 from ..errors import BlackBoxError
-from ..problem import Evaluation
+from ..problem import FEW_TRIES, MANY_TRIES, Evaluation
 from ..records import Trial
 from .joined import JoinedSession
 
@@ -134,7 +134,10 @@ class Health:
         streak, kind = [*self._streak, outcome], _kind(outcome)
         # A worker that has never succeeded is doubted at once: a scheduler may send job after job to one bad node.
         allowed = CRASHES_BEFORE_CHECK * self._leniency if self._known_good else 1
-        too_many = _crashes(streak) >= allowed or len(streak) >= FAILURES_BEFORE_CHECK * self._leniency
+        failures = FAILURES_BEFORE_CHECK * self._leniency
+        if not self._known_good:
+            failures = min(failures, outcome.tries or failures)
+        too_many = _crashes(streak) >= allowed or len(streak) >= failures
         like_an_outage = kind in self._kinds_of_outages or bool(_LICENCE.search(kind))
         unexplained = (outcome.crashed or like_an_outage) and kind not in self._kinds_of_points
         if not (too_many or (unexplained and self._checking_allowance > 0)):
@@ -147,6 +150,8 @@ class Health:
             return not (outcome.crashed or like_an_outage) or self._blames_unchecked(streak, hand_back)
         seconds = _time_to_fail(streak)
         check = self._worker.check(point, seconds if too_many else min(seconds, _LONGEST_SINGLE_CHECK_SECONDS))
+        if check.reason and not self._known_good and (check.tries or MANY_TRIES) <= FEW_TRIES:
+            raise BlackBoxError(f"The result cannot be read here even at a point that is known to work: {check.reason}")
         if check.reason:
             self._wait_out(point, check, hand_back)
             return False

@@ -1,8 +1,10 @@
 """The session that a worker joined, which may since have been revised, restored, deleted or replaced."""
 
 import hashlib
+import threading
 import time
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
 from framesearch_formats.wording import brief
@@ -18,11 +20,13 @@ class JoinedSession:
         self.routes = routes
         answer = routes.read()
         self.start = SessionState._from_json(answer)
-        self.problem = Problem.from_spec(routes.name, self.start.spec)
+        self.problem = Problem.from_spec(routes.name, self.start.spec, self.start.formulas)
         self.key = _lasting_key(self.start)
         # A server of version 0.1 has no revisions, and refuses the fields of a tell that came with them.
         self.keeps_unfit = "revision" in answer
         self.revision: int = answer.get("revision", 0)
+        self._may_be_behind = False
+        self._catching_up = threading.Lock()
         self._revision_seen_at = -float("inf")
 
     def seeded_key(self, seed: int | None) -> str:
@@ -39,8 +43,22 @@ class JoinedSession:
         if _lasting_key(state) != self.key:
             raise self.deleted()
         if answer.get("revision", 0) != self.revision:
+            revised = Problem.from_spec(state.name, state.spec, state.formulas)
+            # A program's input is as it was set up, whatever has become of the placeholders.
+            self.problem = replace(revised, variables=self.problem.variables, derived=self.problem.derived)
             self.revision, self._revision_seen_at = answer.get("revision", 0), time.monotonic()
         return state
+
+    def note_answer(self, answer: Mapping[str, Any]) -> None:
+        """Trials come with the number of the revision under which they are wanted."""
+        self._may_be_behind |= answer.get("revision", self.revision) != self.revision
+
+    def present_problem(self) -> Problem:
+        with self._catching_up:
+            if self._may_be_behind:
+                self._may_be_behind = False
+                self.state()
+        return self.problem
 
     def deleted(self) -> RequestError:
         return RequestError(
@@ -81,7 +99,9 @@ class JoinedSession:
 
     def tell(self, trial_id: int, x: list[Any], result: Mapping[str, Any], ask: Mapping[str, Any] | None) -> Any:
         told = {"id": trial_id, "x": x, **result} if self.keeps_unfit else {"id": trial_id, **result}
-        return self._post("tell", {"results": [told], "ask": ask} if ask else {"results": [told]})
+        answer = self._post("tell", {"results": [told], "ask": ask} if ask else {"results": [told]})
+        self.note_answer(answer)
+        return answer
 
     def add(self, x: list[Any], result: Mapping[str, Any]) -> Any:
         return self._post("trials", {"results": [{"x": x, **result}]})

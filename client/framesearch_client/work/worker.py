@@ -12,6 +12,7 @@ from typing import Any
 
 from framesearch_formats.worker_terms import LEASE_SECONDS, MOST_SLOTS
 
+from ..connection import log
 from ..errors import BlackBoxError, ClientError, RequestError, UnreachableError
 from ..problem import Evaluation
 from ..records import SessionState, Trial
@@ -22,6 +23,7 @@ from .disk import Names, state_folder
 from .health import Health
 from .joined import JoinedSession
 from .signals import termination_unwinds
+from .slips import Slips
 
 # A stopping worker lets its asks return, or a trial could be leased to it after it has gone. So they wait briefly.
 _WAIT_SECONDS = 2.0
@@ -76,6 +78,8 @@ class Worker:
         base = None if name is None else str(name)  # Say, a rank.
         self._names = Names(folder, session.key, session.seeded_key(self._start.spec.get("seed")), base)
         self._health = Health(self, session, outage, is_program=self._black_box.folders is not None)
+        self._slips = Slips(session)
+        self._first_result = threading.Lock()  # Taken for good by the slot that has it.
         self._slot_count = slots
         self._slots: list[_Slot] = []
         self._lease = lease
@@ -109,7 +113,7 @@ class Worker:
         return [slot.name for slot in self._slots]
 
     def check(self, point: Trial, seconds: float) -> Evaluation:
-        self._session.check_variables(point)
+        self._prepare_for(point)
         outcome = self._black_box.check(point, self._stop, seconds)
         self._courier.discard_folder(outcome.folder)
         return outcome
@@ -145,9 +149,10 @@ class Worker:
         ask = {"worker": slot.name, "lease": self._lease}
         while self._wants_more():
             if slot.trial is None:
-                status, trials = self._routes.ask(ask | {"wait": _WAIT_SECONDS})
+                answer, trials = self._routes.ask(ask | {"wait": _WAIT_SECONDS})
+                self._session.note_answer(answer)
                 slot.trial = trials[0] if trials else None
-                if status == "finished" and not trials:
+                if answer["status"] == "finished" and not trials:
                     return
             elif outcome := self._evaluate(slot, trial := slot.trial):
                 self._tell(slot, trial, outcome, ask)
@@ -178,14 +183,28 @@ class Worker:
             slot.trial = delivery.next_trial
         finally:
             slot.telling = False
-        self._on_result(trial, delivery.outcome)
+        self._give_account(trial, outcome)
+        stored = outcome if outcome.reason else delivery.outcome  # Only the worker knows why an output is missing.
+        self._on_result(trial, stored)
         self._health.note_stored(outcome, delivery.misfit)
+        self._slips.note(stored)
 
     def _call_black_box(self, trial: Trial) -> Evaluation:
         if self._stop.is_set():
             return Evaluation.failure("interrupted")
-        self._session.check_variables(trial)
+        self._prepare_for(trial)
         return self._black_box.evaluate(trial, self._stop, self._health.retry_seconds)
+
+    def _prepare_for(self, trial: Trial) -> None:
+        self._session.check_variables(trial)
+        self._black_box.follow(self._session.present_problem())
+
+    def _give_account(self, trial: Trial, outcome: Evaluation) -> None:
+        """Once, so that a program that is misread is noticed at its first result and not at its last."""
+        if outcome.account and not outcome.reason and self._first_result.acquire(blocking=False):
+            log.info("Read from trial %d:\n  %s", trial.id, "\n  ".join(outcome.account))
+            for doubt in outcome.doubts:
+                log.warning("%s", doubt)
 
     def _retry_start(self) -> None:
         """If nothing has ever succeeded, the black box was probably broken, and the user's start deserves a new try."""
@@ -197,6 +216,7 @@ class Worker:
             outcome = self._health.evaluate(start, self._call_black_box)
             if outcome.reason is None and (posted := self._courier.post(start, outcome, self._stop, as_added=True)):
                 self._courier.deliver(*posted)
+                self._give_account(start, outcome)
 
     def _release_abandoned(self) -> None:
         """Trials that dead slots of this machine still hold need not wait for their leases."""

@@ -3,8 +3,10 @@
 from .reader import OutputReader, read_outputs
 from .results import LONGEST_LIST, STANDARD_OUTPUT, Hint, Reading, Readings, Source, Unread
 from .rule import Rule
+from .scan import LOG
 
 __all__ = [
+    "LOG",
     "LONGEST_LIST",
     "STANDARD_OUTPUT",
     "Hint",

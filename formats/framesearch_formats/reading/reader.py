@@ -9,6 +9,7 @@ from pathlib import Path
 from .blocks import Block
 from .hints import hints_for
 from .labels import Echoes
+from .others import other_outputs
 from .results import STANDARD_OUTPUT, Reading, Readings, Unread, missing
 from .rule import Rule
 from .scan import BLOCK_SIZE, LOG, TEXT_KEPT_FOR_HINTS, Scan
@@ -34,7 +35,7 @@ class OutputReader:
         self._rules, self._default_file, self._lists = rules, default_file, lists
         self._inputs = inputs or {}
         self._echoes = Echoes(self._inputs.values())
-        by_file: dict[str | None, dict[str, Rule]] = {}
+        by_file: dict[str | None, dict[str, Rule]] = {} if rules else {default_file: {}}
         for name, rule in rules.items():
             by_file.setdefault(rule.file or default_file, {})[name] = rule
         # A program may write its results into its input file, whose own lines are then no echo.
@@ -52,8 +53,11 @@ class OutputReader:
         if self.reads_standard_output:
             self._scans[None].feed(data)
 
-    def finish(self, folder: Path, *, hints: bool = True) -> Readings:
-        """Reads the files. With `hints`, an output that is not read is also looked for in the folder's other files."""
+    def finish(self, folder: Path, *, hints: bool = True, others: bool = False) -> Readings:
+        """Reads the files. With `hints`, an output that is not read is also looked for in the folder's other files.
+
+        With `others`, the texts that were read are searched for further names.
+        """
         results: dict[str, Reading | Unread] = {}
         with closing(self):
             for file, scan in self._scans.items():
@@ -65,7 +69,8 @@ class OutputReader:
             texts = {file: scan.tail for file, scan in self._scans.items()}
             texts |= dict(self._other_texts(folder))
             unread = {name: self._with_hints(name, fault, texts) for name, fault in unread.items()}
-        return Readings(found, unread)
+        tails = [scan.tail for scan in self._scans.values()] if others else []
+        return Readings(found, unread, other_outputs(tails, self._rules, self._echoes))
 
     def close(self) -> None:
         for scan in self._scans.values():

@@ -2,7 +2,7 @@
 
 import math
 from array import array
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from ..text import printable
@@ -70,6 +70,7 @@ class Unread:
 class Readings:
     found: dict[str, Reading]
     unread: dict[str, Unread]
+    others: dict[str, Reading] = field(default_factory=dict)  # Not asked for, but plainly named.
 
     @property
     def outputs(self) -> dict[str, float | list[float]]:

@@ -1,0 +1,242 @@
+"""What a program is given for one trial: its files, arguments and environment. Mistakes in them are found at once."""
+
+import contextlib
+import json
+import os
+import re
+import shutil
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict, dataclass
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Self
+
+from framesearch_formats.reading import LOG, Source
+from framesearch_formats.wording import suggestion
+from framesearch_formats.worker_terms import NOMAD_INPUT_FILE
+
+from ..errors import BlackBoxError
+from ..problem import Problem, Value
+from .copies import Copies
+from .mistakes import check_shell_words, check_submitting
+from .process import Launch
+from .protocols import Dakota
+from .settings import Settings
+from .templates import ANY_PLACEHOLDER, BUILT_IN_NAMES, Placeholders, Template, spell_for_program
+
+_POINT_FILE = ".point.json"
+_LARGEST_INPUT_SEARCHED = 1_000_000
+
+
+@dataclass(frozen=True)
+class Point:
+    trial_id: int
+    params: Mapping[str, Value]
+    derived: Mapping[str, Value | None]
+
+    def save(self, folder: Path) -> None:
+        """Formulas need it, if the folder is read again."""
+        (folder / _POINT_FILE).write_text(json.dumps(asdict(self)), encoding="ascii")
+
+    @classmethod
+    def saved_in(cls, folder: Path) -> Self | None:
+        with contextlib.suppress(OSError, ValueError, TypeError):
+            fields = json.loads((folder / _POINT_FILE).read_bytes())
+            return cls(fields["trial_id"], dict(fields["params"]), dict(fields["derived"]))
+        return None
+
+
+class Inputs:
+    def __init__(self, settings: Settings, problem: Problem, trials: Path) -> None:
+        self._settings, self._problem = settings, problem
+        self._spec_dir = Path(settings.spec_dir)
+        names = [*problem.variables, *problem.derived]
+        self._known = [*names, *BUILT_IN_NAMES]
+        self._placeholders = Placeholders(self._known)
+        self._templates = [Template.read(source, target, names) for target, source in settings.template_sources.items()]
+        self._copies = Copies.find(settings, trials)
+        self._env = {name: str(value) for name, value in (settings.env or {}).items()}
+        self._check_placeholders()
+        self._check_result_files()
+        self._stdin = self._find_stdin()
+        self._arguments = [self._find_program(), *settings.arguments[1:]]
+        texts = [*self._arguments, *self._env.values(), *(template.text for template in self._templates)]
+        self._used = self._placeholders.used_in("\n".join(texts))
+        self._check_spelling([name for name in names if name not in self._used])
+        self._appends_values = settings.protocol == "args" and self._used.isdisjoint(names)
+        self.notices = list(self._likely_mistakes())
+
+    def undefined_at(self, point: Point) -> str | None:
+        """A placeholder whose formula has no value there."""
+        for name in self._used.intersection(self._problem.derived):
+            if name not in point.derived:
+                raise BlackBoxError(
+                    f"The placeholder {{{name}}} is not a derived formula of the session's variables. "
+                    "If the spec was revised, start this worker with the new one."
+                )
+            if point.derived[name] is None:
+                return name
+        return None
+
+    def filled(self, folder: Path, point: Point) -> dict[str, str]:
+        """The templates' texts, by their names in the folder."""
+        return {template.target: self._fill(template.text, folder, point) for template in self._templates}
+
+    def changed_lines(self, folder: Path, point: Point) -> list[str]:
+        return [
+            str(Source(template.target, number, self._fill(line, folder, point)))
+            for template in self._templates
+            for number, line in enumerate(re.split(r"\r\n?|\n", template.text), 1)
+            if self._placeholders.used_in(line)
+        ]
+
+    def write(self, folder: Path, point: Point, results: Iterable[str]) -> None:
+        """`results` are the files that the run is to write. Old ones may have come with the copies."""
+        self._copies.place(folder)
+        for name in results:
+            if not (folder / name).parent.resolve().is_relative_to(folder.resolve()):
+                raise BlackBoxError(f"{name} would be written into a folder that all trials share. Set `copy`.")
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).unlink(missing_ok=True)
+        for template in self._templates:
+            template.write(folder, self._fill(template.text, folder, point))
+
+    def launch(self, folder: Path, point: Point) -> Launch:
+        arguments = [self._fill(argument, folder, point) for argument in self._arguments]
+        if self._appends_values:
+            arguments += map(spell_for_program, point.params.values())
+        cwd = folder if self._settings.runs_in_trial_folder else self._spec_dir
+        env = {name: self._fill(value, folder, point) for name, value in self._env.items()}
+        return Launch(arguments, cwd, env, self._stdin and folder / self._stdin)
+
+    def _fill(self, text: str, folder: Path, point: Point) -> str:
+        # A folder that is read again may be from before the spec had all its names.
+        values: dict[str, Value] = dict.fromkeys(self._known, 0)
+        values |= {"trial_dir": str(folder), "spec_dir": str(self._spec_dir), "trial_id": point.trial_id}
+        values |= {name: value for name, value in point.derived.items() if value is not None}
+        return self._placeholders.fill(text, values | dict(point.params))
+
+    def _check_placeholders(self) -> None:
+        texts = [("command", argument) for argument in self._settings.arguments]
+        for field, text in texts + [(f"env.{name}", value) for name, value in self._env.items()]:
+            if re.search(r"[\s;]", text):
+                continue  # A script has braces of its own.
+            for name in ANY_PLACEHOLDER.findall(text):
+                if not self._placeholders.used_in(f"{{{name}}}"):
+                    self._refuse_formula(f"{field}: {{{name}}}", name)
+                    raise BlackBoxError(f"{field}: {{{name}}} names no variable. {suggestion(name, self._known)}")
+            if wrong := self._placeholders.misformatted_in(text):
+                raise BlackBoxError(f"{field}: {wrong[0]} has an unknown format. Write one such as 12.5e, .3f or d.")
+        for template in self._templates:
+            for name in set(ANY_PLACEHOLDER.findall(template.text)).difference(self._known):
+                self._refuse_formula(f"templates: {{{name}}} in {template.source}", name)
+            if not self._placeholders.used_in(template.text):
+                raise BlackBoxError(
+                    f"templates: {template.source} has no placeholder such as {{{self._problem.variables[0]}}}. "
+                    "Add one, or list the file under `copy`."
+                )
+
+    def _refuse_formula(self, subject: str, name: str) -> None:
+        if name in self._problem.formula_names:
+            raise BlackBoxError(f"{subject} cannot be filled in: it is a list, or needs an output of the program.")
+
+    def _check_result_files(self) -> None:
+        settings = self._settings
+        told = "".join([*settings.arguments, *self._env.values()])
+        if settings.runs_in_trial_folder or settings.protocol != "args" or "{trial_dir}" in told:
+            return
+        files = {f"read.{name}.file": rule.file for name, rule in settings.rules.items()}
+        for field, name in ({"output_file": settings.result_name} | files).items():
+            if name and (field == "output_file" or name not in (LOG, "stderr.log")):
+                raise BlackBoxError(
+                    f"{field}: {name} is read from each trial's own folder, so that workers never share it. "
+                    f'Pass "{{trial_dir}}/{name}" in `command`, or list a file under `copy` to run the program there.'
+                )
+
+    def _check_spelling(self, unused: list[str]) -> None:
+        """A template may have braces of its own, but one that nearly names what is used nowhere is a slip."""
+        for template in self._templates if unused else ():
+            for name in set(ANY_PLACEHOLDER.findall(template.text)):
+                if not self._placeholders.used_in(f"{{{name}}}") and (meant := get_close_matches(name, unused, 1, 0.7)):
+                    raise BlackBoxError(
+                        f"templates: {template.source} has {{{name}}}, which names no variable, and nothing passes "
+                        f"{meant[0]} to the program. Write {{{meant[0]}}}."
+                    )
+
+    def _likely_mistakes(self) -> Iterator[str]:
+        settings, problem = self._settings, self._problem
+        unused = [name for name in problem.variables if name not in self._used | self._behind_formulas()]
+        if unused and settings.protocol == "args" and not self._appends_values:
+            yield f"no placeholder passes {', '.join(unused)} to the program."
+        # os.path takes any text, where pathlib raises for an argument too long to be a name.
+        files = [word for word in self._arguments[1:] if os.path.isfile(self._spec_dir / word.lstrip("<"))]  # noqa: PTH113
+        inputs = [*(word.lstrip("<") for word in files), *self._copies, *settings.template_sources]
+        yield from check_shell_words(self._arguments, inputs)
+        scripts = (self._original(word) or settings.locate(word) for word in self._arguments)
+        yield from check_submitting(self._arguments, scripts)
+        for argument in files if settings.runs_in_trial_folder else ():
+            if not Path(argument).is_absolute() and not self._original(argument) and argument != settings.result_name:
+                yield (
+                    f"the program runs in each trial's folder, which has no {argument}. "
+                    f'If it reads that file, list it under `copy`, or write "{{spec_dir}}/{argument}".'
+                )
+        for name in settings.rules.keys() & {*problem.variables, *problem.formula_names}:
+            yield f"the output {name} is recorded, but in formulas that name is the spec's own. Rename one of them."
+
+    def _behind_formulas(self) -> set[str]:
+        """The names that reach the program by way of a derived placeholder."""
+        formulas, reached = dict(self._problem.formulas), set()
+        waiting = list(self._used)
+        while waiting:
+            words = {"".join(match) for match in re.findall(r"`([^`]*)`|([^\W\d]\w*)", formulas.pop(waiting.pop(), ""))}
+            waiting += words
+            reached |= words
+        return reached
+
+    def _original(self, path: str) -> Path | None:
+        """The file that a template or a copy puts at this place in the trial's folder."""
+        templates = {Path(template.target): template.source for template in self._templates}
+        return templates.get(Path(path)) or self._copies.source_of(path)
+
+    def _find_stdin(self) -> Path | None:
+        """From the trial's folder, or else absolute."""
+        if self._settings.stdin is None:
+            return None
+        name = os.fspath(self._settings.stdin).removeprefix("{trial_dir}/")
+        written = {"nomad": NOMAD_INPUT_FILE, "dakota": Dakota.PARAMETERS_FILE}.get(self._settings.protocol)
+        if self._original(name) or name == written:
+            return Path(name)
+        path = self._settings.locate(name)
+        if not path.is_file():
+            advice = suggestion(name, self._settings.template_sources) if self._templates else ""
+            raise BlackBoxError(f"stdin: {name} is no template or copy, and {path} does not exist. {advice}".rstrip())
+        if path.stat().st_size <= _LARGEST_INPUT_SEARCHED and self._placeholders.used_in(
+            Template.read(path, name, self._known).text
+        ):
+            raise BlackBoxError(f"stdin: {name} has placeholders. List it under `templates`, and give its name there.")
+        return path
+
+    def _find_program(self) -> str:
+        program = self._settings.arguments[0].replace("{spec_dir}", str(self._spec_dir))
+        if self._placeholders.used_in(program):
+            if " " in self._settings.arguments[0]:
+                raise BlackBoxError(f"command: {program!r} is a shell line. Give each argument as an entry of its own.")
+            return program
+        path = self._settings.locate(program)
+        if self._settings.protocol == "dakota" and os.sep not in program:  # Dakota looks in these two places first.
+            original = self._original(program) or path
+            program = f"./{program}" if original.is_file() and os.access(original, os.X_OK) else program
+        if os.sep in program and self._original(program) and not self._copies.may_vanish:
+            return program
+        if os.sep not in program:
+            if found := shutil.which(program, path=self._env.get("PATH")):
+                return str(Path(found).absolute())
+            advice = f'Write "./{program}" for the file beside the spec.' if path.is_file() else "Give its full path."
+            if " " in program:
+                advice = "Give each argument as an entry of its own."
+            raise BlackBoxError(f"command: there is no program {program!r} on the PATH. {advice}")
+        if not path.is_file():
+            raise BlackBoxError(f"command: there is no program {program!r} (looked for {path}).")
+        if not os.access(path, os.X_OK):
+            raise BlackBoxError(f"command: {path} is not executable. Use chmod +x, or put its interpreter before it.")
+        return str(path)
