@@ -1,15 +1,14 @@
-"""Integrates a predator-prey model, and prints how far it is from 21 years of hare and lynx pelts.
+"""Integrates a predator-prey model from 1900 to 1920.
 
     hares' = (hare_growth - predation * lynxes) * hares
     lynxes' = (lynx_growth * hares - lynx_death) * lynxes
 
 Usage: python3 simulate.py HARE_GROWTH PREDATION LYNX_DEATH LYNX_GROWTH HARES_1900 LYNXES_1900
 
-It knows nothing of framesearch: numbers come in as arguments, and 42 residuals go out on one line.
+It knows nothing of framesearch: numbers come in as arguments, and a table goes out.
 """
 
 import sys
-from pathlib import Path
 
 STEPS_A_YEAR = 50
 
@@ -25,19 +24,19 @@ def runge_kutta_step(rates, state, step):
     return ahead([a + 2 * b + 2 * c + d for a, b, c, d in zip(k1, k2, k3, k4, strict=True)], step / 6)
 
 
-def residuals(hare_growth, predation, lynx_death, lynx_growth, *populations):
+def history(hare_growth, predation, lynx_death, lynx_growth, *populations):
     def rates(hares, lynxes):
         return (hare_growth - predation * lynxes) * hares, (lynx_growth * hares - lynx_death) * lynxes
 
-    for line in Path(__file__).with_name("pelts.csv").read_text().splitlines():
-        if line[0].isdigit():
-            _year, *pelts = map(float, line.split(","))
-            yield from (modelled - counted for modelled, counted in zip(populations, pelts, strict=True))
-            for _ in range(STEPS_A_YEAR):
-                populations = runge_kutta_step(rates, populations, 1 / STEPS_A_YEAR)
+    for year in range(1900, 1921):
+        yield year, *populations
+        for _ in range(STEPS_A_YEAR):
+            populations = runge_kutta_step(rates, populations, 1 / STEPS_A_YEAR)
 
 
 if __name__ == "__main__":
     if len(sys.argv) != 7:
         sys.exit(__doc__)
-    print(*residuals(*map(float, sys.argv[1:])))
+    print("year hares lynxes")
+    for row in history(*map(float, sys.argv[1:])):
+        print(*row)

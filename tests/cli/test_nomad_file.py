@@ -6,6 +6,7 @@ import pytest
 
 from framesearch_app.cli.errors import CommandError
 from framesearch_app.cli.spec_file import read_spec_file
+from framesearch_engine import Optimizer
 from tests.client.support import script
 
 HEAD = "DIMENSION 3\nBB_EXE $echo\n"
@@ -66,12 +67,51 @@ def test_every_form_of_the_start_is_read(lines):
     assert (column(file, "start"), file.notices) == ([5, 5, 7], [])
 
 
-@pytest.mark.parametrize("line", ["X0 ( 4 5 6 )", "X0 1 * 0.5"])
-def test_further_starts_are_named_as_ignored(line):
-    file = read(START + line)
+@pytest.mark.parametrize("line", ["X0 ( 4 4 4 )", "X0 1 * 4"])
+def test_every_start_is_evaluated_first(framesearch, server, name, line):
+    script(Path("bb"), 'cat "$1" >> calls; echo 1')
+    Path("param.txt").write_text(f"DIMENSION 3\nBB_EXE bb\nX0 ( 1 2 3 )\n{line}\nMAX_BB_EVAL 3")
 
-    assert column(file, "start") == [1, 2, 3]
-    assert file.notices == ["ignoring X0 on line 4: the search starts from the first point."]
+    framesearch("run", "param.txt", "--server", server.url, "--session", name)
+
+    calls = Path("calls").read_text().splitlines()
+    assert calls[:2] == ["1.0 2.0 3.0", "4.0 4.0 4.0"]
+    assert len(set(calls)) == 3
+
+
+def test_with_no_start_it_begins_between_the_bounds_and_says_so():
+    file = read(HEAD + "LOWER_BOUND ( 2 2 - )\nUPPER_BOUND ( 4 - - )")
+
+    assert Optimizer(**file.spec).ask()[0].x == [3, 2, 0]
+    assert "there is no X0" in file.notices[0]
+
+
+@pytest.mark.parametrize(
+    ("lines", "stopping"),
+    [
+        ("LH_EVAL 50", {"max_evals": 50}),
+        ("MAX_BLOCK_EVAL 10\nBB_MAX_BLOCK_SIZE 4\nMAX_BB_EVAL 99", {"max_evals": 40}),
+        ("STOP_IF_FEASIBLE yes", {"target": 1e300}),
+    ],
+)
+def test_other_ways_to_stop_are_honoured(lines, stopping):
+    assert read(START + lines).stopping == {"target": None} | stopping
+
+
+def test_a_stop_that_rests_on_nomads_mesh_is_named():
+    (notice,) = read(START + "MIN_MESH_SIZE * 1e-3").notices
+
+    assert notice.startswith("MIN_MESH_SIZE cannot stop this run.")
+
+
+def test_eqpb_is_an_equality(framesearch, server, name):
+    script(Path("bb"), """awk '{ printf "%.17g %.17g %.17g\\n", $1 + $2 - 1, $1^2 + $2^2, $1 - 5 }' "$1" """)
+    Path("param.txt").write_text("DIMENSION 2\nBB_EXE bb\nBB_OUTPUT_TYPE EQPB OBJ PB\nX0 ( 2 1 )\nMAX_BB_EVAL 40")
+
+    best = json.loads(framesearch("run", "param.txt", "--json", "--server", server.url, "--session", name).out)["best"]
+
+    assert best["feasible"]
+    assert best["x"] == pytest.approx([0.5, 0.5], abs=1e-3)  # As an inequality it would allow (0, 0).
 
 
 def test_a_run_does_not_advise_a_field_that_a_parameter_file_cannot_have(framesearch, server, name):
@@ -143,7 +183,6 @@ def test_a_file_from_windows_reads_the_same(encoding):
         (START + "MAX_BB_EVAL 0", "at least 1"),
         (START + "DIMENSION 4", "also given on line 1"),
         (START + "4 5 6", "Keep each entry on one line"),
-        (HEAD, "X0, index 0: is missing"),
         (HEAD + "X0 gone.txt", "cannot read case/gone.txt"),
         (HEAD + 'X0 ""', "line 3: X0: cannot read"),
         (HEAD + "X0", "line 3: X0: write ( v0 v1 ... )"),

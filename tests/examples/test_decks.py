@@ -1,5 +1,7 @@
-"""The examples' input decks, run by the real programs, give outputs that agree with a calculation by hand."""
+"""The examples that need a real program: their decks agree with a calculation by hand, and they reach their optima."""
 
+import json
+import shutil
 import subprocess
 import tomllib
 from pathlib import Path
@@ -55,3 +57,21 @@ def test_the_bracket_bends_as_a_beam(tmp_path):
     assert outputs["tonnes"] == pytest.approx(300 * 8 * 40 * 7.85e-9)
     assert outputs["stress"] == pytest.approx(1000 * 300 / (8 * 40**2 / 6), rel=0.01)
     assert outputs["tip"] == pytest.approx(-1000 * 300**3 / (3 * 210000 * 8 * 40**3 / 12), rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("example", "program", "optimum", "active"),
+    [("amplifier", "ngspice", 4.6044e-3, 2), ("diode", "ngspice", 6.6747, 0), ("bracket", "ccx", 0.57915, 2)],
+)
+def test_a_short_spec_and_a_deck_reach_the_optimum(example, program, optimum, active):
+    require(program)
+    shutil.copytree(EXAMPLES / example, example, ignore=shutil.ignore_patterns("*.trials"))
+    spec = Path(example, f"{example}.toml")
+
+    run = subprocess.run(["framesearch", "run", spec, "--json"], stdout=subprocess.PIPE, check=True)
+
+    best = json.loads(run.stdout)["best"]
+    assert best["feasible"]
+    assert best["value"] == pytest.approx(optimum, rel=0.01)
+    assert sum(limit["margin"] < 1e-3 * abs(limit["value"]) for limit in best.get("limits") or ()) >= active
+    assert len(spec.read_text().splitlines()) < 25

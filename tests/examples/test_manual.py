@@ -63,7 +63,9 @@ def test_the_tutorial_works_from_top_to_bottom():
         elif block["language"] == "sh":
             output += run("sh", block["code"])
 
-    assert 11.38 < min(map(float, re.findall(r"Best value: (\S+)\n", output))) < 12.5  # The start has 31.4.
+    masses = [float(mass) for mass in re.findall(r"Best value: (\S+) kg\n", output)]
+    assert (masses[0], min(masses)) == pytest.approx((11.382, 9.732), abs=0.01)
+    assert blocks("docs/tutorial.md", "text")[0] in output
     assert f"Imported {len(Path('beam.csv').read_text().splitlines()) - 1} results into second-try" in output
     assert re.search(r"files: finished after 10 of 10 .*\nBest value: ", output)
     assert "height" in Path("beam.html").read_text()

@@ -35,9 +35,9 @@ def read_spreadsheet(body: bytes, charset: str | None, spec: Spec) -> str:
 
 
 def without_units(rows: list[Row], numeric: Sequence[int], notes: list[str]) -> list[Row]:
-    """Passes over a first row that has words, and nothing like a number, where its point's numbers should be."""
+    """Passes over a first row that has something, but nothing like a number, where its point's numbers should be."""
     cells = [rows[0][1][index].strip() for index in numeric if index < len(rows[0][1])] if rows[1:] else []
-    if any(_LIKE_A_NUMBER.match(cell) for cell in cells) or not any(re.search(r"[^-\s]", cell) for cell in cells):
+    if any(_LIKE_A_NUMBER.match(cell) for cell in cells) or not any(cells):
         return rows
     notes.append(f"row {rows[0][0]} has no numbers, and is taken for units: {brief(cells)}")
     return rows[1:]

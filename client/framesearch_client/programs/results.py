@@ -70,7 +70,7 @@ class ResultReader:
             if reader:
                 reader.close()
 
-    def finish(self, folder: Path) -> Evaluation:
+    def finish(self, folder: Path, *, hints: bool) -> Evaluation:
         """Raises EvaluationError or FormatError if a spec with no objective gets no row of numbers that fits it."""
         if self._replays and self._protocol.result_file is None and (folder / LOG).is_file():
             with (folder / LOG).open("rb") as log:
@@ -78,7 +78,7 @@ class ResultReader:
                     self._feed_row(data)
         self._printed.feed(b"")
         takes_outputs = self._problem.outputs is not None
-        readings = self._named.finish(folder, others=takes_outputs) if self._named else Readings({}, {})
+        readings = self._named.finish(folder, hints=hints, others=takes_outputs) if self._named else Readings({}, {})
         try:
             if takes_outputs:
                 return self._of_outputs(folder, readings)

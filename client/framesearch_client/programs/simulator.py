@@ -38,6 +38,7 @@ class Simulator:
         self._protocol = self._protocol_for(problem)
         self._rules = settings.rules
         self._units: dict[str, str] = {}
+        self._has_read_all = False  # After that, a missing output is its point's fault, and other rules would mislead.
         self.inputs = Inputs(settings, problem, self.folders.root)
         self.notices = self.inputs.notices
 
@@ -75,7 +76,7 @@ class Simulator:
     def for_problem(self, problem: Problem) -> "Simulator":
         """The same program with the same inputs, read for another goal."""
         revised = copy.copy(self)
-        revised._protocol = self._protocol_for(problem)
+        revised._protocol, revised._has_read_all = self._protocol_for(problem), False
         return revised
 
     def attempt(self, point: Point, cancel: threading.Event, folder_name: str | None = None) -> Evaluation:
@@ -105,7 +106,7 @@ class Simulator:
     def read_again(self, folder: Path, point: Point) -> Evaluation:
         """A finished run's folder, whatever its exit status was."""
         with contextlib.closing(self._reader(folder, point, replays=True)) as reader:
-            return replace(_result(reader, folder, 0), folder=str(folder))
+            return replace(_result(reader, folder, 0, hints=True), folder=str(folder))
 
     def launch(self, folder: Path, point: Point) -> Launch:
         launch = self.inputs.launch(folder, point)
@@ -140,7 +141,8 @@ class Simulator:
                 reason = "interrupted" if cancel.is_set() else f"timed out after {self._settings.timeout:g} s"
                 outcome = replace(_crash(reason, folder), timed_out=not cancel.is_set())
             elif self._protocol.accepts(status):
-                outcome = _result(reader, folder, status)
+                outcome = _result(reader, folder, status, hints=not self._has_read_all)
+                self._has_read_all |= not outcome.reason
             else:
                 outcome = _crash(describe_status(status), folder)
         if status and outcome.crashed:
@@ -148,9 +150,9 @@ class Simulator:
         return replace(outcome, command=tuple(launch.arguments))
 
 
-def _result(reader: ResultReader, folder: Path, status: int) -> Evaluation:
+def _result(reader: ResultReader, folder: Path, status: int, *, hints: bool) -> Evaluation:
     try:
-        outcome = reader.finish(folder)
+        outcome = reader.finish(folder, hints=hints)
     except (EvaluationError, FormatError) as error:
         if status:
             return _crash(describe_status(status), folder)
@@ -159,7 +161,8 @@ def _result(reader: ResultReader, folder: Path, status: int) -> Evaluation:
         return outcome
     if status:
         return _crash(describe_status(status), folder)
-    fault = outcome.fault + _ends(folder, "\nIts output ends with:\n") * (outcome.tries > FEW_TRIES)
+    may_have_gone_wrong = outcome.tries > FEW_TRIES or not reader.has_found_any
+    fault = outcome.fault + _ends(folder, "\nIts output ends with:\n") * may_have_gone_wrong
     if reader.has_found_any:  # The server judges what there is, so that a goal with fewer needs can still use it.
         return replace(outcome, fault=printable(fault))
     return replace(outcome, result=outcome.result | Evaluation.failure(fault).result)

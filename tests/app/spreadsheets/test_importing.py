@@ -24,6 +24,11 @@ def test_any_encoding_reads_like_a_clean_file(encoding):
     assert rows(CLEAN.encode(encoding)) == ROWS
 
 
+@pytest.mark.parametrize("units", ["mm,,kg", "[m],-,[kg]", "-,-,-"])
+def test_a_row_of_units_is_passed_over(units):
+    assert rows(CLEAN.replace("\n", f"\n{units}\n", 1)) == ROWS
+
+
 @pytest.mark.parametrize(("name", "encoding"), [("длина", "cp1251"), ("długość", "cp1250"), ("長さ", "cp932")])
 def test_a_code_page_is_known_by_the_names_that_it_spells(name, encoding):
     assert rows(f"{name},value\n1,2".encode(encoding), variables=[{"name": name, "start": 0}]) == [([1.0], 2.0)]

@@ -48,7 +48,8 @@ def test_the_program_does_not_see_the_token_or_wait_for_input(monkeypatch):
 @pytest.mark.parametrize(
     ("line", "reason"),
     [
-        ("echo 1.5; echo no licence >&2; exit 1", "exit status 1: no licence"),
+        ("echo no licence >&2; exit 1", "exit status 1: no licence"),
+        ("echo no mesh; echo Note: >&2; exit 1", "exit status 1:\nNote:\nAnd on standard output:\nno mesh"),
         ("echo diverged; exit 3", "exit status 3: diverged"),
         (r"printf 'gr\366\337er\r\n' >&2; exit 1", "exit status 1: größer"),
         ("kill -SEGV $$", "killed by signal 11"),
