@@ -39,7 +39,7 @@ bench: export OPENBLAS_NUM_THREADS = 1
 bench: export OMP_NUM_THREADS = 1
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks.evaluations $(SECTIONS)
-	$(if $(SECTIONS),,$(BIN)/python -m benchmarks.own_cost && $(BIN)/python -m benchmarks.paper_tables)
+	$(if $(SECTIONS),,$(BIN)/python -m benchmarks.own_cost && $(BIN)/python -m benchmarks.rules && $(BIN)/python -m benchmarks.paper_tables)
 
 .venv/.bench: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[bench]'

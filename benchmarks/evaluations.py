@@ -13,19 +13,23 @@ from framesearch_engine import Optimizer
 
 from . import clock
 from .black_box import BlackBox, Trace
-from .counting import COLUMNS, cost, run, solved, threshold
+from .counting import cost, run, solved, threshold
+from .noise import noise
+from .problems import equalities as with_equalities
+from .problems.boxes import boxes
 from .problems.case import Case
 from .problems.constrained import CONSTRAINED
 from .problems.fits import fits
 from .problems.functions import kinks, minimax, smooth
+from .problems.large import large
+from .problems.mixed import mixed, plants
 from .problems.more_wild import more_wild
 from .problems.paper import BEST_PEER_EVALUATIONS, NINE, TABLE_1_ACCURACY, TABLE_1_EVALUATIONS, has_failed
 from .solvers import REBUILDS
 from .tables import in_parallel, print_table
 
-SEEDS = (1, 2, 3, 4, 5)
+SEEDS = (1, 2, 3)
 SIX = ("Nelder-Mead", "CMA-ES", "NOMAD", "COBYQA", "BFGS", "lq-CMA-ES")
-HEADER = [f"1e{round(math.log10(accuracy))} in {budget}(n+1)" for accuracy, budget in COLUMNS]
 PLOT = Path(__file__).parent.parent / "docs" / "profiles.png"
 
 # Jobs name their problem by suite and place, since functions made inside functions cannot go to another process.
@@ -39,12 +43,23 @@ SUITES = {
     "minimax": lambda: minimax(held_out=True),
     "continuous": lambda: [case for case in CONSTRAINED if not case.integers],
     "mixed": lambda: [case for case in CONSTRAINED if case.integers],
+    "wide": lambda: [case.with_wide_bounds() for case in more_wild()],
+    "far fits": lambda: [case.from_afar(draw) for draw in (0, 1) for case in fits(held_out=False)],
+    "boxes": lambda: boxes(1),
+    "choices": lambda: mixed(1),
+    "plants": lambda: plants(1),
+    "large": lambda: large(1),
+    "equalities": lambda: with_equalities.HELD_OUT,
 }
 
 
 @cache
 def cases(suite: str) -> list[Case]:
     return SUITES[suite]()
+
+
+def header(suite: str = "open") -> list[str]:
+    return [f"1e{round(math.log10(accuracy))} in {budget}(n+1)" for accuracy, budget in cases(suite)[0].columns]
 
 
 def _run(solver: str, suite: str, place: int, distortion: str, seed: int) -> Trace:
@@ -69,7 +84,7 @@ def compare(title: str, suite: str, ours: Sequence[str], peers: Sequence[str], d
     rows += [[peer, *marks(peer, suite, distortion).sum(axis=0)] for peer in peers]
     if tuple(peers) == SIX:
         rows.append(["the six together", *np.any([marks(peer, suite, distortion) for peer in SIX], axis=0).sum(axis=0)])
-    print_table(title, [f"solved, of {len(cases(suite))}", *HEADER], rows)
+    print_table(title, [f"solved, of {len(cases(suite))}", *header(suite)], rows)
     # A loss is a problem that some peer solves with the whole budget, and that most seeds do not.
     wins = np.mean([marks(ours[0], suite, distortion, seed) for seed in SEEDS], axis=0) > 0.5
     losses = np.any([marks(peer, suite, distortion) for peer in peers], axis=0) & ~wins
@@ -104,12 +119,43 @@ def distortions() -> None:
         rows.append([distortion or "none", *(f"{ours} ({theirs})" for ours, theirs in pairs)])
     for distortion in ("failing", "units", "tiny", "huge", "shifted"):
         rows.append([distortion, *marks("auto", "open", distortion).sum(axis=0)])
-    print_table("The open suite, distorted", ["auto (lq-CMA-ES)", *HEADER], rows)
+    print_table("The open suite, distorted", ["auto (lq-CMA-ES)", *header()], rows)
 
 
 def constraints() -> None:
     compare("Bounds and constraints", "continuous", ["auto", "paper"], ["NOMAD", "COBYQA", "COBYLA"])
     compare("With integers too", "mixed", ["auto", "paper"], ["NOMAD"])
+
+
+def minima() -> None:
+    compare(
+        "Boxes with several minima", "boxes", ["auto"], ["DYCORS", "DIRECT", "dual annealing", "lq-CMA-ES in the box"]
+    )
+    compare("Basins behind flags and failures", "plants", ["auto"], ["NOMAD"])
+
+
+def choices() -> None:
+    compare("Choices, integers and reals", "choices", ["auto"], ["CatCMAwM", "TPE"])
+
+
+def equalities() -> None:
+    compare("Equalities", "equalities", ["auto, formulas"], ["COBYLA with equalities", "SLSQP"])
+
+
+def many_variables() -> None:
+    compare("20 and 50 variables", "large", ["auto"], ["L-BFGS", "lq-CMA-ES"])
+
+
+def restated() -> None:
+    rows = [
+        [how, *marks(solver, suite).sum(axis=0)]
+        for how, solver, suite in (
+            ("the value, in wide bounds", "auto", "wide"),
+            ("the residuals, in wide bounds", "auto, residuals", "wide"),
+            ("the outputs, and `sum(abs(r))`", "auto, formulas", "open"),
+        )
+    ]
+    print_table("The open suite in wide bounds, and as a formula", ["told", *header()], rows)
 
 
 def _until_it_stops(place: int, vector: bool, seed: int) -> tuple[float, int, bool]:
@@ -162,7 +208,7 @@ def workers() -> None:
             medians = np.median([_solved_by(solver, count, seed) for seed in seeds], axis=0).astype(int)
             name = f"**{solver}**" if len(seeds) > 1 else solver
             rows.append([name, count, "1" if count <= 2 else f"1/{count // 2}", *medians])
-    print_table("The open suite with several workers", ["solved, of 53", "workers", "time", *HEADER], rows)
+    print_table("The open suite with several workers", ["solved, of 53", "workers", "time", *header()], rows)
 
 
 def rebuilds() -> None:
@@ -173,7 +219,7 @@ def rebuilds() -> None:
             seeds = SEEDS[:1] if len(REBUILDS.get(when, ())) == 1 else SEEDS
             medians = np.median([marks(name, "open", "", seed).sum(axis=0) for seed in seeds], axis=0).astype(int)
             rows.append([f"**{solver}**" if len(seeds) > 1 else solver, when, *medians])
-    print_table("The open suite, rebuilt from its trials", ["solved, of 53", "rebuilt", *HEADER], rows)
+    print_table("The open suite, rebuilt from its trials", ["solved, of 53", "rebuilt", *header()], rows)
 
 
 def profiles() -> None:
@@ -208,9 +254,9 @@ def profiles() -> None:
     figure.savefig(PLOT, dpi=100)
 
 
-SECTIONS = {
-    f.__name__: f for f in (values, residuals, profiles, distortions, workers, rebuilds, held_out, nine, constraints)
-}
+_OF_THE_OPEN_SUITE = values, residuals, profiles, distortions, restated, workers, rebuilds
+_OTHERS = held_out, constraints, minima, choices, noise, equalities, many_variables, nine
+SECTIONS = {section.__name__: section for section in _OF_THE_OPEN_SUITE + _OTHERS}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(SECTIONS):

@@ -37,10 +37,10 @@ class Timed:
         return 1e3 * (time.process_time() - self.began - self.inside) / self.calls
 
 
-def auto(variables: int, residuals: int, norm: str | None, evaluations: int) -> tuple[float, Optimizer]:
+def auto(variables: int, residuals: int, norm: str | None, evaluations: int, **more: object) -> tuple[float, Optimizer]:
     function, start = problem(variables, residuals)
     timed = Timed(function if norm else lambda x: np.square(function(x)).sum())
-    optimizer = Optimizer(x0=start, norm=norm, seed=1, tolerance=0, max_evals=evaluations)
+    optimizer = Optimizer(x0=start, norm=norm, seed=1, tolerance=0, max_evals=evaluations, **more)
     while not optimizer.done:
         (trial,) = optimizer.ask()
         optimizer.tell(trial.id, timed(trial.x))
@@ -56,23 +56,25 @@ def cobyqa() -> float:
 
 def main() -> None:
     rows = []
-    for sizes in [
-        (10, 30, None, 400),
-        (10, 30, "l1", 400),
-        (100, 300, None, 600),
-        (100, 300, "l1", 400),
-        (10, 10_000, "l1", 200),
+    for *sizes, how, more in [
+        (10, 30, None, 400, "", {}),
+        (10, 30, None, 1000, ", in a box", {"lower": [-3] * 10, "upper": [3] * 10}),
+        (10, 30, None, 1000, ", with `noisy`", {"noisy": True}),
+        (10, 30, "l1", 400, "", {}),
+        (100, 300, None, 600, "", {}),
+        (100, 300, "l1", 400, "", {}),
+        (10, 10_000, "l1", 200, "", {}),
     ]:
-        before, (ours, optimizer), after = cobyqa(), auto(*sizes), cobyqa()
+        before, (ours, optimizer), after = cobyqa(), auto(*sizes, **more), cobyqa()
         tracemalloc.start()
-        auto(*sizes)
+        auto(*sizes, **more)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         told, state = f"{sizes[1]} residuals" if sizes[2] else "the value", len(json.dumps(optimizer.to_state()))
         rows.append(
             [
                 sizes[0],
-                told,
+                told + how,
                 f"{ours:.1f}",
                 f"{2 * ours / (before + after):.1f}",
                 f"{peak / 1e6:.1f}",

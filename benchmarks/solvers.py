@@ -14,6 +14,7 @@ from framesearch_engine import Optimizer, Trial
 from framesearch_engine.history import History
 from framesearch_engine.results import Result
 
+from . import box_peers
 from .black_box import BlackBox, Finished
 
 Solver = Callable[[BlackBox, int], None]
@@ -52,7 +53,7 @@ class Rebuilding:
 def new_optimizer(box: BlackBox, seed: int, method: str, vector: bool) -> Optimizer:
     spec = box.case.spec()
     for variable, start in zip(spec["variables"], box.start, strict=True):
-        variable["start"] = start
+        variable["start"] = int(start) if "choices" in variable else start
     return Optimizer(**spec, method=method, norm=box.case.norm if vector else None, seed=seed, max_evals=box.budget)
 
 
@@ -62,6 +63,19 @@ def ours(box: BlackBox, seed: int, method: str = "auto", vector: bool = False, r
     while not optimizer.done:
         (trial,) = optimizer.ask()
         optimizer.tell(trial.id, *box.evaluate(trial.x, vector))
+
+
+def ours_by_formula(box: BlackBox, seed: int) -> None:
+    """The norm is written out, and each equality is a comparison."""
+    case, band = box.case, 2 * box.case.equalities
+    formula = {None: "r", "l1": "sum(abs(r))", "linf": "max(abs(r))", "squares": "sum(r^2)", "max": "max(r)"}[case.norm]
+    rules = ["c <= 0"] * (case.constraints > band) + ["h == 0"] * (band > 0)
+    optimizer = Optimizer(**case.spec() | {"constraints": rules}, objective=formula, seed=seed, max_evals=box.budget)
+    while not optimizer.done:
+        (trial,) = optimizer.ask()
+        told, constraints = box.evaluate(trial.x, vector=case.norm is not None)
+        limits, bands = np.split(constraints, [case.constraints - band])
+        optimizer.tell(trial.id, outputs={"r": told, "c": limits, "h": (bands[::2] - bands[1::2]) / 2})
 
 
 def restarted_scipy(box: BlackBox, seed: int, method: str, options: dict[str, object]) -> None:
@@ -159,6 +173,7 @@ REBUILDS = {"after 10(n+1) and 40(n+1)": (10, 40), "after 10(n+1)": (10,), "afte
 OURS: dict[str, Solver] = {
     "auto": ours,
     "auto, residuals": partial(ours, vector=True),
+    "auto, formulas": ours_by_formula,
     "paper": partial(ours, method="paper"),
 } | {
     f"{name}, {when}": partial(ours, vector=vector, rebuilds=rebuilds)
@@ -177,4 +192,13 @@ PEERS: dict[str, Solver] = {
     "COBYLA": partial(constrained_scipy, method="COBYLA", options={"tol": 1e-12}),
     "DFO-LS": dfo_ls,
     "manifold sampling": manifold_sampling,
+    "L-BFGS": partial(restarted_scipy, method="L-BFGS-B", options={"maxfun": 10**6}),
+    "DYCORS": box_peers.dycors,
+    "DIRECT": box_peers.direct,
+    "dual annealing": box_peers.dual_annealing,
+    "lq-CMA-ES in the box": box_peers.boxed_cma_es,
+    "COBYLA with equalities": partial(box_peers.with_equalities, method="COBYLA", options={"tol": 1e-12}),
+    "SLSQP": partial(box_peers.with_equalities, method="SLSQP", options={"ftol": 1e-14}),
+    "CatCMAwM": box_peers.cat_cma,
+    "TPE": box_peers.tpe,
 }

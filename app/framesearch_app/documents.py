@@ -10,7 +10,7 @@ from framesearch_app.records import Coordinate, Outputs, Progress, SessionRecord
 
 Derived = dict[str, int | float | None]
 
-STOP_REASON = "converged, budget, target, stopped, exhausted, unbounded or failed; null while it runs."
+STOP_REASON = "converged, stalled, budget, target, stopped, exhausted, unbounded or failed; null while it runs."
 
 
 class Limit(BaseModel):
@@ -42,6 +42,9 @@ class Best(BaseModel):
     params: dict[str, Coordinate]
     value: float
     feasible: bool
+    error: float | None = Field(
+        None, description="With `noisy`, the value is an estimated mean with this standard error."
+    )
     outputs: Outputs | None = None
     derived: Derived = Field(default_factory=dict)
     limits: list[Limit] = Field(default_factory=list, description="One for each comparison among the constraints.")
@@ -71,13 +74,13 @@ class Session(BaseModel):
     best: Best | None
     spec: dict[str, Any] = Field(description="With its seed and its current stopping fields.")
     formulas: Formulas | None = None
-    notes: list[str] = Field(default_factory=list, description="On what the spec allows, but may be a mistake.")
+    notes: list[str] = Field(default_factory=list, description="On likely mistakes, in the spec or by the results.")
     created_at: datetime
     updated_at: datetime
 
     @classmethod
     def of(cls, session: SessionRecord, **more: Any) -> Self:
-        progress = session.progress
+        progress, about = session.progress, session.about or {}
         return cls(
             id=session.id,
             name=session.name,
@@ -96,7 +99,8 @@ class Session(BaseModel):
             spec=session.spec,
             created_at=datetime.fromtimestamp(session.created_at, UTC),
             updated_at=datetime.fromtimestamp(progress.updated_at, UTC),
-            **session.about or {},
+            formulas=about.get("formulas"),
+            notes=[*about.get("notes", ()), *(progress.findings or ())],
             **more,
         )
 

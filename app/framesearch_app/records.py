@@ -96,6 +96,7 @@ class Progress:
     residual_count: int | None = None
     output_shapes: dict[str, int | None] | None = None  # Of all that were told: the longest list, or None for a number.
     best: dict[str, Any] | None = None
+    findings: list[str] | None = None  # The optimizer's notes.
     updated_at: float = 0.0
 
     @property

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import httpx
 
-from .connection import Connection, log
+from .connection import Connection, log, log_notes
 from .records import SessionState
 from .routes import Routes, read_pages
 from .session import Session
@@ -40,8 +40,7 @@ class Client:
         state = SessionState._from_json(self._connection.call("POST", "/v1/sessions", spec))
         if state.revision:  # The server also lets in a spec that the session has left behind.
             log.warning("Session %s has been revised, and goes on under its latest spec.", state.name)
-        for note in state.notes:
-            log.warning("%s", note)
+        log_notes(state.notes)
         budget = state.spec["max_evals"]
         if budget is not None and (spec.get("max_evals") or 0) > budget:
             log.warning(

@@ -7,7 +7,7 @@ import os
 import random
 import re
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -28,6 +28,11 @@ _LONGEST_PAUSE_SECONDS = 2.0
 _QUIET_SECONDS = 2.0
 _TRY_AGAIN = (httpx.codes.REQUEST_TIMEOUT, httpx.codes.TOO_MANY_REQUESTS)
 _JITTER = random.SystemRandom()  # The shared generator may be seeded for the user's own function.
+
+
+def log_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        log.warning("%s", note, extra={"is_note": True})
 
 
 @dataclass

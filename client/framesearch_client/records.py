@@ -43,6 +43,7 @@ class Best(Trial):
     outputs: dict[str, Any] = field(default_factory=dict)
     # Each has `name`, `rule`, `value`, `lower`, `upper`, `margin`, `satisfied` and `unit`.
     limits: list[dict[str, Any]] = field(default_factory=list)
+    error: float | None = None  # With `noisy`, `value` is an estimated mean, and this is its standard error.
 
 
 @dataclass(frozen=True)
@@ -99,7 +100,7 @@ class SessionState(_Record):
     unfit: int = 0
     fault: str | None = None  # Why its optimizer cannot be rebuilt.
     formulas: dict[str, list[str]] | None = None  # The `outputs` needed, the `lists` among them, and the `derived`.
-    notes: list[str] = field(default_factory=list)  # What looks like a mistake in the spec.
+    notes: list[str] = field(default_factory=list)  # What looks like a mistake, in the spec or by the results.
 
     @classmethod
     def _from_json(cls, answer: Mapping[str, Any]) -> Self:

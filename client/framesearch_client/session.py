@@ -14,7 +14,7 @@ from typing import IO, Any, Self
 
 from framesearch_formats.worker_terms import LEASE_SECONDS
 
-from .connection import log
+from .connection import log_notes
 from .errors import ClientError
 from .problem import Evaluation
 from .records import Receipt, SessionState, Tally, Trial, TrialRecord
@@ -90,7 +90,9 @@ class Session:
             outage=outage,
             on_result=note,
         )
-        return worker.run(max_time, retry_start=retry_start)
+        state = worker.run(max_time, retry_start=retry_start)
+        log_notes(note for note in state.notes if note not in worker.notes_at_the_start)
+        return state
 
     def ask(
         self, count: int = 1, *, worker: str | None = None, lease: float | None = None, wait: float = 0
@@ -159,8 +161,7 @@ class Session:
         if fields.get("method", spec["method"]) != spec["method"]:
             spec["options"] = None
         state = self._routes.revise(spec | fields)
-        for note in state.notes:
-            log.warning("%s", note)
+        log_notes(state.notes)
         return state
 
     def import_csv(self, file: File) -> Tally:

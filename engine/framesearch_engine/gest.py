@@ -107,6 +107,8 @@ class FrameSearch(Generator):  # type: ignore[misc]
 
 def _variable(variable: Any) -> dict[str, Any]:
     if isinstance(variable, kinds.DiscreteVariable):
+        if all(isinstance(value, int | float) and not isinstance(value, bool) for value in variable.values):
+            return {"values": sorted(variable.values), "start": variable.default_value}
         # A set of strings has another order in every process, and a seed should fix the run.
         return {"choices": sorted(variable.values, key=repr), "start": variable.default_value}
     return {"lower": variable.domain[0], "upper": variable.domain[1], "start": variable.default_value}

@@ -79,13 +79,31 @@ class Goal:
 
     def excesses(self, scope: Scope) -> list[float]:
         """The constraints as a method sees them: satisfied at or below 0."""
-        excesses = []
-        for limit in self.limits:
-            own = limit.excesses(scope)
-            # Points are moved onto such an equality, so the method must not feel hemmed in by it.
-            is_met_for_it = limit.is_thin and max(own) <= 0 and not self.outputs_in(limit.inputs)
-            excesses += [-1.0] * len(own) if is_met_for_it else own
-        return excesses
+        return [excess for limit in self.limits for excess in self.excesses_of(limit, scope)]
+
+    def excesses_of(self, limit: Limit, scope: Scope) -> list[float]:
+        own = limit.excesses(scope)
+        # Points are moved onto such an equality, so the method must not feel hemmed in by it.
+        is_met_for_it = limit.is_thin and max(own) <= 0 and not self.outputs_in(limit.inputs)
+        return [-1.0] * len(own) if is_met_for_it else own
+
+    @property
+    def objective_trees(self) -> list[Node]:
+        return [trees[0] for field, trees in self._trees.items() if field.startswith("objective")]
+
+    def behind(self, node: Node) -> Node:
+        """The formula that a derived name stands for; any other node itself."""
+        while node.kind == "name" and node.word in self._derived:
+            node = self._trees[f"derived.{node.word}"][0]
+        return node
+
+    def varies(self, node: Node) -> bool:
+        names = (each for each in node.walk() if each.kind == "name")
+        return any(self._known[name.word].inputs if name.word in self._known else name.text != "pi" for name in names)
+
+    def compile(self, node: Node) -> Term:
+        """A part of one of its formulas."""
+        return compile_formula(node, self._known, Scope())
 
     def lists(self, has_norm: bool) -> list[str]:
         """The outputs that stand where a list is expected, so that a table's whole column is meant."""

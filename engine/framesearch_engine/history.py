@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from .errors import InputError
 from .goal import Outputs
 from .methods import METHODS
+from .methods.auto.noisy import NoisyMethod
 from .problem import FAILED, Method, Outcome, Past, Problem
 from .repeats import REMEMBERED, Repeats
 from .results import Result, read_point, violation_of
@@ -37,7 +38,8 @@ class History:
     queue: Sequence[list[Value]] = ()
     converged: bool = False
     stopped: bool = False
-    outputs_of: Callable[[int], Outputs | None] | None = None  # Called for the best result alone.
+    outputs_of: Callable[[int], Outputs | None] | None = None
+    stalled: bool = False
 
 
 def rebuilt_run(spec: Spec, problem: Problem, history: History) -> Run:
@@ -46,15 +48,24 @@ def rebuilt_run(spec: Spec, problem: Problem, history: History) -> Run:
     # With the seed alone, it would draw the same random numbers as at the start.
     for_method, for_repeats = np.random.default_rng([spec.seed or 0, asked + len(history.ids)]).spawn(2)
     past = _as_a_method_sees_it(spec, problem, history)
-    run = Run(_resumed(METHODS[spec.method], problem, for_method, past), Repeats(for_repeats))
+    method = (
+        _under_noise(problem, for_method, history, past)
+        if spec.noisy
+        else _resumed(METHODS[spec.method], problem, for_method, past)
+    )
+    run = Run(method, Repeats(for_repeats, are_wanted=spec.noisy))
     run.asked, run.withdrawn, run.residual_count = asked, asked - spent, history.residual_count
     run.queue, run.open_from_queue = list(history.queue), list(history.open_from_queue)
     run.converged, run.stopped = history.converged, history.stopped
+    if history.stalled:
+        run.converged, run.stalled_by = True, "hemmed in" if problem.constraint_count else "flat"
     if (best := past.best) is not None:
         outputs = history.outputs_of(best) if history.outputs_of else None
         run.best = Record.of(problem.space, history.ids[best], history.points[best], past.brief(best), outputs)
     # A method may begin with the start, however long ago that was tried.
-    starts = np.flatnonzero((past.points == problem.space.start).all(axis=1)).tolist()
+    starts = np.flatnonzero(
+        (problem.space.beside(past.points, problem.space.start) == problem.space.start).all(axis=1)
+    ).tolist()
     for place in [*range(len(past))[0 if problem.space.discrete.all() else -REMEMBERED :], *starts]:
         run.repeats.note_added(problem.space, history.points[place], past.brief(place))
     for trial_id, x in history.open_trials.items():
@@ -71,14 +82,31 @@ def _as_a_method_sees_it(spec: Spec, problem: Problem, history: History) -> Past
             return FAILED
         vectors = history.residuals_of(place) if problem.norm else None, history.constraints[place]
         arrays = (None if vector is None else np.array(vector, dtype=float) for vector in vectors)
-        return Result(history.values[place], next(arrays), next(arrays)).outcome(spec.maximize)
+        outputs = history.outputs_of(place) if history.outputs_of and problem.composition else None
+        result = Result(history.values[place], next(arrays), next(arrays), outputs=outputs)
+        return result.outcome(spec, history.points[place])
 
     values = np.array(history.values, dtype=float) * (-1 if spec.maximize else 1)
     violations = np.array(list(map(violation_of, history.constraints)), dtype=float)
     failed = np.isnan(values)
     values[failed] = violations[failed] = math.inf
     was_asked = np.array([trial_id is not None for trial_id in history.ids], dtype=bool)
-    return Past(problem.space.encode_all(history.points), values, violations, was_asked, outcome)
+    past = Past(problem.space.encode_all(history.points), values, violations, was_asked, history.constraints, outcome)
+    # No seam of a periodic variable may cut through the points around the best.
+    return (
+        past if past.best is None else replace(past, points=problem.space.beside(past.points, past.points[past.best]))
+    )
+
+
+def _under_noise(problem: Problem, random: np.random.Generator, history: History, past: Past) -> Method:
+    """Every result is pooled again, so the best point is the one that the run had."""
+    method = NoisyMethod.begin(problem, random)
+    for place, (value, limits) in enumerate(zip(past.values.tolist(), history.constraints, strict=True)):
+        outcome = Outcome(value, constraints=np.array(limits) if limits else None)
+        method.tally.note(past.points[place], history.ids[place], history.points[place], outcome, None)
+    if past.was_asked.any():  # After an import alone, the start has not been tried yet.
+        method.planned = []
+    return method
 
 
 def _resumed(kind: type[Method], problem: Problem, random: np.random.Generator, past: Past) -> Method:

@@ -35,6 +35,7 @@ class Side:
     sign: float  # 1 for the upper, and -1 for the lower.
     bound: Term
     gap: Term  # The value less the bound.
+    tree: Node  # The gap's.
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,7 @@ class Limit:
         sides = []
         for direction, end in sorted(ends.items()):
             gap = Node("chain", "-", (nodes[middle], nodes[end]), rule.rule, 0, len(rule.rule))
-            sides.append(Side(direction, terms[end], compiled(gap)))
+            sides.append(Side(direction, terms[end], compiled(gap), gap))
             if (gaps := sides[-1].gap.gaps) is not None and gaps.all():
                 raise InputError("", f"every entry of {brief(rule.rule)} rests on a gap in the data; fill some in")
         fixed = [side.bound.at(Scope()) for side in sides if not side.bound.inputs and side.bound.is_number]
@@ -85,13 +86,15 @@ class Limit:
     def is_thin(self) -> bool:
         return self.is_equality and (self.tolerance or 0) <= _THIN * (self.size or 1)
 
+    def allowed(self, side: Side, scope: Scope) -> Any:
+        if self.tolerance is not None or not self.is_equality:
+            return self.tolerance or 0.0
+        right = abs(side.bound.at(scope))
+        return EQUALITY_TOLERANCE * (max(right, 1.0) if isinstance(right, float) else np.maximum(right, 1.0))
+
     def misses(self, side: Side, scope: Scope) -> Any:
         """By how much each entry is beyond one end and its tolerance, in the user's units."""
-        allowed = self.tolerance or 0.0
-        if self.tolerance is None and self.is_equality:
-            right = abs(side.bound.at(scope))
-            allowed = EQUALITY_TOLERANCE * (max(right, 1.0) if isinstance(right, float) else np.maximum(right, 1.0))
-        return side.gap.without_gaps(side.sign * side.gap.at(scope) - allowed)
+        return side.gap.without_gaps(side.sign * side.gap.at(scope) - self.allowed(side, scope))
 
     def excesses(self, scope: Scope) -> list[float]:
         """For each end, the worst entry's miss as a share of the limit. So their count never depends on a list's."""

@@ -1,13 +1,14 @@
 """The whole ask/tell loop, for a function in this process."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from framesearch_formats.numbers import split_row
 
 from .errors import InputError
-from .optimizer import Optimizer, StopReason
+from .optimizer import Optimizer
+from .stopping import StopReason
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,8 @@ class Minimum:
     stop_reason: StopReason
     outputs: dict[str, Any] | None = None
     failure: str | None = None  # As `Optimizer.failure`.
+    error: float | None = None  # With `noisy`, the standard error of `value`.
+    notes: list[str] = field(default_factory=list)
 
 
 def minimize(f: Callable[[list[Any]], Any], x0: Any = None, **spec: Any) -> Minimum:
@@ -38,7 +41,8 @@ def minimize(f: Callable[[list[Any]], Any], x0: Any = None, **spec: Any) -> Mini
     evaluations, failure = optimizer.evaluations, optimizer.failure
     if (best := optimizer.best) is None:
         return Minimum(None, None, None, False, evaluations, stop_reason, None, failure)
-    return Minimum(best.x, best.params, best.value, best.feasible, evaluations, stop_reason, best.outputs, failure)
+    found = best.x, best.params, best.value, best.feasible
+    return Minimum(*found, evaluations, stop_reason, best.outputs, failure, best.error, optimizer.notes)
 
 
 def _split(returned: Any, constraint_count: int) -> tuple[Any, Any]:

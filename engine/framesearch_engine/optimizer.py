@@ -4,7 +4,7 @@ import math
 import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,9 +12,11 @@ from framesearch_formats.wording import brief
 
 from .arrays import Vector, length
 from .errors import InputError, suggest
+from .findings import findings_of
 from .history import History, rebuilt_run
 from .known import KnownLimits
 from .methods import METHODS
+from .methods.auto.noisy import NoisyMethod
 from .problem import FAILED, Outcome, Problem
 from .repeats import Repeats
 from .results import NOTHING, Result, completed_point, read_point, read_result, read_told
@@ -22,15 +24,13 @@ from .run import OpenTrial, Record, Run
 from .space import Space
 from .spec import STOPPING_FIELDS, Spec, parse_spec
 from .state import decode, encode
+from .stopping import StopReason, end_of_search, is_covered
 from .variable import Value
-
-StopReason = Literal["converged", "budget", "target", "stopped", "exhausted", "unbounded", "failed"]
 
 STATE_VERSION = 2
 _MOST_REPEATS = 200  # In a row, before a new point is forced on the method.
 _HARD_MOVE = 100  # How many repeats a proposal counts as, if the search for an allowed point took all its work.
 _NEAR = 0.5  # In scaled units. Further from an equality than this, a search would drift away from it.
-_PATIENCE = 1000  # Results with none finite, before a run that has no budget gives up.
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,7 @@ class Best:
     feasible: bool
     id: int | None
     outputs: dict[str, Any] | None = None
+    error: float | None = None  # With `noisy`, `value` is the estimated mean at `x`, and this is its standard error.
 
 
 class Optimizer:
@@ -62,7 +63,8 @@ class Optimizer:
         seed = secrets.randbelow(2**31) if spec.get("seed") is None else spec["seed"]
         self._configure(parse_spec({**spec, "seed": seed}))
         for_method, for_repeats = np.random.Generator(np.random.PCG64(self.spec.seed)).spawn(2)
-        self._run = Run(METHODS[self.spec.method].begin(self._problem, for_method), Repeats(for_repeats))
+        method = (NoisyMethod if self.spec.noisy else METHODS[self.spec.method]).begin(self._problem, for_method)
+        self._run = Run(method, Repeats(for_repeats, are_wanted=self.spec.noisy))
         if self._known and self._known.allows(start := self._space.decode(self._space.start)):
             self._run.spare = start
 
@@ -76,8 +78,9 @@ class Optimizer:
             self._space = self._space.starting_at(start)
             self._known = KnownLimits(spec.goal, self._space)
         norm = None if spec.maximize else spec.norm
+        composition = spec.decomposition.composition if spec.decomposition else None
         settings = norm, spec.constraint_count, spec.tolerance, spec.method_options
-        self._problem = Problem(self._space, *settings, self._is_new, self._new_point_near)
+        self._problem = Problem(self._space, *settings, self._is_new, self._new_point_near, composition)
 
     @property
     def spec(self) -> Spec:
@@ -102,11 +105,11 @@ class Optimizer:
     @property
     def best(self) -> Best | None:
         """None until a result is finite. A feasible point beats any other."""
-        if (record := self._run.best) is None:
+        if (record := self._best) is None:
             return None
         value = -record.outcome.value if self.spec.maximize else record.outcome.value
         feasible, outputs = record.outcome.violation == 0, record.outputs and {**record.outputs}
-        return Best(list(record.x), self._params(record.x), value, feasible, record.trial_id, outputs)
+        return Best(list(record.x), self._params(record.x), value, feasible, record.trial_id, outputs, record.error)
 
     @property
     def failure(self) -> str | None:
@@ -117,6 +120,11 @@ class Optimizer:
                 f"{', '.join(map(brief, broken[:5]))}. Loosen them, or start from a point that meets them"
             )
         return self._run.last_failure
+
+    @property
+    def notes(self) -> list[str]:
+        """Sentences on what the results so far suggest, such as that they are noisy."""
+        return findings_of(self._run)
 
     @property
     def done(self) -> bool:
@@ -134,26 +142,16 @@ class Optimizer:
 
     @property
     def _end_of_search(self) -> StopReason | None:
-        run, spec = self._run, self.spec
-        if run.best is not None and run.best.outcome.violation == 0:
-            if spec.target is not None and run.best.outcome.value <= (-spec.target if spec.maximize else spec.target):
-                return "target"
-            if run.best.escaped:
-                return "unbounded"
-        if not run.open_trials and self._is_covered:
-            return "exhausted" if run.best and (not self._known or self._known.allows(run.best.x)) else "failed"
-        if run.converged and run.best is not None and run.best.outcome.violation == 0:
-            return "converged"
-        if spec.max_evals is None:
-            hopeless = run.converged if run.best else self.evaluations >= _PATIENCE
-            return "failed" if hopeless else None
-        if self.evaluations >= spec.max_evals:
-            return "budget" if run.best else "failed"
-        return None
+        return end_of_search(self._run, self.spec, self._space, self._known)
 
     @property
     def _is_covered(self) -> bool:
-        return self._run.repeats.cover(self._space) or (self._known is not None and self._run.spare is None)
+        return is_covered(self._run, self._space, self._known)
+
+    @property
+    def _best(self) -> Record | None:
+        method = self._run.method
+        return method.tally.best(self._space) if isinstance(method, NoisyMethod) else self._run.best
 
     def ask(self, count: int = 1) -> list[Trial]:
         """Up to `count` new trials. None at all means that the run is done, or needs a result first."""
@@ -175,7 +173,7 @@ class Optimizer:
         `x` is a list, or a mapping in which the variables that are left out take the best point's values.
         """
         run = self._run
-        x = completed_point(self.spec, x, run.best.x if run.best else None)
+        x = completed_point(self.spec, x, best.x if (best := self._best) else None)
         if x not in run.queue and all(x != trial.x for trial in run.open_trials.values()):
             run.queue.append(x)
 
@@ -216,7 +214,8 @@ class Optimizer:
         run.repeats.note_told(trial.x, outcome)
         for key in trial.keys:
             self._observe(key, trial.point, outcome)
-        run.converged |= run.method.converged and self.spec.tolerance > 0
+        if run.method.converged and self.spec.tolerance > 0 and not run.converged:
+            run.converged, run.stalled_by = True, getattr(run.method, "doubt", None)
         return True
 
     def update(self, **changes: Any) -> None:
@@ -230,7 +229,7 @@ class Optimizer:
         before = self.spec.tolerance
         self._configure(parse_spec(self.spec.to_json() | changes))
         if self.spec.tolerance < before or before == 0:
-            self._run.converged = self._run.method.converged = False
+            self._run.reopen()
         if stopped is not None:
             self._run.stopped = stopped
 
@@ -333,7 +332,7 @@ class Optimizer:
         if moved is None:
             return None, point
         # Points on an equality span too few directions for a model, so near one the method keeps its own.
-        inside = self._space.encode(moved)
+        inside = self._space.beside(self._space.encode(moved), point)
         return moved, point if self._known.has_equality and length(point - inside) < _NEAR else inside
 
     def _keep_a_spare(self, x: list[Value]) -> None:
@@ -362,14 +361,18 @@ class Optimizer:
         return trial
 
     def _record(self, trial_id: int | None, x: list[Value], result: Result, is_users: bool) -> Outcome:
-        run, outcome = self._run, result.outcome(self.spec.maximize)
+        run, outcome = self._run, result.outcome(self.spec, x)
         run.last_failure = result.failed or run.last_failure
         if result.residuals is not None:
             run.residual_count = len(result.residuals)
+        if isinstance(run.method, NoisyMethod) and run.method.note(
+            self._space, trial_id, x, outcome, result.outputs, is_users
+        ):
+            run.reopen()
         if result.value is not None and (run.best is None or outcome.rank < run.best.outcome.rank):
             became_feasible = outcome.violation == 0 and run.best is not None and run.best.outcome.violation > 0
             if is_users or became_feasible:  # What the search converged to is no longer the point.
-                run.converged = run.method.converged = False
+                run.reopen()
             run.best = Record.of(self._space, trial_id, x, outcome, result.outputs)
         return outcome
 

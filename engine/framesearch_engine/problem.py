@@ -1,7 +1,7 @@
 """What a method sees of a problem, and what it must be able to do."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Protocol, Self
@@ -10,6 +10,7 @@ import numpy as np
 
 from .arrays import Mask, Matrix, Vector
 from .checking import Checked
+from .composition import Composition, Piece
 from .norms import Norm
 from .space import Space
 from .state import saved
@@ -27,6 +28,7 @@ class Outcome:
     violation: float = 0.0
     residuals: Vector | None = None
     constraints: Vector | None = None
+    pieces: list[Vector] | None = None  # Of the problem's `composition`.
 
     @property
     def rank(self) -> tuple[float, float]:
@@ -51,6 +53,7 @@ class Problem:
     options: Any
     is_new: Callable[[Vector], bool]
     new_point_near: Callable[[Vector], Vector]
+    composition: Composition | None = None  # If formulas make the value and the constraints.
 
     @property
     def accuracy(self) -> float:
@@ -58,9 +61,14 @@ class Problem:
         return self.tolerance or DEFAULT_TOLERANCE
 
     @property
+    def is_never_negative(self) -> bool:
+        return (self.composition or Composition.plain(self.norm)).is_never_negative
+
+    @property
     def has_vectors(self) -> bool:
-        """Whether results come with residuals or constraints."""
-        return self.norm is not None or self.constraint_count > 0
+        """Whether results come with residuals, constraints or other pieces."""
+        is_cut = self.composition is not None and not isinstance(self.composition.objective, Piece)
+        return self.norm is not None or self.constraint_count > 0 or is_cut
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +79,7 @@ class Past:
     values: Vector
     violations: Vector
     was_asked: Mask  # The others were added.
+    constraints: Sequence[Sequence[float] | None]
     outcome: Callable[[int], Outcome]  # With its vectors, which may have to be fetched: so only for those needed.
 
     def __len__(self) -> int:

@@ -25,6 +25,7 @@ class Repeats:
     # By fingerprint, oldest first: the id of an open trial, or the result's value and violation.
     asked: dict[str, int | list[float]] = field(default_factory=dict)
     added: dict[str, int | list[float]] = field(default_factory=dict)
+    are_wanted: bool = False  # As under noise. Nothing is remembered then.
 
     def recall(self, x: list[Value]) -> int | Outcome | None:
         key = fingerprint(x)
@@ -33,14 +34,15 @@ class Repeats:
 
     def note_asked(self, space: Space, x: list[Value], trial_id: int) -> None:
         self.added.pop(fingerprint(x), None)
-        _remember(self.asked, space, fingerprint(x), trial_id)
+        if not self.are_wanted:
+            _remember(self.asked, space, fingerprint(x), trial_id)
 
     def note_told(self, x: list[Value], outcome: Outcome) -> None:
         if (key := fingerprint(x)) in self.asked:
             self.asked[key] = [outcome.value, outcome.violation]
 
     def note_added(self, space: Space, x: list[Value], outcome: Outcome) -> None:
-        if (key := fingerprint(x)) not in self.asked:
+        if not self.are_wanted and (key := fingerprint(x)) not in self.asked:
             _remember(self.added, space, key, [outcome.value, outcome.violation])
 
     def cover(self, space: Space) -> bool:

@@ -42,13 +42,14 @@ class Result:
     def violation(self) -> float:
         return violation_of(None if self.constraints is None else self.constraints.tolist())
 
-    def outcome(self, maximize: bool) -> Outcome:
+    def outcome(self, spec: Spec, x: Sequence[Value]) -> Outcome:
         """The same in a method's terms, where lower is better."""
         if self.value is None:
             return FAILED
-        if maximize:  # Models of residuals serve only to make their norm small.
-            return Outcome(-self.value, self.violation, None, self.constraints)
-        return Outcome(self.value, self.violation, self.residuals, self.constraints)
+        pieces = spec.decomposition.pieces(x, self.outputs) if spec.decomposition and self.outputs is not None else None
+        if spec.maximize:  # Models of residuals serve only to make their norm small.
+            return Outcome(-self.value, self.violation, None, self.constraints, pieces)
+        return Outcome(self.value, self.violation, self.residuals, self.constraints, pieces)
 
 
 def violation_of(constraints: Sequence[float] | None) -> float:

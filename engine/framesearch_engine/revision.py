@@ -16,7 +16,8 @@ def check_revision(old: Spec, new: Spec) -> None:
     revised = {variable.name: variable for variable in new.all_variables}
     for variable in old.all_variables:
         if variable.name not in revised:
-            how = "with one choice" if variable.choices else "with its lower and upper bounds equal"
+            how = "with one value" if variable.values else "with its lower and upper bounds equal"
+            how = "with one choice" if variable.choices else how
             raise InputError(
                 "variables",
                 f"{variable.name} is gone, and the results so far depend on it. Keep it, {how} to fix it, "

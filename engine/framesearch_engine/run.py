@@ -32,6 +32,7 @@ class Record:
     outcome: Outcome
     escaped: bool
     outputs: Outputs | None = None
+    error: float | None = None  # Under noise the outcome is an estimate, and this is its standard error.
 
     @classmethod
     def of(cls, space: Space, trial_id: int | None, x: list[Value], outcome: Outcome, outputs: Outputs | None) -> Self:
@@ -51,12 +52,17 @@ class Run:
     open_from_queue: list[int] = field(default_factory=list)
     repeats_in_a_row: int = 0
     residual_count: int | None = None
-    best: Record | None = None
+    best: Record | None = None  # Under noise, merely the luckiest.
     converged: bool = False
+    stalled_by: str | None = None  # What evidence of a minimum the search lacked, if that is how it came to its end.
     stopped: bool = False
     last_failure: str | None = None
     # Under limits that are known beforehand, an allowed point that is still new. With none, nothing is left to try.
     spare: list[Value] | None = None
+
+    def reopen(self) -> None:
+        self.converged = self.method.converged = False
+        self.stalled_by = None
 
     @property
     def spent(self) -> int:

@@ -22,6 +22,7 @@ _ENDINGS = {
     "budget": (1, "The maximum number of function evaluations was reached."),
     "unbounded": (2, "The function seems to have no minimum."),
     "failed": (3, "No feasible point with a finite value was found."),
+    "stalled": (4, "Nothing lower was found, but the function is flat there or has no other feasible point."),
     "stopped": (99, "`callback` raised `StopIteration`."),
 }
 

@@ -12,6 +12,7 @@ from framesearch_formats.wording import brief, counted
 
 from .advice import notes_on
 from .checking import Checked, Finite, whole
+from .decomposing import Decomposition
 from .errors import InputError, suggest
 from .goal import Goal
 from .limits import Rule
@@ -23,10 +24,11 @@ __all__ = ["Spec", "is_reserved_column", "parse_spec"]
 
 STOPPING_FIELDS = ("max_evals", "target", "tolerance")
 MOST_VARIABLES = 10_000
+MOST_NOISY_VARIABLES = 200  # A surface of a few hundred sites could tell nothing about more.
 MOST_CONSTRAINTS = 10_000
 MOST_FORMULAS = 1000  # In each of `objective`, `constraints` and `derived`.
 MOST_DATA = 1_000_000  # Numbers, in all its lists.
-_FORMULA_FIELDS = ("objective", "derived", "units", "data")
+_SHOWN_IF_SET = ("objective", "derived", "units", "data", "noisy")
 
 
 def _check_session_name(name: str) -> str:
@@ -117,6 +119,7 @@ class Spec(Checked):
         default_factory=dict, description="Lists of numbers for formulas; null is a gap."
     )
     maximize: bool = False
+    noisy: bool = Field(False, description="The same point gives other results each time. Their mean is optimized.")
     max_evals: Annotated[int, *whole(1, 2**53)] | None = Field(None, description="Stop at this many results.")
     target: Finite | None = Field(None, description="Stop at this value.")
     tolerance: Annotated[Finite, Field(ge=0)] = Field(1e-5, description="Stop at about this accuracy; 0 never stops.")
@@ -133,6 +136,7 @@ class Spec(Checked):
     def _check(self) -> Self:
         self._check_names()
         self._check_goal()
+        self._check_noisy()
         _ = self.method_options
         return self
 
@@ -154,6 +158,12 @@ class Spec(Checked):
             _take(name, taken, "constraints")
         if twice := sorted(self.data.keys() & {*self.variable_names, *self.derived}):
             raise InputError("data", f"{twice[0]!r} is also a variable or a derived formula; rename one of them")
+
+    def _check_noisy(self) -> None:
+        if self.noisy and self.method == "paper":
+            raise InputError("noisy", 'the method paper takes every result as exact; use method = "auto"')
+        if self.noisy and len(self.all_variables) > MOST_NOISY_VARIABLES:
+            raise InputError("noisy", f"works with up to {MOST_NOISY_VARIABLES} variables; use fewer, or leave it out")
 
     def _check_goal(self) -> None:
         terms = self.goal.objective
@@ -179,6 +189,12 @@ class Spec(Checked):
     @cached_property
     def goal(self) -> Goal:
         return Goal(self.all_variables, self._objective_fields, self._rules, self.derived, self.data)
+
+    @cached_property
+    def decomposition(self) -> Decomposition | None:
+        """None if the method has no use for one."""
+        is_used = self.takes_outputs and self.method == "auto" and not self.noisy
+        return Decomposition(self.goal, self.norm, self.maximize) if is_used else None
 
     @property
     def _objective_fields(self) -> dict[str, str]:
@@ -260,7 +276,7 @@ class Spec(Checked):
 
     def to_json(self) -> dict[str, Any]:
         """Strict JSON that `parse_spec` takes again, without the form of variables that was not used."""
-        fields = self.model_dump(exclude={"variables", *(name for name in _FORMULA_FIELDS if not getattr(self, name))})
+        fields = self.model_dump(exclude={"variables", *(name for name in _SHOWN_IF_SET if not getattr(self, name))})
         if isinstance(self.constraints, list):
             fields["constraints"] = [
                 each if isinstance(each, str) else each.model_dump(exclude_none=True) for each in self.constraints
@@ -318,10 +334,10 @@ class Spec(Checked):
     def _identity(self) -> dict[str, object]:
         identity: dict[str, object] = {}
         for variable in self.all_variables:
-            for field in ("type", "choices", "lower", "upper", "log", "step", "scale"):
+            for field in ("type", "choices", "values", "lower", "upper", "periodic", "log", "step", "scale"):
                 identity[f"{field} of {variable.name}"] = getattr(variable, field)
             identity[f"start of {variable.name}"] = variable.first_value
-        identity |= {field: getattr(self, field) for field in ("method", "norm", "maximize", "seed")}
+        identity |= {field: getattr(self, field) for field in ("method", "norm", "maximize", "noisy", "seed")}
         identity["constraints"] = [] if self.takes_outputs else self.constraint_names
         return identity | {f"options.{option}": value for option, value in self.method_options}
 

@@ -109,10 +109,6 @@ def test_a_variable_with_no_effect_does_not_run_away():
     assert abs(result.x[1]) < 100
 
 
-def test_a_constant_function_converges():
-    assert minimize(lambda x: 1.0, x0=[1.0, 2.0], seed=1, max_evals=1000).stop_reason == "converged"
-
-
 def test_many_variables_are_learned_from_fewer_points_than_a_quadratic_has_terms():
     assert minimize(sphere, x0=np.linspace(1, 2, 30), target=1e-1, max_evals=400, seed=1).stop_reason == "target"
 

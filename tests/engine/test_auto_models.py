@@ -38,7 +38,7 @@ def test_an_l1_fit_agrees_with_a_linear_program(seed):
 @pytest.mark.parametrize(
     "fit",
     [
-        lambda points, values: Smoother.fit(points, values[:, 0], values[:, 1:]),
+        lambda points, values: Smoother.fit(points, values[:, 0], values[:, 1:], points[:3]),
         lambda points, values: Interpolant.fit(points, values, np.zeros(2), 1, [0.3]),
     ],
 )

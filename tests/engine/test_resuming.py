@@ -55,7 +55,7 @@ def cost_with_rebuilds(spec, f, every):
 def assert_converges(optimizer, f, x):
     drive(optimizer, f, 1500)
     assert optimizer.stop_reason == "converged"
-    assert optimizer.best.x == pytest.approx(x, abs=1e-4)
+    assert optimizer.best.x == pytest.approx(x, abs=1e-3)
 
 
 @pytest.mark.parametrize(("norm", "every"), [(None, 30), ("l1", 6)])

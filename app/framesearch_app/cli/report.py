@@ -14,6 +14,7 @@ from .connecting import Connected
 
 _STOP_REASONS = {
     "converged": "no better point was found nearby",
+    "stalled": "nothing better was found, but the best point may be no minimum",
     "budget": "all evaluations are spent",
     "target": "the target value is reached",
     "stopped": "by the user",
@@ -38,6 +39,7 @@ def summary(session: Session, state: SessionState, connected: Connected, best_fo
         "Queued points": state.queued,
     }
     lines += [f"{label}: {count}" for label, count in counts.items() if count]
+    lines += [f"Note: {note}" for note in state.notes]
     if state.fault:
         lines.append(fault(state))
     return "\n".join(lines)
@@ -81,7 +83,9 @@ def best_point(state: SessionState) -> str:
         return f"No best point: no evaluation has given a value{counts}."
     note = "" if state.best.feasible else "  (infeasible: no point has met all constraints)"
     values = (f"  {line}" for line in goal_report.assignments(state.best.params, state.spec.get("units") or {}))
-    title = f"Best value: {state.best.value}{goal_report.objective_unit(state.spec)}{note}"
+    unit, error = goal_report.objective_unit(state.spec), state.best.error
+    estimate = "" if error is None else f", an estimate of the mean with a standard error of {error:.2g}{unit}"
+    title = f"Best value: {state.best.value}{unit}{estimate}{note}"
     return "\n".join([title, *values, *goal_report.of_best(state)])
 
 
@@ -94,6 +98,7 @@ def how_to_go_on(state: SessionState, connected: Connected) -> str | None:
     return {
         "budget": f"To carry on, raise the budget in the spec file or with {extend}, and run again.",
         "converged": "To search on regardless, set `tolerance = 0` in the spec file and run again.",
+        "stalled": "To search on regardless, set `tolerance = 0` in the spec file and run again.",
         "target": "To carry on, change `target` in the spec file and run again.",
     }.get(state.stop_reason or "")
 

@@ -51,10 +51,10 @@ class SpecFile:
     starts: list[dict[str, float]]  # If it has several.
 
     def print_notices(self) -> None:
-        """The client would warn of the spec's notes once more, if it creates or revises the session."""
+        """The client would warn of the session's notes too, which these and the summary have."""
         for notice in self.notices:
             print(f"Note: {self.path}: {notice}", file=sys.stderr)
-        logging.getLogger("framesearch_client").filters = [lambda record: record.getMessage() not in self.notices]
+        logging.getLogger("framesearch_client").filters = [lambda record: not hasattr(record, "is_note")]
 
 
 def read_spec_file(path: Path, session: str | None = None) -> SpecFile:

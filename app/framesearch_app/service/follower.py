@@ -85,5 +85,7 @@ def _history_of(stored: StoredSession, spec: Spec, best_alone: bool) -> History:
         open_from_queue=[trial.engine_id or 0 for trial in open_trials if trial.enqueued_as is not None],
         queue=[point.x for point in stored.queue()],
         converged=progress.stop_reason == "converged",
+        stalled=progress.stop_reason == "stalled",
         stopped=progress.stop_reason == "stopped",
+        outputs_of=lambda place: Judge(spec, None).result_of(stored.trial_at(results["position"][place])).outputs,
     )

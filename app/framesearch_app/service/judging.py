@@ -117,7 +117,8 @@ class Judge:
         if not trial.counts or trial.value is None:
             return Result()
         residuals = self.residuals_of(trial) if self.spec.norm else None
-        return Result(trial.value, _as_array(residuals), _as_array(trial.constraints))
+        outputs: Any = trial.outputs if self.spec.decomposition else None
+        return Result(trial.value, _as_array(residuals), _as_array(trial.constraints), outputs=outputs)
 
     def rank(self, trial: TrialRecord) -> Rank | None:
         """Lower is better. None if it cannot be the best."""

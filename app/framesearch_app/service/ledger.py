@@ -10,6 +10,7 @@ from framesearch_app.records import Outputs, TrialRecord
 from framesearch_app.service.judging import Judge, Rank, agreed_count, carry_over
 from framesearch_app.service.views import derived_at, limits_of
 from framesearch_app.store.stored_session import StepWriter, StoredSession
+from framesearch_engine import Best
 from framesearch_engine.spec import Spec
 
 
@@ -45,8 +46,21 @@ class Ledger:
             self._note_shapes(trial.outputs)
         self.progress.residual_count = self.judge.residual_count
         rank, best = self.judge.rank(trial), self.progress.best
-        if rank is not None and (best is None or rank < self.judge.rank_of(best["value"], best["violation"])):
+        is_estimate = best is not None and "error" in best  # A lucky result does not beat that.
+        if rank and not is_estimate and (best is None or rank < self.judge.rank_of(best["value"], best["violation"])):
             self._set_best(trial, rank)
+
+    def take_estimate(self, estimate: Best) -> None:
+        """Under noise the optimizer says which point is best. Its trial is one of those at that point."""
+        if self.progress.best is None or self.progress.best["x"] != estimate.x:
+            stored = (trial for trial in self._stored.results_at([estimate.x]) if trial.id not in self.changed)
+            there = [each for each in (*stored, *self.changed.values(), *self.new) if each.x == estimate.x]
+            ranked = [(trial, rank) for trial in there if (rank := self.judge.rank(trial))]
+            if not ranked:
+                return
+            self._set_best(*ranked[-1])
+        believed = {"value": estimate.value, "feasible": estimate.feasible, "error": estimate.error}
+        self.progress.best = (self.progress.best or {}) | believed
 
     def settle_residual_count(self) -> bool:
         """Whether the results now agree on another count. If so, they must be judged again."""

@@ -128,8 +128,8 @@ class LiveOptimizer:
     def _record_result(self, call: dict[str, Any], trial: TrialRecord) -> None:
         result = Judge(self.optimizer.spec, None).result_of(trial)
         self._apply(call | {"result": result})
-        # Residuals may be many, and follow from the trial's row.
-        value = result.value if result.residuals is None else {"position": trial.position}
+        # Residuals and outputs may be many, and follow from the trial's row.
+        value = result.value if result.residuals is None and result.outputs is None else {"position": trial.position}
         self.unsaved_calls.append(call | {"value": value, "constraints": trial.constraints})
 
     def _result_in(self, call: dict[str, Any], stored: StoredSession) -> Result:

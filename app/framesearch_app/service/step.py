@@ -78,7 +78,7 @@ class Step:
 
     def reopen(self) -> None:
         """What the search converged to is no longer the answer."""
-        if self.progress.stop_reason == "converged":
+        if self.progress.stop_reason in ("converged", "stalled"):
             self.progress.stop_reason = None
 
     def commit(self, metrics: Metrics) -> bool:
@@ -89,6 +89,11 @@ class Step:
         has_writes = has_calls or ledger.new or ledger.changed or self.other_writes
         if not has_writes and (stop_reason if follower.live else progress.stop_reason, progress.fault) == self._before:
             return False
+        if (findings := follower.do(lambda live: live.optimizer.notes)) is not None:
+            progress.findings = findings
+        may_have_changed = self.spec.noisy and (ledger.results or follower.was_rebuilt)
+        if may_have_changed and (estimate := follower.do(lambda live: live.optimizer.best)):
+            ledger.take_estimate(estimate)
         cache = follower.to_store()  # Made before the write lock is taken.
         progress.stop_reason = stop_reason if follower.live else self._plain_stop_reason()
         progress.updated_at, version = time.time(), progress.version + 1
@@ -110,11 +115,11 @@ class Step:
         return True
 
     def _plain_stop_reason(self) -> str | None:
-        """As far as it is known without an optimizer. The rebuild takes the first two from here."""
+        """As far as it is known without an optimizer. The rebuild takes the first three from here."""
         progress = self.progress
         if self._best_id != self._best_before:
             self.reopen()
-        if progress.stop_reason in ("stopped", "converged"):
+        if progress.stop_reason in ("stopped", "converged", "stalled"):
             return progress.stop_reason
         if progress.evaluations >= (self.spec.max_evals or math.inf):
             return "budget" if progress.best else "failed"

@@ -139,6 +139,7 @@ sessions = Table(
     Column("fault", UserText),
     Column("output_shapes", JsonText),
     Column("about", JsonText),
+    Column("findings", JsonText),
     sqlite_autoincrement=True,
 )
 

@@ -71,6 +71,7 @@ class Worker:
         self._deadline = math.inf
         self._routes = Routes(replace(routes.connection, waits_while_busy=True), routes.name).limited(self._patience)
         self._session = session = JoinedSession(self._routes)
+        self.notes_at_the_start = session.start.notes
         self._start = session.start
         self._black_box = BlackBox(f, session.problem, executor)
         folder = state_folder()

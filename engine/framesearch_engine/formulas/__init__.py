@@ -1,9 +1,10 @@
 """Formulas over named numbers and lists. `ast` parses them, a whitelist checks them, and nothing runs them as code."""
 
 from .parsing import Node, parse_comparison, parse_formula
-from .terms import Quantity, Scope, Term, Undefined, compile_formula, takes_lists
+from .terms import OF_LISTS, Quantity, Scope, Term, Undefined, compile_formula, takes_lists
 
 __all__ = [
+    "OF_LISTS",
     "Node",
     "Quantity",
     "Scope",

@@ -32,6 +32,7 @@ _ENTRYWISE: dict[str, tuple[Callable[..., float], Callable[..., Vector]]] = {
     "max": (max, np.maximum),
     **{name: (getattr(math, name), getattr(np, name)) for name in ("sqrt", "exp", "log", "log10", "sin", "cos", "tan")},
 }
+OF_LISTS = {word: of_lists for word, (_, of_lists) in _ENTRYWISE.items()}
 _REDUCTIONS = ("min", "max", "sum", "mean")
 
 

@@ -3,6 +3,7 @@ import { ago, count, duration, number, percent } from "./format.js";
 
 const ENDINGS = {
   converged: ["good", "Converged", "The search no longer finds anything better near the best point."],
+  stalled: ["warn", "Stalled", "Nothing better is found, but the best point may be no minimum."],
   target: ["good", "Target reached", "The best value is as good as the spec asked for."],
   exhausted: ["good", "Every point tried", "No point is left to evaluate, so the best one is the optimum."],
   budget: ["neutral", "Budget spent", ""],
@@ -20,7 +21,9 @@ export function statusOf(session) {
 
 export function verdictOf(run) {
   const { session } = run;
-  const answer = (tone, headline, ...details) => ({ tone, headline, detail: details.filter(Boolean).join(" ") });
+  const answer = (tone, headline, ...details) => {
+    return { tone, headline, detail: [...details, ...session.notes].filter(Boolean).join(" ") };
+  };
   if (session.stop_reason === "failed") {
     return answer("bad", "Failed", session.best ? trendOf(run).text : "No evaluation gave a value.", lastReason(run));
   }
@@ -59,6 +62,9 @@ export function isOverdue(run, openTrial) {
 function trendOf(run) {
   const [first, best] = [run.improvements[0], run.improvements.at(-1)];
   if (!run.session.best) return { headline: "Starting", text: "No result has come yet." };
+  if (run.session.spec.noisy) {
+    return { headline: "Averaging out the noise", text: "More evaluations make the best point and its value surer." };
+  }
   if (!best) return { headline: "Looking for a feasible point", text: "No point so far satisfies every constraint." };
   const span = Math.max(Math.ceil(run.evaluations / 4), 2 * run.names.length + 2);
   if (run.evaluations - first.evaluation <= span) {

@@ -12,6 +12,7 @@ from typing import Self
 import numpy as np
 
 from ...arrays import Mask, Matrix, Vector, length
+from ...composition import Composition, Layout
 from ...problem import Outcome, Problem
 from ...state import saved
 from .region import Region
@@ -78,7 +79,7 @@ class CloudSearch:
         return cls(region, samples, region.centre, outcome.without_vectors(), path, multipliers, outcome.value)
 
     def observe(self, context: Context, proposal: Proposal, outcome: Outcome) -> None:
-        self.samples.add(proposal.point, replace(outcome, residuals=None))
+        self.samples.add(proposal.point, replace(outcome, residuals=None, pieces=None))
         self.samples = self.samples.trimmed(self.region, int(1.3 * self._capacity(context)))
         self.unused, self.in_vain = self.unused + 1, self.in_vain + 1
         if outcome.rank < self.outcome.rank and self.region.holds(proposal.point):
@@ -101,7 +102,9 @@ class CloudSearch:
         problem, region, size = context.problem, self.region, self.region.dimension
         model, ahead = self._fit(context), np.zeros(size)
         if model is not None and len(model.points) > size:
-            subproblem = Subproblem(problem, None, model, region, REACH)
+            subproblem = Subproblem(
+                problem, Layout(Composition.plain(None), [1, problem.constraint_count]), model, region, REACH
+            )
             ahead = self._adapt(context, subproblem, model.misfit)
             self.since_step += 1
             # While many trials are open, the model's minimum changes little from one to the next.
@@ -142,7 +145,7 @@ class CloudSearch:
             )
         if not works.all():
             outputs[~works] = _behind_a_wall(points, outputs, works)
-        model = Smoother.fit(points, outputs[:, 0], outputs[:, 1:])
+        model = Smoother.fit(points, outputs[:, 0], outputs[:, 1:], self.region.shape)
         return model if np.isfinite(model.weights).all() else None
 
     def _adapt(self, context: Context, subproblem: Subproblem, misfit: float) -> Vector:
@@ -153,7 +156,7 @@ class CloudSearch:
             return origin
         bends, axes = np.linalg.eigh(curvature)
         floored = (axes * np.maximum(bends, FLATTEST * np.abs(bends).mean())) @ axes.T
-        step = subproblem.convex(origin, *model.at(origin), floored, space.lower, space.upper)
+        step = subproblem.convex(origin, *model.at(origin), floored, space.lower, space.upper, np.empty(0))
         if len(step.pressure):
             bends, axes = np.linalg.eigh(curvature + _kinks_of(step))
         rates = _Rates.of(region.dimension, self.unused, len(context.open_proposals))

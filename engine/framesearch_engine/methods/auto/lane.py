@@ -7,11 +7,11 @@ from typing import Literal
 from ...arrays import Vector, length
 from ...problem import Problem
 from ...state import saved
-from .openings import Perturbations, Survey
+from .openings import Perturbations, Scouts, Survey
 from .progress import Watch
 from .search import LocalSearch
 
-Kind = Literal["survey", "wide", "narrow", "recheck", "neighbours"]
+Kind = Literal["survey", "wide", "resized", "narrow", "recheck", "neighbours", "scouts"]
 
 
 @saved("auto lane")
@@ -27,7 +27,7 @@ class Lane:
         """Past this many open trials, a worker does more good in another round."""
         if isinstance(self.phase, Survey):
             return math.inf  # No other round can be sized before it has found the scales.
-        if self.watch.leads:
+        if self.watch.leads or isinstance(self.phase, Scouts):
             return 2 * problem.space.dimension + 20
         # The trust search is a chain of steps, while the cloud search needs many samples for each.
         return 2 if problem.has_vectors else problem.space.dimension + 2

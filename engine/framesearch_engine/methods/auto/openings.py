@@ -1,4 +1,4 @@
-"""The two phases that come before a local search: the first frame, and the perturbations of Algorithm 1."""
+"""The phases that come before a local search: the first frame, the perturbations of Algorithm 1, and scouts."""
 
 from dataclasses import dataclass, field
 from typing import Self
@@ -53,6 +53,24 @@ class Perturbations:
         if len(self.samples) > 1.5 * (kept := _KEPT + 2 * len(self.centre)):
             distances = np.square((np.array(self.samples.points) - self.centre) / self.radii).sum(axis=1)
             self.samples = self.samples.only(np.argsort(distances)[:kept])
+
+
+@saved("auto scouts")
+@dataclass(eq=False)
+class Scouts(Perturbations):
+    """The archive keeps their results. Spare workers get more scouts while the last ones are awaited."""
+
+    left: int = 0
+
+    def propose(self, context: Context) -> Proposal | None:
+        waits = any(each.note is not None for each in context.open_proposals) and self.spare_results <= len(self.centre)
+        if (self.left > 0 or waits) and (point := context.scout()) is not None:
+            self.left -= 1
+            return Proposal(point, AWAITED if self.left >= 0 else None)
+        return None
+
+    def observe(self, context: Context, proposal: Proposal, outcome: Outcome) -> None:
+        self.spare_results += proposal.note is None and self.left <= 0
 
 
 @saved("auto survey")
@@ -142,6 +160,8 @@ def _effect(before: Outcome, after: Outcome) -> float:
         return np.inf
     if after.constraints is not None:  # Constraints have units of their own.
         return 0.0
+    if before.pieces and after.pieces and list(map(len, before.pieces)) == list(map(len, after.pieces)):
+        return length(np.concatenate(after.pieces) - np.concatenate(before.pieces))
     if before.residuals is not None and after.residuals is not None:
         return length(after.residuals - before.residuals)
     return abs(after.value - before.value)

@@ -1,19 +1,16 @@
-"""The incumbent, what counts as improving on it, and when a local search has done its work."""
+"""The incumbent, what counts as improving on it, and how each local search is doing."""
 
 import math
-from dataclasses import dataclass
-
-import numpy as np
+from dataclasses import dataclass, field
 
 from ...arrays import Vector
 from ...problem import FAILED, Outcome, Problem
 from ...state import saved
+from .evidence import Evidence
 from .search import LocalSearch
 
 SUCCESS = 100  # A gain of this many precisions is worth searching on for.
-STALL = 30  # Results with no gain that end a local search, for each dimension.
-BEHIND = 50  # A search this many times its own spread above the incumbent will not overtake it.
-RETURNED = 0.04  # A search that is this near the incumbent, relative to where it began, has come back.
+MODERATE = 1e-3  # In scaled units. The spread in a smaller region says little of how the values vary.
 
 
 @saved("auto progress")
@@ -26,6 +23,7 @@ class Progress:
     variation: float = 0.0  # The spread of values near the incumbent, when last seen from a moderate distance.
     milestone: Outcome = FAILED  # The last result that was a success.
     milestone_at: int = 0
+    evidence: Evidence = field(default_factory=Evidence)
 
     @property
     def decrease(self) -> float:
@@ -53,44 +51,31 @@ class Progress:
                 self.first_value = outcome.value
         if success := self.beats(problem, outcome, self.milestone):
             self.milestone, self.milestone_at = outcome.without_vectors(), self.results
+            self.evidence.ties = self.evidence.others = 0
         return success
 
 
 @saved("auto watch")
 @dataclass(eq=False)
 class Watch:
-    """Follows one local search. One that leads goes on to full precision; any other only while it might overtake."""
+    """Follows one local search."""
 
     leads: bool
     in_vain: int = 0  # Its results since the last gain.
     home: Vector | None = None  # The half-widths of a box around the incumbent that the search began outside of.
     lowest: Outcome = FAILED
     first_spread: float = math.inf
+    results: int = 0
 
     def record(self, problem: Problem, progress: Progress, outcome: Outcome) -> None:
-        self.in_vain += 1
+        self.in_vain, self.results = self.in_vain + 1, self.results + 1
         if progress.beats(problem, outcome, self.lowest, precisions=1):
             self.lowest, self.in_vain = outcome.without_vectors(), 0
 
-    def is_spent(self, problem: Problem, progress: Progress, search: LocalSearch, under_way: int) -> bool:
-        if search.region.dimension == 0:
-            return True
-        if self.in_vain > STALL * (search.region.dimension + 1 + under_way / 4):
-            return True
-        if search.spread == math.inf or search.outcome.violation > 0:
-            return False
-        if self.leads:
-            if search.region.lengths[-1] > 1e-3 or not progress.variation:
-                progress.variation = search.spread
-            return search.spread <= progress.precision(problem)
-        if self.first_spread == math.inf:
+    def note_spread(self, progress: Progress, search: LocalSearch) -> None:
+        if search.spread == math.inf or search.outcome.violation > 0 or search.region.dimension == 0:
+            return
+        if self.leads and (search.region.lengths[-1] > MODERATE or not progress.variation):
+            progress.variation = search.spread
+        elif not self.leads and self.first_spread == math.inf:
             self.first_spread = search.spread
-        # A search from a discrete neighbour starts small, so its spread says little until it has begun to close in.
-        can_judge = self.home is not None or search.spread < self.first_spread / 3
-        is_hopeless = can_judge and search.outcome.value - progress.outcome.value > BEHIND * search.spread
-        settled = max(min(1e-3 * self.first_spread, progress.variation), progress.precision(problem))
-        return is_hopeless or search.spread <= settled or self.has_returned(progress, search)
-
-    def has_returned(self, progress: Progress, search: LocalSearch) -> bool:
-        offsets = np.abs(search.region.centre - progress.incumbent)
-        return self.home is not None and bool((offsets < RETURNED * self.home).all())

@@ -11,13 +11,15 @@ import numpy as np
 
 from ...arrays import Indices, Mask, Matrix, Vector
 from ...problem import Past, Problem
+from .archive import NEAR, shortened
 from .cloud_search import CloudSearch
 from .lane import Lane
 from .openings import MOST_PROBES
 from .progress import SUCCESS, Progress, Watch
 from .region import Region
-from .rounds import LONGEST_HOP, Rounds, first_radius, home_of, pairs_in_a_round
+from .rounds import LONGEST_HOP, Rounds, first_radius, first_scales, home_of, pairs_in_a_round
 from .samples import Samples, spread
+from .scouting import Scouting
 from .search import LocalSearch, outputs_of
 from .trust_search import TrustSearch
 
@@ -27,6 +29,9 @@ TRAIL = 8  # That show a region's shape.
 FADE = 3.0  # After which one counts for much less in that.
 LATELY = 100  # Among which rounds are looked for.
 
+ARCHIVED = 400  # Results that the archive is made from.
+FETCHED = 10  # Of those, that get their vectors, so that a search can start from them.
+AWAY = 0.3  # In scales. Later results that are further from the best were spent on looking elsewhere.
 SIGHT = 10.0  # A point this many radii from a region's centre is none of that search's.
 MODERATE = 3e-3  # In scales. Nearer points say little of how the values vary.
 MOST_ROUNDS = 4  # That are taken as done. The spec may have changed since, so the last ones are always run anew.
@@ -46,6 +51,9 @@ def resumed(problem: Problem, past: Past) -> tuple[Progress, Rounds, list[Lane]]
     distances = np.linalg.norm((past.points - incumbent) / scales, axis=1)
     progress, milestone = _progress(problem, past, past.best, distances)
     rounds, asked = Rounds(scales, is_unchecked=True), np.flatnonzero(past.was_asked)
+    rounds.scouting = _scouting(problem, past)
+    rounds.elsewhere = int((distances > AWAY)[asked[SURVEY * (problem.space.dimension + 1) // 2 :]].sum())
+    progress.evidence.feasible = int((past.violations == 0).sum())
     if (past.points == incumbent).all(axis=0).any():
         # A new variable needs a search of full size, which the last one's tight cluster would end at once.
         distances[distances < MODERATE] = math.inf
@@ -57,9 +65,28 @@ def resumed(problem: Problem, past: Past) -> tuple[Progress, Rounds, list[Lane]]
     return progress, rounds, [rounds.survey(problem, progress.incumbent, progress.outcome, samples)]
 
 
+def _scouting(problem: Problem, past: Past) -> Scouting | None:
+    """From the lowest results, and others from all along the run. Where several lie together, a search has been."""
+    space = problem.space
+    if (scouting := Scouting.begin(space)) is None:
+        return None
+    archive, lowest = scouting.archive, np.lexsort((past.values, past.violations))[: ARCHIVED // 4]
+    places = np.union1d(lowest, np.linspace(0, len(past) - 1, ARCHIVED).astype(int))
+    briefs = {past.brief(place): place for place in places.tolist()}
+    for brief, place in briefs.items():
+        is_crowded = (archive.distances(past.points[place][None]) < NEAR).any()
+        archive.add(space, past.points[place], brief, bool(is_crowded and past.was_asked[place]))
+    starts = [each for each in archive.order if not archive.is_searched[each]][:FETCHED]
+    for each, place in enumerate([briefs[brief] for brief in archive.outcomes]):
+        limits = None if (row := past.constraints[place]) is None else np.array(row, dtype=float)
+        whole = past.outcome(place) if each in starts else replace(past.brief(place), constraints=limits)
+        archive.outcomes[each] = shortened(whole)
+    return scouting
+
+
 def _scales(problem: Problem, past: Past) -> Vector:
     """Where the survey probed a variable more than once, its last probe has the scale."""
-    space, scales = problem.space, np.ones(problem.space.dimension)
+    space, scales = problem.space, first_scales(problem.space)
     offsets = past.points[np.flatnonzero(past.was_asked)[: SURVEY * (space.dimension + 1)]] - space.start
     probes = offsets[np.count_nonzero(offsets, axis=1) == 1]
     for coordinate in np.flatnonzero(~space.discrete).tolist():

@@ -1,5 +1,6 @@
 """What the phases of `auto` share. A phase always has a point to propose, however many are open, until it ends."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol, Self
 
@@ -14,6 +15,7 @@ from .samples import Samples
 # An opening notes on a proposal the coordinate that it probes, or one of these.
 START = -1
 AWAITED = -2
+ECHO = -3  # The method's own, a hair from the incumbent.
 
 
 @saved("auto forecast")
@@ -45,6 +47,7 @@ class Context:
     open_proposals: list[Proposal]  # The phase's own, but for those long overdue.
     precision: float  # A change of value smaller than this is not worth an evaluation.
     decrease: float  # Of the value, over the whole run.
+    scout: Callable[[], Vector | None]  # A point where the landscape promises most.
 
 
 class LocalSearch(Protocol):

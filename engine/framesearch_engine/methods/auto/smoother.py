@@ -26,15 +26,17 @@ _LOGARITHMS = np.array([1.0, 3.0])
 @dataclass(frozen=True, eq=False)
 class Smoother:
     points: Matrix
+    axes: Matrix  # Each variable's direction. Curvature along one is n times as likely a size as across two.
     factor: Matrix
     weights: Matrix  # A row for each point; a column for the warped height and for each constraint.
     sizes: Vector  # Of each output's variation, relative to the kernel's.
     misfit: float  # The first size, relative to a typical height. Well above 1, the heights are mostly scatter.
 
     @classmethod
-    def fit(cls, points: Matrix, heights: Vector, constraints: Matrix) -> Self:
+    def fit(cls, points: Matrix, heights: Vector, constraints: Matrix, shape: Matrix) -> Self:
         """Heights are values above the lowest, typically 1. They are warped in whichever way is likeliest."""
-        factor, column = _factorize(points), heights[:, None]
+        axes = shape / np.linalg.norm(shape, axis=1)[:, None] * len(shape) ** 0.5
+        factor, column = _factorize(points, axes), heights[:, None]
         warped = _warped(column)
         stretches = np.hstack([np.log(2 * (column + _SQUARES)), -np.log(column + _LOGARITHMS)]).mean(axis=0)
         energies = np.square(dtrtrs(factor, warped, trans=1)[0]).sum(axis=0)
@@ -42,7 +44,7 @@ class Smoother:
         outputs = np.column_stack([warped[:, warp], constraints])
         weights = dpotrs(factor, outputs)[0]
         sizes = np.sqrt(np.abs((weights * outputs).mean(axis=0)))
-        return cls(points, factor, weights, sizes, float(sizes[0] / _warped(np.ones(1))[warp]))
+        return cls(points, axes, factor, weights, sizes, float(sizes[0] / _warped(np.ones(1))[warp]))
 
     def at(self, local: Vector) -> tuple[Vector, Matrix]:
         offsets, squares, own = local - self.points, np.square(self.points).sum(axis=1), local @ local
@@ -52,12 +54,15 @@ class Smoother:
         gradients = (LINEAR + 2 * products)[:, None] * self.points
         gradients += np.outer(2 * (bowl + decay * (1 + distances)), local)
         gradients -= ((1 + own) * decay / BUMP_WIDTH**2)[:, None] * offsets
-        return kernel @ self.weights, self.weights.T @ gradients
+        along, bends = self.axes @ local, np.square(self.points @ self.axes.T).T @ self.weights
+        slopes = self.weights.T @ gradients + 2 * (bends.T * along) @ self.axes
+        return kernel @ self.weights + along**2 @ bends, slopes
 
     def curvature(self, multipliers: Vector) -> Matrix:
         """The trend's alone."""
         quadratic = (self.points.T * (self.weights @ multipliers)) @ self.points
-        return 2 * (quadratic + _roundness(len(quadratic)) * np.trace(quadratic) * np.eye(len(quadratic)))
+        bowl = _roundness(len(quadratic)) * np.trace(quadratic) * np.eye(len(quadratic))
+        return 2 * (quadratic + bowl + (self.axes.T * ((self.axes @ quadratic) * self.axes).sum(axis=1)) @ self.axes)
 
     def margins(self, local: Vector) -> Vector:
         return self.predict(local[None], self.points[:0])[1][0] * self.sizes[1:]
@@ -65,9 +70,9 @@ class Smoother:
     def predict(self, candidates: Matrix, awaited: Matrix) -> tuple[Vector, Vector]:
         """The warped heights, and their uncertainty once the awaited points too are known, in the kernel's units."""
         both, count = np.vstack([awaited, candidates]), len(awaited)
-        cross = _kernel(both, self.points)
+        cross = _kernel(both, self.points, self.axes)
         explained = dtrtrs(self.factor, cross.T, trans=1)[0]
-        covariance = _kernel(both, both) - explained.T @ explained
+        covariance = _kernel(both, both, self.axes) - explained.T @ explained
         variances = np.diag(covariance)[count:]
         if count:
             factor = dpotrf(covariance[:count, :count] + np.diag(_scatter(awaited)))[0]
@@ -77,15 +82,15 @@ class Smoother:
 
 def extrapolate(points: Matrix, numbers: Matrix, elsewhere: Matrix) -> Matrix:
     """What the same process, with no warp, expects of each column of `numbers` at other points."""
-    return _kernel(elsewhere, points) @ dpotrs(_factorize(points), numbers)[0]
+    return _kernel(elsewhere, points, points[:0]) @ dpotrs(_factorize(points, points[:0]), numbers)[0]
 
 
 def _warped(column: Matrix) -> Matrix:
     return np.hstack([column * (column + 2 * _SQUARES), np.log1p(column / _LOGARITHMS)])
 
 
-def _factorize(points: Matrix) -> Matrix:
-    kernel = _kernel(points, points)
+def _factorize(points: Matrix, axes: Matrix) -> Matrix:
+    kernel = _kernel(points, points, axes)
     kernel.flat[:: len(points) + 1] += _scatter(points)
     return dpotrf(kernel.T, overwrite_a=True)[0]
 
@@ -99,8 +104,9 @@ def _scatter(points: Matrix) -> Vector:
     return SCATTER * (1 + np.square(points).sum(axis=1)) ** 2
 
 
-def _kernel(left: Matrix, right: Matrix) -> Matrix:
+def _kernel(left: Matrix, right: Matrix, axes: Matrix) -> Matrix:
     products, a, b = left @ right.T, np.square(left).sum(axis=1)[:, None], np.square(right).sum(axis=1)
     distances = np.sqrt(np.abs(a + b - 2 * products) / BUMP_WIDTH**2)
     bumps = np.exp(-distances) * (1 + distances) * (BUMPS * (1 + a)) * (1 + b)  # Matérn 3/2.
-    return LINEAR + products * (LINEAR + products) + _roundness(left.shape[1]) * a * b + bumps
+    along = np.square(left @ axes.T) @ np.square(right @ axes.T).T
+    return LINEAR + products * (LINEAR + products) + _roundness(left.shape[1]) * a * b + along + bumps

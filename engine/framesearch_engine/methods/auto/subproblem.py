@@ -1,22 +1,24 @@
-"""The step that a model of the outputs recommends, under the norm, the constraints, the bounds and the grids."""
+"""The step that a model of the outputs recommends, under the kinks, the constraints, the bounds and the grids."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
 from ...arrays import Matrix, Vector, length
-from ...norms import Norm, objective
+from ...composition import Layout
 from ...problem import Problem
 from .hinges import Hinges, minimize_in_ball
+from .linearizing import DOUBT, OFFSET, REACH, SLOPES, Linearization
 from .region import Region
 
 _CONSTRAINT_WEIGHT = 1e4
 _BOUND_WEIGHT = 1e6
+_LOOSE = 1e-9  # The curvature that keeps a level in place when nothing presses on it.
 
 
 class Model(Protocol):
-    """Predicts the outputs (the value or the residuals, then the constraints) in a region's coordinates."""
+    """Predicts the outputs (the pieces of a `Layout`) in a region's coordinates."""
 
     def at(self, local: Vector) -> tuple[Vector, Matrix]:
         """The outputs and their Jacobian."""
@@ -25,7 +27,7 @@ class Model(Protocol):
         """The Hessian of `multipliers @ outputs`."""
 
     def margins(self, local: Vector) -> Vector:
-        """How far inside each constraint to aim, for the point to be feasible in spite of the model's error."""
+        """The likely error of each of the constraints' pieces. A step aims inside by that, so as to be feasible."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,16 +38,10 @@ class Step:
     pressure: Matrix  # A row for each constraint or bound in reach: its gradient times its multiplier.
 
 
-def merit(norm: Norm | None, outputs: Vector, penalties: Vector) -> float:
-    leading = len(outputs) - len(penalties)
-    value = objective(norm, outputs[:leading]) if norm else float(outputs[0])
-    return value + float(penalties @ np.maximum(outputs[leading:], 0))
-
-
 @dataclass(frozen=True, eq=False)
 class Subproblem:
     problem: Problem
-    norm: Norm | None
+    layout: Layout
     model: Model
     region: Region
     radius: float
@@ -59,120 +55,135 @@ class Subproblem:
         rounded = space.snap(self.region.point(step.local))
         lower, upper = (np.where(space.discrete, rounded, bound) for bound in (space.lower, space.upper))
         radius = max(self.radius, 1.2 * length(self.region.local(rounded)))
-        return Subproblem(self.problem, self.norm, self.model, self.region, radius).refined(multipliers, lower, upper)
+        return replace(self, radius=radius).refined(multipliers, lower, upper)
 
     def refined(self, multipliers: Vector, lower: Vector, upper: Vector) -> Step:
         """A few convex steps on the model. The later ones bend the first along curved kinks and constraints."""
         local = np.zeros(self.region.dimension)
-        (outputs, jacobian), count = self.model.at(local), self.problem.constraint_count
-        at_centre, tried = outputs, []
+        (outputs, jacobian), merit = self.model.at(local), self.layout.merit
+        at_centre, tried, has_limits = outputs, [], self.problem.constraint_count > 0
         for _ in range(3):
-            shift = np.append(np.zeros(len(outputs) - count), self.model.margins(local) if count else [])
-            step = self.convex(local, outputs + shift, jacobian, self.model.curvature(multipliers), lower, upper)
+            doubts = self.model.margins(local) if has_limits else np.empty(0)
+            step = self.convex(local, outputs, jacobian, self.model.curvature(multipliers), lower, upper, doubts)
             linear = outputs + jacobian @ (step.local - local)
             local, multipliers = step.local, step.multipliers
             outputs, jacobian = self.model.at(local)
             tried.append((step, outputs))
-            before, expected, after = (merit(self.norm, each, step.penalties) for each in (at_centre, linear, outputs))
-            if abs(after - expected) < 0.1 * (before - after) and (count == 0 or len(tried) > 1):
+            before, expected, after = (merit(each, step.penalties) for each in (at_centre, linear, outputs))
+            if abs(after - expected) < 0.1 * (before - after) and (not has_limits or len(tried) > 1):
                 break
-        return min(tried, key=lambda pair: merit(self.norm, pair[1], step.penalties))[0]
+        return min(tried, key=lambda pair: merit(pair[1], step.penalties))[0]
 
     def convex(
-        self, origin: Vector, outputs: Vector, jacobian: Matrix, curvature: Matrix, lower: Vector, upper: Vector
+        self,
+        origin: Vector,
+        outputs: Vector,
+        jacobian: Matrix,
+        curvature: Matrix,
+        lower: Vector,
+        upper: Vector,
+        doubts: Vector,
     ) -> Step:
         """The minimizer with the outputs linearized at `origin`, and with no negative curvature."""
-        size, leading, radius = len(origin), len(outputs) - self.problem.constraint_count, self.radius
+        size, radius = len(origin), self.radius
         eigenvalues, axes = np.linalg.eigh(np.nan_to_num(curvature, posinf=0, neginf=0))
         curvature = (axes * np.maximum(eigenvalues, 0)) @ axes.T
-        outputs, jacobian = outputs - jacobian @ origin, radius * jacobian
-        form = _FORMS[self.norm](outputs[:leading], jacobian[:leading])
-        slope, curvature = form.slope - radius * curvature @ origin, form.curvature + radius**2 * curvature
-        scale = max(form.scale, 1e-10 * np.abs(curvature).max(), 1e-300)
-
-        free, centre, shape = self.region.free, self.region.centre, radius * self.region.shape
-        normals = np.vstack([jacobian[leading:], shape, -shape])
-        offsets = np.concatenate([outputs[leading:], (centre - upper)[free], (lower - centre)[free]])
-        lengths = np.linalg.norm(normals, axis=1)
-        weights = np.where(np.arange(len(offsets)) < len(outputs) - leading, _CONSTRAINT_WEIGHT, _BOUND_WEIGHT)
-        near = (offsets > -lengths) & (lengths > 0)
-
-        # A maximum needs one more unknown, its level, which the form's own hinges refer to.
-        extra = int(form.has_level)
-        own = np.hstack([form.normals / scale, -np.ones((len(form.offsets), extra))])
-        limits = np.hstack([normals[near] / lengths[near, None], np.zeros((near.sum(), extra))])
-        hinges = Hinges(
-            np.vstack([own, limits]),
-            np.concatenate([form.offsets / scale, np.minimum(offsets[near] / lengths[near], 1)]),
-            np.concatenate([np.full(len(own), 2.0), weights[near]]),
+        linear = Linearization.of(self.layout, outputs - jacobian @ origin, radius * jacobian, doubts)
+        objective, own_kinks = linear.objective(), len(linear.kinks)
+        limits = _Limits(linear, self._bounds(lower, upper))
+        slope = linear.padded(objective.rows)[0, 0, SLOPES:]
+        direct = sum(
+            np.linalg.norm(each.rows[:, SLOPES:], axis=1).sum() / 2 for each in linear.kinks if each.units is None
         )
-        padded = np.zeros((size + extra, size + extra))
-        padded[:size, :size] = curvature / scale
-        nothing = Step(origin, np.zeros(len(outputs)), np.ones(len(outputs) - leading), np.zeros((0, size)))
+        quadratic = linear.curvature + radius**2 * curvature
+        scale = max(length(slope[:size]) + slope[size:].sum() + direct, 1e-10 * np.abs(quadratic).max(), 1e-300)
+        slope[:size] -= radius * curvature @ origin
+        padded = np.diag(np.full(len(slope), _LOOSE))
+        padded[:size, :size] = quadratic / scale
+
+        # Each block is rows, the units that make them hinges, and their weight.
+        blocks = [
+            (kinks.rows, np.full(len(kinks.rows), scale), 1.0)
+            if kinks.units is None
+            else (kinks.rows, kinks.units, 2.0 if place < own_kinks else 2 * _CONSTRAINT_WEIGHT)
+            for place, kinks in enumerate(linear.kinks)
+        ]
+        rows = np.vstack([*(linear.padded(rows) for rows, _, _ in blocks), limits.rows])
+        units = np.concatenate([*(units for _, units, _ in blocks), limits.rows[:, REACH]])
+        weights = np.concatenate([*(np.full(len(units), weight) for _, units, weight in blocks), limits.weights])
+        hinges = Hinges(rows[:, SLOPES:] / units[:, None], np.minimum(rows[:, OFFSET] / units, 1), weights)
+        nothing = Step(origin, np.zeros(len(outputs)), np.ones(limits.count), np.zeros((0, size)))
         if not np.isfinite(padded.sum() + slope.sum() + hinges.normals.sum() + hinges.offsets.sum()):
             return nothing
-        solution, duals = minimize_in_ball(padded, np.append(slope / scale, [1.0] * extra), hinges, size)
+        solution, duals = minimize_in_ball(padded, slope / scale, hinges, size)
 
-        prices = np.zeros(len(offsets))
-        prices[near] = scale * duals[len(own) :] / lengths[near]
-        count, step = len(outputs) - leading, solution[:size]
-        multipliers = form.base + np.bincount(form.rows, form.signs * duals[: len(own)], leading)
-        if self.norm == "squares":
-            multipliers = multipliers + 2 * jacobian[:leading] @ step
-        penalties = np.maximum(2 * prices[:count], scale / np.where(lengths[:count] > 0, lengths[:count], 1))
-        pressure = prices[near, None] * normals[near] / radius
-        if not np.isfinite(step.sum() + multipliers.sum() + penalties.sum() + np.square(pressure).sum()):
+        step = solution[:size]
+        *of_kinks, prices = np.split(
+            scale * duals / units, np.cumsum([len(kinks.rows) for kinks in linear.kinks], dtype=int)
+        )
+        objective.credit(np.ones((1, 1)))
+        for kinks, own in zip(linear.kinks, of_kinks, strict=True):
+            kinks.credit(own)
+        for slopes, credit in linear.squares:
+            credit((slopes @ step)[None])
+        prices = limits.netted(prices)
+        penalties = limits.credit(prices, scale)
+        pressure = prices[:, None] * limits.rows[:, SLOPES : SLOPES + size] / radius
+        if not np.isfinite(step.sum() + linear.multipliers.sum() + penalties.sum() + np.square(pressure).sum()):
             return nothing
-        return Step(radius * step, np.append(multipliers, prices[:count]), penalties, pressure)
+        return Step(radius * step, linear.multipliers, penalties, pressure)
+
+    def _bounds(self, lower: Vector, upper: Vector) -> Matrix:
+        free, centre, shape = self.region.free, self.region.centre, self.radius * self.region.shape
+        rows = np.zeros((2 * len(shape), SLOPES + len(shape)))
+        rows[:, SLOPES:], rows[:, OFFSET] = (
+            np.vstack([shape, -shape]),
+            np.append((centre - upper)[free], (lower - centre)[free]),
+        )
+        rows[:, REACH] = np.linalg.norm(rows[:, SLOPES:], axis=1)
+        return rows
 
 
-@dataclass(frozen=True, eq=False)
-class _Form:
-    """A norm of linear residuals inside the unit ball, as a quadratic plus hinges of weight 2."""
+class _Limits:
+    """The rows of the constraints and the bounds that are within reach."""
 
-    scale: float  # About how much it can fall.
-    slope: Vector
-    curvature: Matrix | float
-    normals: Matrix
-    offsets: Vector
-    base: Vector  # The residuals' multipliers are this, plus each hinge's at its row with its sign.
-    rows: np.ndarray
-    signs: Vector | float = 1.0
-    has_level: bool = False
+    def __init__(self, linear: Linearization, bounds: Matrix) -> None:
+        parts = [part for part in linear.layout.composition.limits if len(linear.values[part])]
+        self._models = list(map(linear.limit, parts))
+        tables = [linear.padded(model.rows) for model in self._models]
+        for part, table in zip(parts, tables, strict=True):
+            table[..., OFFSET] += linear.values[part]
+        self._reaches = np.concatenate([*(table[..., REACH].max(axis=0) for table in tables), []])
+        self.count = len(self._reaches)
+        rows = np.vstack([*(table.reshape(-1, table.shape[2]) for table in tables), linear.padded(bounds)])
+        self._total = len(rows) - len(bounds)
+        self._near = np.flatnonzero((rows[:, :SLOPES].sum(axis=1) > 0) & (rows[:, REACH] > 0))
+        self.rows, is_bound = rows[self._near], self._near >= self._total
+        self.weights = np.where(is_bound, _BOUND_WEIGHT, _CONSTRAINT_WEIGHT)
+        self._bands = _opposites(self.rows[~is_bound])
+        # In a band that is narrower than the doubt, as of an equality, the aim is its middle.
+        half_widths = np.maximum(-self.rows[self._bands, OFFSET].mean(axis=0), 0)
+        self.rows[self._bands, DOUBT] = np.minimum(self.rows[self._bands, DOUBT], half_widths)
+        self.rows[:, OFFSET] += self.rows[:, DOUBT]
 
+    def netted(self, prices: Vector) -> Vector:
+        """Without what the two sides of a band press on each other."""
+        prices[self._bands] -= prices[self._bands].min(axis=0)
+        return prices
 
-def _value(value: Vector, gradient: Matrix) -> _Form:
-    return _Form(length(gradient[0]), gradient[0], 0.0, gradient[:0], value[:0], np.ones(1), np.empty(0, int))
-
-
-def _squares(residuals: Vector, jacobian: Matrix) -> _Form:
-    slope, curvature = 2 * residuals @ jacobian, 2 * jacobian.T @ jacobian
-    scale = min(length(slope), float(residuals @ residuals))
-    return _Form(scale, slope, curvature, jacobian[:0], residuals[:0], 2 * residuals, np.empty(0, int))
-
-
-def _l1(residuals: Vector, jacobian: Matrix) -> _Form:
-    # |r| = 2 max(0, r) - r, and a residual that cannot change its sign needs no hinge.
-    reach = np.linalg.norm(jacobian, axis=1)
-    rows, base = np.flatnonzero(np.abs(residuals) < reach), np.sign(residuals)
-    base[rows] = -1
-    scale = max(min(reach.sum(), np.abs(residuals).sum()), 1e-8 * reach.sum())
-    return _Form(scale, base @ jacobian, 0.0, jacobian[rows], residuals[rows], base, rows)
-
-
-def _max(residuals: Vector, jacobian: Matrix, both_signs: bool = False) -> _Form:
-    count = len(residuals)
-    if both_signs:
-        residuals, jacobian = np.append(residuals, -residuals), np.vstack([jacobian, -jacobian])
-    reach, top = np.linalg.norm(jacobian, axis=1), residuals.argmax()
-    rows = np.flatnonzero(residuals + reach >= (residuals - reach).max())
-    scale = max(min(reach[top], residuals[top] if both_signs else np.inf), 1e-8 * reach[rows].max(initial=0))
-    offsets, signs = residuals[rows] - residuals[top], np.where(rows < count, 1.0, -1.0)
-    return _Form(scale, 0 * jacobian[0], 0.0, jacobian[rows], offsets, np.zeros(count), rows % count, signs, True)
+    def credit(self, prices: Vector, scale: float) -> Vector:
+        """Gives each entry's penalty."""
+        every, totals = np.bincount(self._near, prices, self._total).astype(float), []
+        for model in self._models:
+            shares, every = np.split(every, [model.rows[..., 0].size])
+            model.credit(shares := shares.reshape(model.rows.shape[:2]))
+            totals.append(shares.sum(axis=0))
+        return np.maximum(2 * np.concatenate([*totals, []]), scale / np.where(self._reaches > 0, self._reaches, 1))
 
 
-def _linf(residuals: Vector, jacobian: Matrix) -> _Form:
-    return _max(residuals, jacobian, both_signs=True)
-
-
-_FORMS = {None: _value, "squares": _squares, "l1": _l1, "max": _max, "linf": _linf}
+def _opposites(rows: Matrix) -> np.ndarray:
+    """The places of rows whose slopes are each other's negatives: a column for each pair."""
+    marks = rows[:, SLOPES:] @ np.sqrt(np.arange(2, rows.shape[1] - SLOPES + 2) + np.pi)
+    order = np.argsort(np.abs(marks))
+    pairs = np.array([order[:-1], order[1:]])
+    return pairs[:, np.abs(marks[pairs].sum(axis=0)) < 1e-6 * rows[pairs[0], REACH]]

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from ...arrays import Matrix, Vector, length
+from ...composition import Composition, Layout, Piece
 from ...problem import Outcome, Problem
 from ...state import saved
 from .geometry import probe, spans
@@ -13,11 +14,12 @@ from .interpolant import Interpolant
 from .region import Region
 from .samples import Samples, spread
 from .search import Context, Forecast, Proposal, is_cut_off, outputs_of
-from .subproblem import Subproblem, merit
+from .subproblem import Subproblem
 
 # Shares of the expected gain that make a step fair, and good.
 FAIR = 0.1
 GOOD = 0.6
+ROUGH = 0.03  # Models that miss less of the outputs' changes are good, whatever makes their steps fail.
 TURN = 0.085  # How fast the region narrows along the directions in which the outputs bend.
 STRETCH = 0.6  # How much it lengthens along a good step that reached its edge.
 
@@ -37,14 +39,34 @@ class TrustSearch:
     spread: float = np.inf
     errors: list[tuple[float, float]] = field(default_factory=list)  # Recent steps: length, and error per length.
     rough_at: float | None = None  # The size below which the outputs proved not to be smooth.
+    misses: list[float] = field(default_factory=list)  # The latest errors, as shares of the outputs' changes.
+    lengths: list[int] | None = None  # Of the formulas' pieces, if those are its outputs.
 
     @classmethod
     def begin(cls, problem: Problem, region: Region, samples: Samples, outcome: Outcome) -> Self:
-        outputs = outputs_of(outcome, problem)
+        search = cls(region, samples, np.empty(0), outcome, np.empty(0))
+        shapes = {_lengths(each) for each in samples.outcomes if each.pieces}
+        search._take_outputs(problem, with_pieces=outcome.pieces is not None and shapes <= {_lengths(outcome)})
+        return search
+
+    def _take_outputs(self, problem: Problem, with_pieces: bool) -> None:
+        """Lists whose lengths vary, as under remeshing, cannot be modelled entry by entry."""
+        self.lengths = list(_lengths(self.outcome)) if with_pieces else None
+        outputs = self._outputs_of(problem, self.outcome)
         assert outputs is not None
-        multipliers = np.zeros(len(outputs))
-        multipliers[0] = problem.norm is None
-        return cls(region, samples, outputs, outcome.without_vectors(), multipliers)
+        self.outputs, self.multipliers, self.penalties = outputs, np.zeros(len(outputs)), None
+        self.multipliers[0] = isinstance(self._layout(problem).composition.objective, Piece)
+
+    def _outputs_of(self, problem: Problem, outcome: Outcome) -> Vector | None:
+        if self.lengths is None:
+            return outputs_of(outcome, problem)
+        return np.concatenate(outcome.pieces) if outcome.pieces and list(_lengths(outcome)) == self.lengths else None
+
+    def _layout(self, problem: Problem) -> Layout:
+        if self.lengths and problem.composition:
+            return Layout(problem.composition, self.lengths)
+        count = problem.constraint_count
+        return Layout(Composition.plain(problem.norm), [len(self.outputs) - count, count])
 
     def propose(self, context: Context) -> Proposal | None:
         problem, under_way = context.problem, context.open_proposals
@@ -71,23 +93,30 @@ class TrustSearch:
 
     def observe(self, context: Context, proposal: Proposal, outcome: Outcome) -> None:
         problem, point = context.problem, proposal.point
-        outputs = outputs_of(outcome, problem)
+        if self.lengths and outcome.pieces and list(_lengths(outcome)) != self.lengths:
+            self._take_outputs(problem, with_pieces=False)
+        outputs = self._outputs_of(problem, outcome)
         self.samples.add(point, outcome)
         self.samples = self.samples.trimmed(self.region, self._capacity())
         if self.region.dimension == 0:
             return
-        if isinstance(proposal.note, Forecast):
+        if isinstance(proposal.note, Forecast) and self._is_alike(proposal.note):
             self._judge(context, proposal.note, point, outputs)
         elif outcome.value == np.inf and length(self.region.local(point)) < 1:
             self._resize(0.7)
         if outputs is not None and self.region.holds(point) and self._is_lower(problem, outputs, outcome):
             self.region, self.outputs = replace(self.region, centre=point), outputs
-            self.outcome = outcome.without_vectors()
+            self.outcome = outcome
 
     def _is_lower(self, problem: Problem, outputs: Vector, outcome: Outcome) -> bool:
         if self.penalties is None:
             return outcome.rank < self.outcome.rank
-        return merit(problem.norm, outputs, self.penalties) < merit(problem.norm, self.outputs, self.penalties)
+        merit = self._layout(problem).merit
+        return merit(outputs, self.penalties) < merit(self.outputs, self.penalties)
+
+    def _is_alike(self, forecast: Forecast) -> bool:
+        """Whether it is of the outputs that are modelled now."""
+        return len(forecast.outputs) == len(self.outputs) and (self.penalties is not None)
 
     def _has_flags(self, problem: Problem) -> bool:
         """On a grid or a bound, a smooth constraint too can be exactly 0 again and again, so those do not count."""
@@ -110,7 +139,7 @@ class TrustSearch:
         self.spread = spread(outcomes[: size + 2], of_violation=self.outcome.violation > 0)
         changes = np.full((len(points), len(self.outputs)), np.nan)
         for place, outcome in enumerate(outcomes):
-            if (outputs := outputs_of(outcome, problem)) is not None:
+            if (outputs := self._outputs_of(problem, outcome)) is not None:
                 changes[place] = outputs - self.outputs
         distances = np.linalg.norm(points, axis=1)
         slopes = np.abs(changes).max(axis=1) / distances
@@ -125,15 +154,15 @@ class TrustSearch:
         bends = [self.bend]
         if len(points) > self.region.dimension + 1:
             bends.append(_limited(self.bend * (4 if self.fits % 2 else 0.25)))
-        model = Interpolant.fit(points, changes, self.outputs, problem.constraint_count, bends)
+        model = Interpolant.fit(points, changes, self.outputs, len(self.outputs) - self._layout(problem).leading, bends)
         self.bend = model.bend
         return model
 
     def _step(self, context: Context, model: Interpolant, steps: list[Vector]) -> Proposal | None:
-        problem, region = context.problem, self.region
+        problem, region, layout = context.problem, self.region, self._layout(context.problem)
         # Spare workers try a longer and a shorter step than those under way.
         for radius in (1.0, 2.5, 0.4) if steps else (1.0,):
-            step = Subproblem(problem, problem.norm, model, region, radius).on_grid(self.multipliers)
+            step = Subproblem(problem, layout, model, region, radius).on_grid(self.multipliers)
             earlier = step.penalties if self.penalties is None else self.penalties
             self.multipliers = step.multipliers
             self.penalties = penalties = np.maximum(step.penalties, np.sqrt(step.penalties * earlier))
@@ -141,7 +170,7 @@ class TrustSearch:
                 point = region.snapped(problem.space, share * step.local)
                 local = region.local(point)
                 expected = model.at(local)[0]
-                gain = merit(problem.norm, self.outputs, penalties) - merit(problem.norm, expected, penalties)
+                gain = layout.merit(self.outputs, penalties) - layout.merit(expected, penalties)
                 if gain > 0:
                     break
             is_apart = all(length(region.local(other) - local) > 0.2 * length(local) for other in steps)
@@ -160,8 +189,12 @@ class TrustSearch:
         problem, recent = context.problem, 4 + int(0.7 * len(context.open_proposals))
         ratio, error, distance = -np.inf, np.inf, forecast.reach * forecast.size + 1e-300
         if outputs is not None:
-            actual, expected = (merit(problem.norm, each, forecast.penalties) for each in (outputs, forecast.outputs))
+            actual, expected = (
+                self._layout(problem).merit(each, forecast.penalties) for each in (outputs, forecast.outputs)
+            )
             ratio, error = 1 + (expected - actual) / forecast.gain, length(outputs - forecast.outputs) / distance
+        miss = 1.0 if outputs is None else error * distance / (length(outputs - self.outputs) + 1e-300)
+        self.misses = [*self.misses, miss][-recent:]
         self.errors = [*self.errors, (distance, error)][-24 - 4 * recent :]
         # With several workers, the region may have moved on since the step was proposed.
         is_current, relative = (forecast.centre == self.region.centre).all(), forecast.size / self.region.size
@@ -183,7 +216,11 @@ class TrustSearch:
         """Per unit of length, a smooth output's error falls with the step. At a kink, a wall or noise it does not."""
         distances, errors = np.array(self.errors).T
         longer = distances > 30 * distances[-recent:].max()
-        if longer.sum() >= 3 and np.sort(errors[-recent:])[1] >= np.sort(errors[longer][-5:])[1]:
+        if (
+            np.median(self.misses) > ROUGH
+            and longer.sum() >= 3
+            and np.sort(errors[-recent:])[1] >= np.sort(errors[longer][-5:])[1]
+        ):
             self.rough_at = float(distances[longer][-1])
 
     def _resize(self, factor: float) -> None:
@@ -199,6 +236,10 @@ class TrustSearch:
     def _stretch(self, step: Vector) -> None:
         stretch = np.eye(len(step)) + STRETCH * np.outer(step, step) / (step @ step + 1e-300)
         self.region = self.region.reshaped(stretch / (1 + STRETCH) ** (1 / len(step)), growth=1 + STRETCH)[0]
+
+
+def _lengths(outcome: Outcome) -> tuple[int, ...]:
+    return tuple(map(len, outcome.pieces or ()))
 
 
 def _limited(bend: float) -> float:

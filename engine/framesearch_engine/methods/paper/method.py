@@ -11,7 +11,7 @@ from ...checking import Checked
 from ...problem import FAILED, Outcome, Problem
 from ...space import width
 from ...state import saved
-from ...variable import Variable
+from ...variable import Grid, Variable
 from ..perturbation import perturbed_pair
 from .local_search import LocalSearch
 from .options import PaperOptions
@@ -44,7 +44,7 @@ class PaperMethod:
     @staticmethod
     def unit(variable: Variable) -> float:
         """The user's own, as in the paper, unless the first frame would overshoot the bounds or miss the grid."""
-        spacing = float(variable.grid.step) if variable.grid and not variable.log else 0.0
+        spacing = float(variable.grid.step) if isinstance(variable.grid, Grid) and not variable.log else 0.0
         return max(min(1.0, width(variable) / 4), spacing)
 
     @classmethod

@@ -31,7 +31,7 @@ def upgrade() -> None:
     for name in "revision", "edition", "excluded", "unfit", "queued":
         op.add_column("sessions", sa.Column(name, sa.BigInteger, nullable=False, server_default="0"))
     op.add_column("sessions", sa.Column("residual_count", sa.BigInteger))
-    for name in "fault", "output_shapes", "about":
+    for name in "fault", "output_shapes", "about", "findings":
         op.add_column("sessions", sa.Column(name, sa.Text))
     op.add_column("snapshots", sa.Column("made_by", sa.Text, nullable=False, server_default=""))
     op.add_column("snapshots", sa.Column("checksum", sa.BigInteger, nullable=False, server_default="0"))

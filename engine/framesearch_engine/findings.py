@@ -1,0 +1,27 @@
+"""What a run has seen that its user should know, in sentences."""
+
+from .methods.auto.method import AutoMethod
+from .run import Run
+
+_DOUBTS = {
+    "flat": (
+        "The results around the best point all have its value, so it may lie on a plateau and be no minimum. "
+        "Check that the variables reach the simulator, and that it prints enough digits."
+    ),
+    "hemmed in": (
+        "Hardly any other point has met the constraints, so the best may be no minimum. If two of them hold one "
+        'quantity at 0, write that as an equality, such as "h == 0" beside an objective, or leave a gap between them.'
+    ),
+}
+
+
+def findings_of(run: Run) -> list[str]:
+    method = run.method if isinstance(run.method, AutoMethod) else None
+    doubt = run.stalled_by or (method.doubt if method else None)
+    findings = [_DOUBTS[doubt]] if doubt else []
+    if method and method.scatter:
+        findings.append(
+            f"The results look noisy: at nearly the same point they differ by about {method.scatter:.2g}, so the best "
+            "value is partly luck. If the simulator is random, set noisy = true."
+        )
+    return findings

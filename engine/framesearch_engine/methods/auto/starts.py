@@ -1,0 +1,135 @@
+"""Where each kind of round begins its local search, and at what size."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...arrays import Mask, Vector
+from ...problem import Outcome, Problem
+from .archive import extents_of
+from .cloud_search import CloudSearch
+from .lane import Lane
+from .openings import Perturbations, Scouts, Survey
+from .progress import Progress
+from .region import Region
+from .rounds import Rounds, first_radius, first_scales, home_of, on_grids
+from .samples import Samples
+from .search import LocalSearch, outputs_of
+from .trust_search import TrustSearch
+
+MOST_CHOICES, MOST_STEPS = 8, 3  # Neighbours of each kind that get a local search of their own.
+CHOICE = 2.0  # Another choice may move the other variables further than a step along a grid does.
+TRUST_SHARE, CLOUD_SHARE = 0.3, 0.7  # Of a round's radius, that each search begins with.
+# After scouts, a search begins at this share of the landscape's lengths, but between these shares of the extents.
+BASIN, LEAST_BASIN, MOST_BASIN = 0.3, 0.04, 0.2
+CROWDED = 0.2  # In radii. The points among which a trust search lost its way would drown the others.
+
+Candidates = list[tuple[Vector, Outcome]]
+
+
+@dataclass(frozen=True)
+class Starts:
+    problem: Problem
+    progress: Progress
+    rounds: Rounds
+    lane: Lane
+
+    def after(self, opening: Perturbations) -> LocalSearch | None:
+        """The search from the opening's lowest point, even if that is uphill. None if there is no such point."""
+        samples = opening.samples
+        found = sorted(zip(samples.points, samples.outcomes, strict=True), key=lambda start: start[1].rank)
+        if isinstance(opening, Survey):
+            self.rounds.scales = opening.radii / first_radius(self.problem)
+            return self._begun(found, samples, opening.radii * (opening.size or 1))
+        if isinstance(opening, Scouts):
+            return self._in_a_new_basin()
+        if self.lane.kind == "neighbours" and not self.lane.watch.leads:
+            return self._at_a_neighbour(opening, found)
+        if self.lane.kind in ("narrow", "recheck"):
+            return self._at_the_incumbent(opening, found)
+        self.lane.watch.home = home_of(opening.radii, self.rounds.scales)
+        if self.lane.kind == "resized" and found:
+            start = self.problem.space.start
+            factors = np.divide(found[0][0], start, out=np.ones(len(start)), where=start != 0)
+            return self._begun(
+                found[:1], Samples(), first_radius(self.problem) * first_scales(self.problem.space) * factors
+            )
+        return self._begun(found, samples, self._share() * opening.radii)
+
+    def where_it_got_rough(self, search: TrustSearch, size: float) -> LocalSearch:
+        best, outcome = self.progress.incumbent, self.progress.outcome
+        region = replace(search.region.scaled(size / search.region.size), centre=best)
+        apart = np.linalg.norm(region.local(np.array(search.samples.points)), axis=1) > CROWDED
+        samples = search.samples.only(np.flatnonzero(apart))
+        samples.add(best, outcome)
+        return CloudSearch.begin(self.problem, region, samples, outcome)
+
+    def _at_a_neighbour(self, opening: Perturbations, found: Candidates) -> LocalSearch | None:
+        """Every other variable is fitted to a new choice, and the continuous ones to a step along a grid."""
+        space, centre = self.problem.space, opening.centre
+        # The continuous variables may yet make a neighbour feasible, so only the value orders them.
+        found = sorted(found + self.rounds.neighbours, key=lambda start: start[1].value)
+        choices = [start for start in found if (start[0] != centre)[space.unordered].any()]
+        steps = [
+            start
+            for start in found
+            if (start[0] != centre)[space.discrete].any() and not any(start is each for each in choices)
+        ]
+        found = choices[:MOST_CHOICES] * (not space.unordered.all()) + steps[:MOST_STEPS] * (not space.discrete.all())
+        found.sort(key=lambda start: start[1].value)
+        self.rounds.neighbours = found[1:]
+        is_choice = bool(found) and any(found[0] is each for each in choices)
+        radii = (CHOICE if is_choice else 1) * self._share() * opening.radii
+        return self._begun(found[:1], opening.samples, radii, ~space.unordered if is_choice else ~space.discrete)
+
+    def _at_the_incumbent(self, opening: Perturbations, found: Candidates) -> LocalSearch | None:
+        """In the shape that the search which found it had learned."""
+        trusting = self.problem.has_vectors and not self.rounds.rough
+        found = [(self.progress.incumbent, self.progress.outcome), *found]
+        radii, learned = opening.radii * (TRUST_SHARE if trusting else CLOUD_SHARE), self.rounds.learned
+        region = learned and learned.scaled(radii[learned.free].max() / learned.lengths[0])
+        return self._begun(found, opening.samples, radii, trusting=trusting, region=region)
+
+    def _in_a_new_basin(self) -> LocalSearch | None:
+        space, scouting = self.problem.space, self.rounds.scouting
+        assert scouting is not None
+        archive = scouting.archive
+        archive.extents = extents_of(space, self.rounds.scales)
+        landscape = scouting.landscape(space)
+        if self.lane.watch.leads:
+            point, outcome = self.progress.incumbent, self.progress.outcome
+        elif (place := scouting.new_basin(self.problem, landscape)) is not None:
+            point, outcome, archive.is_searched[place] = archive.points[place].copy(), archive.outcomes[place], True
+        else:
+            return None
+        samples, points = Samples(), space.beside(archive.points, point)
+        for place in np.argsort(-np.linalg.norm((points - point) / archive.extents, axis=1)).tolist():
+            if archive.outcomes[place].rank > outcome.rank:  # A lower point would draw it into another basin.
+                samples.add(points[place].copy(), archive.outcomes[place])
+        radii = archive.extents * np.clip(BASIN * landscape.kernel.lengths, LEAST_BASIN, MOST_BASIN)
+        return self._begun([(point, outcome)], samples, radii)
+
+    def _share(self) -> float:
+        return TRUST_SHARE if self.problem.has_vectors else CLOUD_SHARE
+
+    def _begun(
+        self,
+        found: Candidates,
+        samples: Samples,
+        radii: Vector,
+        free: Mask | None = None,
+        trusting: bool = True,
+        region: Region | None = None,
+    ) -> LocalSearch | None:
+        """From the first of those found that has its outputs: an added result may lack its residuals."""
+        problem, trusting = self.problem, trusting and self.problem.has_vectors
+        start = next((start for start in found if outputs_of(start[1], problem, trusting) is not None), None)
+        if start is None:
+            return None
+        (point, outcome), free = start, ~problem.space.unordered if free is None else free
+        region = region or Region.of(point, free, np.diag(on_grids(problem.space, point, radii)[free]))
+        if not any((point == each).all() for each in samples.points):
+            samples.add(point, outcome)
+        return (TrustSearch if trusting else CloudSearch).begin(
+            problem, replace(region, centre=point), samples, outcome
+        )

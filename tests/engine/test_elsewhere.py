@@ -1,0 +1,85 @@
+"""Looking for lower basins, and ending only on evidence."""
+
+import numpy as np
+import pytest
+
+from benchmarks.counting import run, solved
+from benchmarks.problems.boxes import boxes
+from benchmarks.problems.mixed import mixed
+from framesearch_engine import Optimizer, minimize
+from tests.engine.driving import drive, reloaded, sphere
+
+BOX = {"x0": [1.0, 1.0], "lower": [0, 0], "upper": [10, 10]}
+
+
+def test_most_small_boxes_with_several_minima_are_solved():
+    cases = [case for case in boxes(0) if len(case.start) <= 3]
+
+    marks = np.sum([solved(case, run("auto", case, "", 1)) for case in cases], axis=0)
+
+    assert len(cases) == 16
+    assert (marks >= [9, 13, 7, 13]).all()
+
+
+def test_small_problems_with_choices_are_solved():
+    cases = [case for case in mixed(0) if len(case.start) == 4]
+
+    assert sum(solved(case, run("auto", case, "", 1))[3] for case in cases) >= len(cases) - 1
+
+
+def test_the_first_points_stay_near_the_start_and_others_come_long_before_full_precision():
+    points = np.array(
+        drive(Optimizer(x0=[6.0, 6.0], lower=[0, 0], upper=[20, 20], seed=1), lambda x: sphere(np.subtract(x, 5)), 30)
+    )
+
+    assert np.abs(points[:6] - 6).max() < 8
+    assert points.max() > 14
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_well_in_a_plateau_is_found(seed):
+    def f(x):
+        return min(1, ((x[0] - 8) ** 2 + (x[1] - 7) ** 2) / 4)
+
+    assert minimize(f, **BOX, max_evals=200, target=1e-6, seed=seed).stop_reason == "target"
+
+
+def test_a_function_that_is_flat_everywhere_never_converges():
+    optimizer = Optimizer(x0=[1.0, 2.0], seed=1)
+
+    drive(optimizer, lambda x: 1.0)
+
+    assert reloaded(optimizer).stop_reason == "stalled"
+    assert "plateau" in optimizer.notes[0]
+    optimizer.update(tolerance=0)
+    assert not optimizer.done
+
+
+def test_an_equality_that_is_told_as_two_limits_stalls_with_a_hint():
+    def f(x):
+        return x[0] + 2 * x[1], [sphere(x) - 1, 1 - sphere(x)]
+
+    best = minimize(f, x0=[1.0, 0.0], constraints=2, seed=1)
+
+    assert best.stop_reason == "stalled"
+    assert "h == 0" in best.notes[0]
+
+
+@pytest.mark.parametrize("f", [sphere, lambda x: float(f"{1 + sphere(x):.5e}"), lambda x: abs(x[0])])
+def test_a_true_minimum_converges_with_no_note(f):
+    best = minimize(f, x0=[1.0, 2.0], seed=1)
+
+    assert (best.stop_reason, best.notes) == ("converged", [])
+
+
+def test_a_fit_whose_start_is_decades_off_is_found():
+    times = np.arange(0, 300, 10.0)
+
+    def f(x):
+        return x[0] * np.exp(-np.clip(x[1] * times, -50, None)) + x[2] - (2 * np.exp(-0.01 * times) + 0.4)
+
+    runs = [
+        minimize(f, x0=[100.0, 4.0, 50.0], norm="squares", target=1e-8, max_evals=400, seed=seed) for seed in range(4)
+    ]
+
+    assert sum(best.stop_reason == "target" for best in runs) >= 3
