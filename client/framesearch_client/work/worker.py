@@ -39,7 +39,8 @@ class _Slot:
     trial: Trial | None = None
     evaluating: bool = False
     telling: bool = False
-    thread: threading.Thread | None = None
+    # Of its thread, if it has one. A `join` that Ctrl-C interrupts takes the thread for ended.
+    ended: threading.Event | None = None
 
 
 class Worker:
@@ -130,14 +131,14 @@ class Worker:
             self._guarded_work(self._slots[0])  # In the caller's thread, where Ctrl-C, debuggers and signals reach it.
             return
         for slot in self._slots:
-            thread = threading.Thread(target=self._guarded_work, args=[slot], name=slot.name, daemon=True)
-            thread.start()
-            slot.thread = thread
+            ended = threading.Event()
+            threading.Thread(target=self._guarded_work, args=[slot, ended], name=slot.name, daemon=True).start()
+            slot.ended = ended
         for slot in self._slots:
-            while slot.thread and slot.thread.is_alive() and not self._stop.is_set():
-                slot.thread.join(_POLL_SECONDS)
+            while slot.ended and not slot.ended.wait(_POLL_SECONDS) and not self._stop.is_set():
+                pass
 
-    def _guarded_work(self, slot: _Slot) -> None:
+    def _guarded_work(self, slot: _Slot, ended: threading.Event | None = None) -> None:
         try:
             self._work(slot)
         except BaseException as error:
@@ -145,6 +146,9 @@ class Worker:
             if not isinstance(error, Exception):
                 self._stop.set()
             self._hand_back(slot)
+        finally:
+            if ended:
+                ended.set()
 
     def _work(self, slot: _Slot) -> None:
         ask = {"worker": slot.name, "lease": self._lease}
@@ -245,8 +249,8 @@ class Worker:
         deadline = time.monotonic() + _SHUTDOWN_SECONDS
         for slot in self._slots:
             # A Python function cannot be interrupted from outside. If it does finish, its result is still told.
-            if slot.thread and (self._black_box.can_be_cancelled or not slot.evaluating):
-                slot.thread.join(max(deadline - time.monotonic(), 0))
+            if slot.ended and (self._black_box.can_be_cancelled or not slot.evaluating):
+                slot.ended.wait(max(deadline - time.monotonic(), 0))
         with contextlib.suppress(ClientError):  # Results then wait on the disk, and trials for their leases.
             if not any(isinstance(error, UnreachableError) for error in self._errors):
                 with contextlib.suppress(BlackBoxError):
