@@ -34,6 +34,9 @@ class Routes:
     def state(self) -> SessionState:
         return SessionState._from_json(self.read())
 
+    def analysis(self) -> dict[str, Any]:
+        return dict(self.connection.call("GET", self._path("/analysis")))
+
     def update(self, fields: Json) -> SessionState:
         return SessionState._from_json(self.connection.call("PATCH", self._path(), fields))
 

@@ -187,6 +187,10 @@ class Session:
     def state(self) -> SessionState:
         return self._routes.state()
 
+    def analysis(self) -> dict[str, Any]:
+        """What the trials say about the best point: `variables`, `constraints`, `minima`, `notes` and more."""
+        return self._routes.analysis()
+
     def trials(self, status: str | None = None) -> list[TrialRecord]:
         """All trials, oldest first, or those that are pending, done or failed."""
         return list(self._routes.trials(status))

@@ -11,6 +11,7 @@ from framesearch_app.api.prefix import location
 from framesearch_app.api.requests import TrialChange, UpdateRequest
 from framesearch_app.api.routes import After, Name, service_of
 from framesearch_app.documents import Session
+from framesearch_engine.analysis.document import Analysis
 from framesearch_engine.spec import Spec
 
 router = APIRouter(prefix="/v1/sessions", responses=openapi.PROBLEMS, route_class=JsonRoute, tags=["sessions"])
@@ -49,6 +50,13 @@ async def list_sessions(request: Request, after: After = 0, limit: Annotated[int
 async def get_session(name: Name, request: Request) -> Response:
     """Read a session's progress and its best point."""
     return json_response(Session.of(await service_of(request).session(name)))
+
+
+@router.get("/{name}/analysis", response_model=Analysis)
+async def get_analysis(name: Name, request: Request) -> Response:
+    """Explain the best point from the trials alone: what matters, what holds it back, and how sure a fit is."""
+    service = service_of(request)
+    return json_response(await service.read.analyst.in_turn(await service.session(name)))
 
 
 @router.patch("/{name}", response_model=Session)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from framesearch_app.records import SessionRecord, ShownTrial, TrialRecord, TrialStatus
+from framesearch_app.service.analyst import Analyst
 from framesearch_app.service.views import shown
 from framesearch_app.store.store import Store
 from framesearch_engine.spec import Spec, parse_spec
@@ -31,6 +32,7 @@ class News:
 class Reader:
     def __init__(self, store: Store) -> None:
         self._store = store
+        self.analyst = Analyst(store)
 
     def sessions(self, after: int, limit: int) -> tuple[list[SessionRecord], int | None]:
         """A page, and the `after` of the next."""

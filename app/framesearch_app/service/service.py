@@ -62,6 +62,7 @@ class Service:
     def close(self) -> None:
         self._step_threads.shutdown(cancel_futures=True)
         self._quick_threads.shutdown(cancel_futures=True)
+        self.read.analyst.close()
         self._uptime.close()
 
     async def off_loop(self, work: Callable[..., T], *arguments: Any) -> T:

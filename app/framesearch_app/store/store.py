@@ -32,6 +32,7 @@ _TRIALS = select(*TRIAL_COLUMNS)
 _RESULTS = select_columns(
     "id", "x", "value", "feasible", "failed", "unfit", "excluded", "worker", "asked_at", "told_at", "stage"
 ).add_columns(type_coerce(trials.c.outputs, NumbersAlone()).label("outputs"))
+_JUDGED = select_columns("id", "x", "value", "constraints", "stage", "unfit", "excluded")
 _HAS_OPEN_TRIALS = trials.c.session_id.in_(select(sessions.c.id).where(sessions.c.pending > 0))
 
 
@@ -120,7 +121,14 @@ class Store:
 
     def result_columns(self, session_id: int, after: int, up_to: int) -> dict[str, Sequence[Any]]:
         """The results between two positions, in the order in which they came, as a list for each field."""
-        query = _RESULTS.where(trials.c.session_id == session_id, trials.c.position.between(after + 1, up_to))
+        return self._columns(_RESULTS, session_id, after, up_to)
+
+    def judged_columns(self, session_id: int, after: int, up_to: int) -> dict[str, Sequence[Any]]:
+        """The same, with only what the spec makes of them."""
+        return self._columns(_JUDGED, session_id, after, up_to)
+
+    def _columns(self, query: Any, session_id: int, after: int, up_to: int) -> dict[str, Sequence[Any]]:
+        query = query.where(trials.c.session_id == session_id, trials.c.position.between(after + 1, up_to))
         with self.database.reading() as connection:
             return read_columns(connection, query.order_by(trials.c.position))
 

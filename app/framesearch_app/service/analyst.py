@@ -1,0 +1,93 @@
+"""Analyses of stored sessions, made one at a time on a thread of their own, and kept until the session changes."""
+
+import asyncio
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import accumulate
+from typing import Any
+
+from framesearch_app.records import SessionRecord, TrialRecord
+from framesearch_app.service.judging import Judge
+from framesearch_app.store.store import Store
+from framesearch_engine.analysis.document import Analysis
+from framesearch_engine.analysis.evidence import Evidence
+from framesearch_engine.analysis.explaining import analysis_of
+from framesearch_engine.results import Result, judge_outputs, violation_of
+from framesearch_engine.spec import Spec, parse_spec
+
+_MOST_KEPT = 16
+_NUMBERS_IN_A_PAGE = 50_000  # Other threads wait while one is parsed.
+
+
+class Analyst:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._thread = ThreadPoolExecutor(1, "framesearch-analysis")
+        self._kept: dict[int, tuple[object, Analysis]] = {}
+
+    def close(self) -> None:
+        self._thread.shutdown(cancel_futures=True)
+
+    async def in_turn(self, session: SessionRecord) -> Analysis:
+        """However many are asked for, they take no thread that a worker's request needs."""
+        if analysis := self._if_kept(session):
+            return analysis
+        return await asyncio.get_running_loop().run_in_executor(self._thread, self._make, session)
+
+    def analysis(self, session: SessionRecord) -> Analysis:
+        return self._if_kept(session) or self._thread.submit(self._make, session).result()
+
+    def _if_kept(self, session: SessionRecord) -> Analysis | None:
+        state, analysis = self._kept.get(session.id, (None, None))
+        return analysis if state == _state_of(session) else None
+
+    def _make(self, session: SessionRecord) -> Analysis:
+        if not (analysis := self._if_kept(session)):
+            spec = parse_spec(session.spec)
+            analysis = analysis_of(spec, self._evidence(session, spec))
+            self._kept.pop(session.id, None)
+            self._kept[session.id] = _state_of(session), analysis
+            if len(self._kept) > _MOST_KEPT:
+                del self._kept[next(iter(self._kept))]
+        return analysis
+
+    def _evidence(self, session: SessionRecord, spec: Spec) -> Evidence:
+        progress, best, rows = session.progress, session.progress.best or {}, list[tuple[Any, ...]]()
+        page = 1 + _NUMBERS_IN_A_PAGE // (10 + len(session.variable_names) + spec.constraint_count)
+        spent = 0
+        for after in range(0, progress.last_position, page):
+            found = self._store.judged_columns(session.id, after, min(after + page, progress.last_position))
+            counts = list(accumulate((stage in ("told", "abandoned") for stage in found["stage"]), initial=spent))
+            spent = counts[-1]
+            violations = map(violation_of, found["constraints"])
+            all_rows = zip(found["id"], counts[1:], found["x"], found["value"], violations, strict=True)
+            standings = zip(all_rows, found["stage"], found["unfit"], found["excluded"], strict=True)
+            rows += [
+                row for row, stage, unfit, excluded in standings if not (unfit or excluded or stage == "withdrawn")
+            ]
+        ids, spents, points, values, violations_of_all = ([row[column] for row in rows] for column in range(5))
+
+        def results_at(places: Sequence[int]) -> list[Result]:
+            return [_result(spec, self._store.trials(session.id, None, ids[place] - 1, 1)[0]) for place in places]
+
+        return Evidence(
+            *(ids, spents, points, values, violations_of_all, results_at),
+            best=ids.index(best["id"]) if best.get("id") in ids else None,
+            evaluations=progress.evaluations,
+            stop_reason=progress.stop_reason,
+            estimate=best["value"] if "error" in best else None,
+            session=session.name,
+        )
+
+
+def _state_of(session: SessionRecord) -> object:
+    progress = session.progress
+    counts = progress.last_position, progress.edition, progress.revision, progress.excluded
+    return session.created_at, counts, progress.stop_reason, progress.best
+
+
+def _result(spec: Spec, trial: TrialRecord) -> Result:
+    outputs: Any = trial.outputs
+    if spec.takes_outputs:
+        return judge_outputs(spec, trial.x, outputs)
+    return Judge(spec, None).result_of(trial)

@@ -1,0 +1,82 @@
+"""An analysis while its parts fill it in, and the words that they share."""
+
+import shlex
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum, auto
+
+from framesearch_formats.text import printable
+from framesearch_formats.wording import counted, spell
+
+from ..spec import Spec
+from ..variable import Value
+from .document import Analysis
+
+_MOST_FINDINGS = 4  # With the one on the search's progress.
+_MOST_NAMED = 5
+_MOST_COMMANDS = 12
+
+
+class Weight(IntEnum):
+    """The order of the notes."""
+
+    PROGRESS = auto()
+    WARNING = auto()
+    PRICE = auto()
+    GAP = auto()  # Why a figure is missing that the user most likely came for.
+    MINIMA = auto()
+    IMPORTANCE = auto()
+    DETAIL = auto()  # Never among the findings.
+
+
+@dataclass
+class Draft:
+    spec: Spec
+    analysis: Analysis
+    _notes: list[tuple[Weight, str]] = field(default_factory=list)
+
+    def say(self, weight: Weight, sentence: str) -> None:
+        self._notes.append((weight, sentence))
+
+    def ask_for(self, probes: Iterable[dict[str, Value]]) -> None:
+        self.analysis.probes += [probe for probe in probes if probe not in self.analysis.probes]
+
+    def amount(self, number: float, of: str | None, digits: int = 3) -> str:
+        """With the unit of that name, if it has one."""
+        unit = self.spec.units.get(of or "")
+        return f"{number:.{digits}g}".replace("e+0", "e").replace("e-0", "e-") + (f" {printable(unit)}" if unit else "")
+
+    @property
+    def objective_name(self) -> str | None:
+        """None unless the objective is one name."""
+        trees = self.spec.goal.objective_trees
+        return trees[0].word if trees and trees[0].kind == "name" and not self.spec.norm else None
+
+    @property
+    def objective(self) -> str:
+        return self.objective_name or "the objective"
+
+    def finished(self, session: str | None) -> Analysis:
+        analysis, notes = self.analysis, sorted(self._notes, key=lambda note: note[0])
+        analysis.findings = [sentence for weight, sentence in notes if weight < Weight.DETAIL][:_MOST_FINDINGS]
+        analysis.notes = [sentence for _, sentence in notes]
+        if analysis.probes:
+            analysis.notes.append(_advice(analysis.probes, session))
+        return analysis
+
+
+def listed(names: Sequence[str]) -> str:
+    if len(names) > _MOST_NAMED:
+        names = [*names[: _MOST_NAMED - 1], f"{len(names) - _MOST_NAMED + 1} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def _advice(probes: list[dict[str, Value]], session: str | None) -> str:
+    lead = f"{counted(len(probes), 'more evaluation')} would settle what is missing"
+    if session is None:
+        return f"{lead}: those in `probes`, with the other variables as at the best point."
+    points = [[f"{name}={spell(value)}" for name, value in probe.items()] for probe in probes]
+    if len(probes) > _MOST_COMMANDS or any("=" in name or name[0] in "-`" for probe in probes for name in probe):
+        points = [["--probes"]]
+    commands = (f"`{shlex.join(['framesearch', 'enqueue', session, *point])}`" for point in points)
+    return f"{lead}: {', '.join(commands)}."
