@@ -177,7 +177,7 @@ def nine() -> None:
     rows = [[case.name, *(f"{count:.0f}" for count in row)] for case, row in zip(NINE, table, strict=True)]
     ratios = [geometric_mean(table[:, column] / table[:, column // 3 * 3]) for column in range(6)]
     rows += [["geometric mean, as a ratio", *(f"{ratio:.3g}" for ratio in ratios)]]
-    rows += [["fails, of 45", "", "", "", 0, *fails.astype(int)]]
+    rows += [[f"fails, of {len(NINE) * len(SEEDS)}", "", "", "", 0, *fails.astype(int)]]
     header = ["to Table 1's accuracy: best peer", "values", "residuals", "to the end: Table 1", "values", "residuals"]
     print_table("The paper's nine problems", ["evaluations", *header], rows)
 

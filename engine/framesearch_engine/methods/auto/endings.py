@@ -20,7 +20,6 @@ FAR_BEHIND = 50.0
 TRIAL = 1.5  # Times n + 1 results, before which a trust search has taken too few steps to be judged.
 SETTLED = 1e-3  # A rival whose spread has fallen by this factor has found its minimum.
 RETURNED = 0.04  # A search that is this near the incumbent, relative to where it began, has come back.
-JOINED = 1.0  # In radii. A search that is this near a lower point where one has been, would only follow that.
 
 HOPE = 0.1  # What looking elsewhere may gain at first, as a share of the decrease so far.
 DECAY = 0.5  # How fast that hope fades, for every n + 1 results spent on it.
@@ -34,12 +33,10 @@ MOST_PATIENCE = 3  # Times that, where rounds have met other minima.
 PLATEAU = 300  # Times n + 1 results in vain, after which a search for the edge of a plateau is given up.
 
 
-def is_spent(problem: Problem, progress: Progress, rounds: Rounds, lane: Lane, search: LocalSearch, open: int) -> bool:
+def is_spent(problem: Problem, progress: Progress, lane: Lane, search: LocalSearch, open: int) -> bool:
     """A search that leads goes on to full precision; any other only while it might overtake."""
     watch, size = lane.watch, search.region.dimension
     if size == 0 or watch.in_vain > STALL * (size + 1 + open / 4):
-        return True
-    if has_joined(problem, rounds, lane, search):
         return True
     if search.spread == math.inf or search.outcome.violation > 0:
         return False
@@ -60,15 +57,6 @@ def has_returned(progress: Progress, lane: Lane, search: LocalSearch) -> bool:
     return home is not None and bool((np.abs(search.region.centre - progress.incumbent) < RETURNED * home).all())
 
 
-def has_joined(problem: Problem, rounds: Rounds, lane: Lane, search: LocalSearch) -> bool:
-    if lane.kind != "scouts" or lane.watch.leads or rounds.scouting is None:
-        return False
-    archive, region = rounds.scouting.archive, search.region
-    is_lower = [outcome.rank < search.outcome.rank for outcome in archive.outcomes]
-    points = problem.space.beside(archive.points[np.logical_and(is_lower, archive.is_searched)], region.centre)
-    return bool((np.linalg.norm(region.locals_of(list(points)), axis=1) < JOINED).any())
-
-
 def waits(problem: Problem, progress: Progress, rounds: Rounds, lane: Lane) -> bool:
     """Whether the leading search has less left to gain than looking elsewhere may."""
     search, scouting, size = lane.phase, rounds.scouting, problem.space.dimension + 1
@@ -83,12 +71,10 @@ def waits(problem: Problem, progress: Progress, rounds: Rounds, lane: Lane) -> b
     return search.spread < hope * math.exp(-decay * rounds.elsewhere / size) * progress.decrease
 
 
-def is_at_another_minimum(
-    problem: Problem, progress: Progress, rounds: Rounds, lane: Lane, search: LocalSearch
-) -> bool:
+def is_at_another_minimum(progress: Progress, lane: Lane, search: LocalSearch) -> bool:
     """Whether a rival that has ended is plainly higher than the incumbent, and away from it."""
     is_worse = search.outcome.rank > (progress.outcome.violation, progress.outcome.value + 10 * progress.variation)
-    return is_worse and not (has_returned(progress, lane, search) or has_joined(problem, rounds, lane, search))
+    return is_worse and not has_returned(progress, lane, search)
 
 
 def is_at_zero(problem: Problem, progress: Progress) -> bool:

@@ -17,7 +17,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from ...arrays import Vector, length
+from ...arrays import Vector
 from ...checking import Checked
 from ...problem import FAILED, Outcome, Past, Problem
 from ...space import width
@@ -34,14 +34,13 @@ from .retries import Retries
 from .rounds import REMOTE, Rounds
 from .samples import Samples
 from .search import ECHO, START, Context, LocalSearch, Proposal
-from .starts import MOST_CHOICES, MOST_STEPS, Starts
+from .starts import MOST_CHOICES, Starts
 from .trust_search import TrustSearch
 
 MOST_LANES = 8  # Each keeps samples of its own, so this bounds the state's size.
 PERTURB_EVERY = 40  # Times n + 1 results. Theorem 1 needs perturbations again and again, whatever the searches do.
 ECHO_AFTER = 8  # Times n + 1 results with no gain, after which a search may be facing noise.
 ECHO_HAIR = 1e-8  # In scales.
-HANDOVER = 2.0  # In radii. A scout's success that is this near the leading search is that search's.
 _NO_PHASE = -1
 
 
@@ -117,8 +116,6 @@ class AutoMethod:
             return
         self._note(problem, lane, replace(request.proposal, point=point), outcome)
         if success := progress.record(problem, point, outcome):
-            if lane is not self.lanes[0] and self._is_near_the_leader(point):
-                lane, is_own = self.lanes[0], False
             self._give_the_lead(lane)
         if is_own:
             lane.watch.record(problem, progress, outcome)
@@ -161,12 +158,6 @@ class AutoMethod:
             hairs = ECHO_HAIR * self.rounds.scales * self.random.uniform(-1, 1, (ECHOES, space.dimension))
             self.urgent += [_Request(Proposal(space.snap(progress.incumbent + hair), ECHO)) for hair in hairs]
 
-    def _is_near_the_leader(self, point: Vector) -> bool:
-        search = self.lanes[0].phase
-        if not self.lanes[0].watch.leads or isinstance(search, Perturbations):
-            return False
-        return bool(search.region.holds(point)) and length(search.region.local(point)) < HANDOVER
-
     def _give_the_lead(self, leader: Lane) -> None:
         self.rounds.note_success(leader.kind, is_new=not leader.watch.leads)
         self.lanes.sort(key=lambda lane: lane is not leader)
@@ -180,7 +171,7 @@ class AutoMethod:
         while self.urgent:
             if problem.is_new((request := self.urgent.pop(0)).proposal.point):
                 return request
-        for _ in range(2 * (MOST_CHOICES + MOST_STEPS) + 4):
+        for _ in range(2 * MOST_CHOICES + 10):
             lane = self._lane_with_room(problem)
             phase, context = lane.phase, self._context(problem, lane)
             if not self._is_spent(problem, lane, len(context.open_proposals)) and (proposal := phase.propose(context)):
@@ -192,7 +183,7 @@ class AutoMethod:
         if isinstance(search := lane.phase, Perturbations):
             return False
         lane.watch.note_spread(self.progress, search)
-        return endings.is_spent(problem, self.progress, self.rounds, lane, search, under_way)
+        return endings.is_spent(problem, self.progress, lane, search, under_way)
 
     def _lane_with_room(self, problem: Problem) -> Lane:
         """The first that can use another worker; else a new one, or the least crowded."""
@@ -214,7 +205,7 @@ class AutoMethod:
         if isinstance(phase, Perturbations):
             search, lane.watch.in_vain, lane.watch.results = starts.after(phase), 0, 0
         elif not lane.watch.leads:
-            self._learn_from_a_rival(problem, lane, phase)
+            self._learn_from_a_rival(lane, phase)
         elif phase.region.dimension:
             rounds.learned = phase.region
             if isinstance(phase, TrustSearch) and phase.rough_at is not None:
@@ -230,8 +221,8 @@ class AutoMethod:
         if not self.lanes:
             self._new_lane(problem)
 
-    def _learn_from_a_rival(self, problem: Problem, lane: Lane, search: LocalSearch) -> None:
-        met_a_minimum = endings.is_at_another_minimum(problem, self.progress, self.rounds, lane, search)
+    def _learn_from_a_rival(self, lane: Lane, search: LocalSearch) -> None:
+        met_a_minimum = endings.is_at_another_minimum(self.progress, lane, search)
         self.rounds.other_minima += met_a_minimum and lane.kind in ("wide", "scouts")
         if lane.kind == "wide":
             self.rounds.note_hop(met_a_minimum)

@@ -18,8 +18,7 @@ from .search import outputs_of
 MOST_DIMENSIONS = 30  # With more, the archive is too small to show a landscape.
 DRAWS = 80  # Candidates of each kind.
 GRID_DRAWS = 12  # Snapping is slow, so this many values of each grid serve all candidates.
-HILL = 0.02  # In deviations of the warped values. A way that rises by more leads into another basin.
-SIGHT = 0.5  # In extents, for the root of each dimension. The model cannot vouch for a longer way.
+APART = 0.5  # In extents, for the root of each dimension. A point this far from all lower ones is in a new basin.
 SHARE = 0.5  # Of the archive, from its lowest on, in which a basin is looked for.
 
 
@@ -65,22 +64,16 @@ class Scouting:
             points, scores = _Candidates(space, archive, best, random).judged(self.landscape(space), awaited)
         return next((points[at].copy() for at in np.argsort(-scores)[:10] if problem.is_new(points[at])), None)
 
-    def new_basin(self, problem: Problem, landscape: Landscape) -> int | None:
-        """The lowest point where no search has been, and from which the way to each lower one leads over a hill."""
+    def new_basin(self, problem: Problem) -> int | None:
+        """The lowest point where no search has been, and that has no lower one near it with the same choices."""
         space, archive = problem.space, self.archive
         order, distances = np.array(archive.order), archive.distances(archive.points)
         for rank, place in enumerate(order[: int(SHARE * len(order)) + 1].tolist()):
             if archive.is_searched[place] or outputs_of(archive.outcomes[place], problem) is None:
                 continue
-            point, lower = archive.points[place], order[:rank]
-            lower = lower[(archive.points[lower] == point)[:, space.unordered].all(axis=1)]
-            lower = lower[np.argsort(distances[place, lower])[:3]]
-            lower = lower[distances[place, lower] < SIGHT * space.dimension**0.5]
-            if not len(lower):
-                return place
-            ways = point + np.linspace(0, 0.8, 5)[:, None, None] * (archive.points[lower] - point)
-            heights = landscape.predict(ways.reshape(-1, space.dimension))[0][:, 0].reshape(5, -1)
-            if ((heights - np.minimum.accumulate(heights)).max(axis=0) > HILL).all():
+            lower = order[:rank]
+            lower = lower[(archive.points[lower] == archive.points[place])[:, space.unordered].all(axis=1)]
+            if (distances[place, lower] >= APART * space.dimension**0.5).all():
                 return place
         return None
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import Mask, Vector
+from ...arrays import Vector
 from ...problem import Outcome, Problem
 from .archive import extents_of
 from .cloud_search import CloudSearch
@@ -17,7 +17,7 @@ from .samples import Samples
 from .search import LocalSearch, outputs_of
 from .trust_search import TrustSearch
 
-MOST_CHOICES, MOST_STEPS = 8, 3  # Neighbours of each kind that get a local search of their own.
+MOST_CHOICES = 8  # Other choices that get a local search of their own.
 CHOICE = 2.0  # Another choice may move the other variables further than a step along a grid does.
 TRUST_SHARE, CLOUD_SHARE = 0.3, 0.7  # Of a round's radius, that each search begins with.
 # After scouts, a search begins at this share of the landscape's lengths, but between these shares of the extents.
@@ -65,22 +65,13 @@ class Starts:
         return CloudSearch.begin(self.problem, region, samples, outcome)
 
     def _at_a_neighbour(self, opening: Perturbations, found: Candidates) -> LocalSearch | None:
-        """Every other variable is fitted to a new choice, and the continuous ones to a step along a grid."""
+        """Every other variable is fitted to a new choice."""
         space, centre = self.problem.space, opening.centre
-        # The continuous variables may yet make a neighbour feasible, so only the value orders them.
+        # The other variables may yet make a neighbour feasible, so only the value orders them.
         found = sorted(found + self.rounds.neighbours, key=lambda start: start[1].value)
-        choices = [start for start in found if (start[0] != centre)[space.unordered].any()]
-        steps = [
-            start
-            for start in found
-            if (start[0] != centre)[space.discrete].any() and not any(start is each for each in choices)
-        ]
-        found = choices[:MOST_CHOICES] * (not space.unordered.all()) + steps[:MOST_STEPS] * (not space.discrete.all())
-        found.sort(key=lambda start: start[1].value)
-        self.rounds.neighbours = found[1:]
-        is_choice = bool(found) and any(found[0] is each for each in choices)
-        radii = (CHOICE if is_choice else 1) * self._share() * opening.radii
-        return self._begun(found[:1], opening.samples, radii, ~space.unordered if is_choice else ~space.discrete)
+        found = [start for start in found if (start[0] != centre)[space.unordered].any() and not space.unordered.all()]
+        self.rounds.neighbours = found[1:MOST_CHOICES]
+        return self._begun(found[:1], opening.samples, CHOICE * self._share() * opening.radii)
 
     def _at_the_incumbent(self, opening: Perturbations, found: Candidates) -> LocalSearch | None:
         """In the shape that the search which found it had learned."""
@@ -98,7 +89,7 @@ class Starts:
         landscape = scouting.landscape(space)
         if self.lane.watch.leads:
             point, outcome = self.progress.incumbent, self.progress.outcome
-        elif (place := scouting.new_basin(self.problem, landscape)) is not None:
+        elif (place := scouting.new_basin(self.problem)) is not None:
             point, outcome, archive.is_searched[place] = archive.points[place].copy(), archive.outcomes[place], True
         else:
             return None
@@ -117,7 +108,6 @@ class Starts:
         found: Candidates,
         samples: Samples,
         radii: Vector,
-        free: Mask | None = None,
         trusting: bool = True,
         region: Region | None = None,
     ) -> LocalSearch | None:
@@ -126,7 +116,7 @@ class Starts:
         start = next((start for start in found if outputs_of(start[1], problem, trusting) is not None), None)
         if start is None:
             return None
-        (point, outcome), free = start, ~problem.space.unordered if free is None else free
+        (point, outcome), free = start, ~problem.space.unordered
         region = region or Region.of(point, free, np.diag(on_grids(problem.space, point, radii)[free]))
         if not any((point == each).all() for each in samples.points):
             samples.add(point, outcome)

@@ -19,7 +19,6 @@ from .subproblem import Subproblem
 # Shares of the expected gain that make a step fair, and good.
 FAIR = 0.1
 GOOD = 0.6
-ROUGH = 0.03  # Models that miss less of the outputs' changes are good, whatever makes their steps fail.
 TURN = 0.085  # How fast the region narrows along the directions in which the outputs bend.
 STRETCH = 0.6  # How much it lengthens along a good step that reached its edge.
 
@@ -39,7 +38,6 @@ class TrustSearch:
     spread: float = np.inf
     errors: list[tuple[float, float]] = field(default_factory=list)  # Recent steps: length, and error per length.
     rough_at: float | None = None  # The size below which the outputs proved not to be smooth.
-    misses: list[float] = field(default_factory=list)  # The latest errors, as shares of the outputs' changes.
     lengths: list[int] | None = None  # Of the formulas' pieces, if those are its outputs.
 
     @classmethod
@@ -193,8 +191,6 @@ class TrustSearch:
                 self._layout(problem).merit(each, forecast.penalties) for each in (outputs, forecast.outputs)
             )
             ratio, error = 1 + (expected - actual) / forecast.gain, length(outputs - forecast.outputs) / distance
-        miss = 1.0 if outputs is None else error * distance / (length(outputs - self.outputs) + 1e-300)
-        self.misses = [*self.misses, miss][-recent:]
         self.errors = [*self.errors, (distance, error)][-24 - 4 * recent :]
         # With several workers, the region may have moved on since the step was proposed.
         is_current, relative = (forecast.centre == self.region.centre).all(), forecast.size / self.region.size
@@ -216,11 +212,7 @@ class TrustSearch:
         """Per unit of length, a smooth output's error falls with the step. At a kink, a wall or noise it does not."""
         distances, errors = np.array(self.errors).T
         longer = distances > 30 * distances[-recent:].max()
-        if (
-            np.median(self.misses) > ROUGH
-            and longer.sum() >= 3
-            and np.sort(errors[-recent:])[1] >= np.sort(errors[longer][-5:])[1]
-        ):
+        if longer.sum() >= 3 and np.sort(errors[-recent:])[1] >= np.sort(errors[longer][-5:])[1]:
             self.rough_at = float(distances[longer][-1])
 
     def _resize(self, factor: float) -> None:
