@@ -11,7 +11,7 @@ from .solvers import cma_start, new_optimizer
 SIGMA = 0.5
 
 
-def _duration(random: np.random.Generator) -> float:
+def duration(random: np.random.Generator) -> float:
     return random.lognormal(-(SIGMA**2) / 2, SIGMA)
 
 
@@ -22,7 +22,7 @@ def ours(box: BlackBox, seed: int, workers: int, deadline: float, vector: bool =
     with contextlib.suppress(Finished):
         while not optimizer.done:
             for trial in optimizer.ask(workers - len(running)):
-                heapq.heappush(running, (now + _duration(random), trial.id, trial.x))
+                heapq.heappush(running, (now + duration(random), trial.id, trial.x))
             now, trial_id, x = heapq.heappop(running)
             if now > deadline:
                 return
@@ -41,6 +41,6 @@ def cma_es(box: BlackBox, seed: int, workers: int, deadline: float) -> None:
         while now < deadline:
             points, free_at = search.ask(), [now] * workers
             for _ in points:
-                heapq.heapreplace(free_at, free_at[0] + _duration(random))
+                heapq.heapreplace(free_at, free_at[0] + duration(random))
             now = max(free_at)
             search.tell(points, [min(box.evaluate(x, False, now)[0][0], 1e100) for x in points])

@@ -11,6 +11,8 @@ from framesearch_app.records import Coordinate, Outputs, Progress, SessionRecord
 Derived = dict[str, int | float | None]
 
 STOP_REASON = "converged, stalled, budget, target, stopped, exhausted, unbounded or failed; null while it runs."
+VALUES = "With `objectives`, one for each. `value` is the first."
+ERRORS = "With `objectives` and `noisy`, the values are estimated means with these standard errors."
 
 
 class Limit(BaseModel):
@@ -34,8 +36,25 @@ class Formulas(BaseModel):
     derived: list[str] = Field(description="The formulas of variables alone, which each trial carries.")
 
 
+class ObjectiveInBrief(BaseModel):
+    """One of several."""
+
+    name: str
+    maximize: bool
+    worst: float | None
+    unit: str | None
+
+
+class Front(BaseModel):
+    """How far the trade-off between several objectives has come."""
+
+    size: int
+    growth: float = Field(description="The share of its hypervolume that the last `over` results added.")
+    over: int
+
+
 class Best(BaseModel):
-    """The best result so far. A feasible point beats any other."""
+    """The best result so far. A feasible point beats any other. Of a front, it is a balanced point."""
 
     id: int = Field(description="Its trial.")
     x: list[Coordinate]
@@ -45,6 +64,8 @@ class Best(BaseModel):
     error: float | None = Field(
         None, description="With `noisy`, the value is an estimated mean with this standard error."
     )
+    values: list[float] | None = Field(None, description=VALUES)
+    errors: list[float] | None = Field(None, description=ERRORS)
     outputs: Outputs | None = None
     derived: Derived = Field(default_factory=dict)
     limits: list[Limit] = Field(default_factory=list, description="One for each comparison among the constraints.")
@@ -74,6 +95,8 @@ class Session(BaseModel):
     best: Best | None
     spec: dict[str, Any] = Field(description="With its seed and its current stopping fields.")
     formulas: Formulas | None = None
+    objectives: list[ObjectiveInBrief] | None = None
+    front: Front | None = None
     notes: list[str] = Field(default_factory=list, description="On likely mistakes, in the spec or by the results.")
     created_at: datetime
     updated_at: datetime
@@ -100,6 +123,8 @@ class Session(BaseModel):
             created_at=datetime.fromtimestamp(session.created_at, UTC),
             updated_at=datetime.fromtimestamp(progress.updated_at, UTC),
             formulas=about.get("formulas"),
+            objectives=about.get("objectives"),
+            front=Front(**progress.front) if progress.front else None,
             notes=[*about.get("notes", ()), *(progress.findings or ())],
             **more,
         )

@@ -35,6 +35,7 @@ class TrialRecord:
     outputs: Outputs | None = None
     told_as_failed: bool = False  # Whatever formulas would make of its outputs.
     value: float | None = None
+    values: list[float] | None = None  # Of several objectives. `value` is the first.
     value_of: str | None = None  # The objective that the value was told for, if nothing is stored to compute it from.
     residuals: list[float] | None = None
     constraints: list[float] | None = None
@@ -73,6 +74,7 @@ class ShownTrial:
     trial: TrialRecord
     variable_names: list[str]
     derived: dict[str, float | None]
+    errors: list[float] | None = None  # Of its values, where those are estimates.
 
 
 @dataclass(slots=True)
@@ -96,6 +98,7 @@ class Progress:
     residual_count: int | None = None
     output_shapes: dict[str, int | None] | None = None  # Of all that were told: the longest list, or None for a number.
     best: dict[str, Any] | None = None
+    front: dict[str, Any] | None = None  # Its size and growth; under noise, also its `estimates`.
     findings: list[str] | None = None  # The optimizer's notes.
     updated_at: float = 0.0
 

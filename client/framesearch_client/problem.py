@@ -44,7 +44,7 @@ class Problem:
             variables = tuple(variable["name"] for variable in tables)
         else:
             variables = numbered("x", len(spec.get("x0") or spec.get("lower") or spec["upper"]))
-        takes_outputs = spec.get("objective") is not None
+        takes_outputs = spec.get("objective") is not None or bool(spec.get("objectives"))
         constraints = () if takes_outputs else spec.get("constraints") or ()
         formulas = formulas or {"derived": spec.get("derived") or ()}
         listed = ((table["name"], table.get("choices") or table.get("values")) for table in tables)

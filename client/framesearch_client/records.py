@@ -44,6 +44,8 @@ class Best(Trial):
     # Each has `name`, `rule`, `value`, `lower`, `upper`, `margin`, `satisfied` and `unit`.
     limits: list[dict[str, Any]] = field(default_factory=list)
     error: float | None = None  # With `noisy`, `value` is an estimated mean, and this is its standard error.
+    values: list[float] | None = None  # With `objectives`, one for each. `value` is the first.
+    errors: list[float] | None = None
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,8 @@ class TrialRecord(Trial):
     excluded: bool = False
     unfit: str | None = None
     outputs: dict[str, Any] = field(default_factory=dict)
+    values: list[float] | None = None  # With `objectives`, one for each.
+    errors: list[float] | None = None  # On a `noisy` front, whose values are estimates.
 
 
 @dataclass(frozen=True)
@@ -101,6 +105,8 @@ class SessionState(_Record):
     fault: str | None = None  # Why its optimizer cannot be rebuilt.
     formulas: dict[str, list[str]] | None = None  # The `outputs` needed, the `lists` among them, and the `derived`.
     notes: list[str] = field(default_factory=list)  # What looks like a mistake, in the spec or by the results.
+    objectives: list[dict[str, Any]] | None = None  # If several: each has `name`, `maximize`, `worst` and `unit`.
+    front: dict[str, float] | None = None  # Its `size`, and its `growth` in the last `over` results.
 
     @classmethod
     def _from_json(cls, answer: Mapping[str, Any]) -> Self:

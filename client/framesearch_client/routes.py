@@ -62,6 +62,9 @@ class Routes:
         rows = read_pages(self.connection, self._path("/trials"), "trials", {"status": status} if status else {})
         return map(TrialRecord._from_json, rows)
 
+    def front(self) -> list[TrialRecord]:
+        return list(map(TrialRecord._from_json, self.connection.call("GET", self._path("/front"))["trials"]))
+
     def add(self, results: Sequence[Json]) -> SessionState:
         return SessionState._from_json(self.connection.call("POST", self._path("/trials"), {"results": results}))
 
@@ -81,8 +84,8 @@ class Routes:
     def revise(self, spec: Json) -> SessionState:
         return SessionState._from_json(self.connection.call("PUT", self._path("/spec"), spec, wait=_LONG_SECONDS))
 
-    def export_csv(self) -> AbstractContextManager[Iterator[bytes]]:
-        return self.connection.download(self._path("/trials"), "text/csv")
+    def export_csv(self, front: bool) -> AbstractContextManager[Iterator[bytes]]:
+        return self.connection.download(self._path("/front" if front else "/trials"), "text/csv")
 
     def report(self) -> AbstractContextManager[Iterator[bytes]]:
         return self.connection.download(self._path("/report"), "text/html")

@@ -152,12 +152,17 @@ class Session:
         """Goes on with all trials under a spec in which these fields are replaced. None removes a field.
 
         `variables` also removes `x0`, `lower` and `upper`, and the reverse. Another `method` removes the `options`.
+        `objectives` removes `objective`, `norm`, `maximize` and `target`, and `objective` removes `objectives`.
         """
         spec = dict(self.state().spec)
         if fields.get("variables") is not None:
             spec |= dict.fromkeys(_NUMBERED_FORM)
         if any(fields.get(field) is not None for field in _NUMBERED_FORM):
             spec["variables"] = None
+        if fields.get("objectives") is not None:
+            spec |= dict.fromkeys(("objective", "norm", "maximize", "target"))
+        if fields.get("objective") is not None:
+            spec["objectives"] = None
         if fields.get("method", spec["method"]) != spec["method"]:
             spec["options"] = None
         state = self._routes.revise(spec | fields)
@@ -172,9 +177,9 @@ class Session:
         """Enqueues each row of a CSV file that has a column for some of the variables."""
         return self._routes.enqueue_csv(_read(file))
 
-    def export_csv(self, file: File) -> None:
-        """Writes all trials to a path or a binary stream."""
-        _write(self._routes.export_csv(), file)
+    def export_csv(self, file: File, *, front: bool = False) -> None:
+        """Writes all trials, or those of the `front`, to a path or a binary stream."""
+        _write(self._routes.export_csv(front), file)
 
     def export_html(self, file: File) -> None:
         """Writes the dashboard's view of the session, as one page that needs no server."""
@@ -194,6 +199,10 @@ class Session:
     def trials(self, status: str | None = None) -> list[TrialRecord]:
         """All trials, oldest first, or those that are pending, done or failed."""
         return list(self._routes.trials(status))
+
+    def front(self) -> list[TrialRecord]:
+        """The feasible trials that no other beats in every objective, from the best in the first on."""
+        return self._routes.front()
 
     def update(self, **fields: Any) -> SessionState:
         """Changes `max_evals`, `target`, `tolerance` or `stopped`. None clears a budget or a target."""

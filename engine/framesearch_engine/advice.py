@@ -19,6 +19,8 @@ _MOST_COMPARED = 200  # Names on either side, since each pair takes a while.
 def notes_on(spec: "Spec") -> Iterator[str]:
     if spec.noisy and spec.max_evals is None:
         yield "With noisy, convergence takes thousands of results, or never comes. Set max_evals."
+    elif len(spec.all_objectives) > 2 and spec.max_evals is None:
+        yield "A front of three or more objectives goes on growing for thousands of results. Set max_evals."
     if not spec.takes_outputs:
         for name in spec.constraint_names:
             if re.search("[<>=\u2264\u2265]", name):

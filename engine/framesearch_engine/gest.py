@@ -18,7 +18,7 @@ __all__ = ["FrameSearch"]
 
 
 class FrameSearch(Generator):  # type: ignore[misc]
-    """Optimizes one objective. Keywords are fields of the spec, such as `seed`; by default it never stops."""
+    """Keywords are fields of the spec, such as `seed`; by default it never stops."""
 
     returns_id = True
 
@@ -27,18 +27,19 @@ class FrameSearch(Generator):  # type: ignore[misc]
         self.vocs = vocs
         # The engine gets names of its own, since it refuses some that a VOCS allows.
         variables = [{"name": f"x{index}", **_variable(each)} for index, each in enumerate(vocs.variables.values(), 1)]
-        problem = {
-            "variables": variables,
-            "maximize": isinstance(vocs.objectives[vocs.objective_names[0]], kinds.MaximizeObjective),
-            "constraints": len(self._constraints(dict.fromkeys(vocs.constraint_names, 0.0))),
-        }
-        self._optimizer = Optimizer(**({"tolerance": 0} | spec), **problem)
+        maximized = [isinstance(vocs.objectives[name], kinds.MaximizeObjective) for name in vocs.objective_names]
+        count = len(self._constraints(dict.fromkeys(vocs.constraint_names, 0.0)))
+        goal: dict[str, Any] = {"maximize": maximized[0], "constraints": count}
+        if maximized[1:]:
+            objectives = [{"of": f"f{place}", "maximize": each} for place, each in enumerate(maximized)]
+            goal = {"objectives": objectives, "constraints": [f"c{place} <= 0" for place in range(count)]}
+        self._optimizer = Optimizer(**({"tolerance": 0} | spec), variables=variables, **goal)
         self._unclaimed: list[dict[str, Any]] = []
 
     def _validate_vocs(self, vocs: Any) -> None:
         objectives = list(vocs.objectives.values())
-        if len(objectives) != 1 or isinstance(objectives[0], kinds.ExploreObjective):
-            raise InputError("objectives", "should be exactly one, to MINIMIZE or to MAXIMIZE")
+        if not objectives or any(isinstance(each, kinds.ExploreObjective) for each in objectives):
+            raise InputError("objectives", "should be one or more, each to MINIMIZE or to MAXIMIZE")
         if vocs.has_contextual_variables:
             raise InputError("variables", "cannot be contextual; make them constants or observables")
 
@@ -87,7 +88,9 @@ class FrameSearch(Generator):  # type: ignore[misc]
             result = result | dict.fromkeys(needed)
         if missing := [name for name in needed + self.vocs.variable_names * (trial_id is None) if name not in result]:
             raise InputError("results", f"{missing[0]!r} is missing; add it, as NaN if it could not be evaluated")
-        outputs = result[self.vocs.objective_names[0]], self._constraints(result)
+        values, excesses = [result[name] for name in self.vocs.objective_names], self._constraints(result)
+        named = {f"{letter}{k}": each for letter, row in (("f", values), ("c", excesses)) for k, each in enumerate(row)}
+        outputs = (named,) if values[1:] else (values[0], excesses)
         if trial_id is None:
             self._optimizer.add([result[name] for name in self.vocs.variable_names], *outputs)
         else:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
+from itertools import accumulate
 from operator import itemgetter
 
 import numpy as np
@@ -80,6 +81,13 @@ class Goal:
     def excesses(self, scope: Scope) -> list[float]:
         """The constraints as a method sees them: satisfied at or below 0."""
         return [excess for limit in self.limits for excess in self.excesses_of(limit, scope)]
+
+    @property
+    def equalities(self) -> tuple[int, ...]:
+        """For each thin one that needs an evaluation, the place of its lower end among the excesses."""
+        places = accumulate((len(limit.sides) for limit in self.limits), initial=0)
+        pairs = zip(places, self.limits, strict=False)
+        return tuple(place for place, limit in pairs if limit.is_thin and limit not in self.known_limits)
 
     def excesses_of(self, limit: Limit, scope: Scope) -> list[float]:
         own = limit.excesses(scope)
@@ -221,6 +229,11 @@ class Goal:
                 raise InputError(
                     f"derived.{name}", f"{brief(unknown[0])} is unknown ({fix}); outputs need an objective"
                 )
+
+
+def without_long_lists(outputs: Outputs) -> Outputs:
+    """For a state that keeps the outputs of hundreds of points."""
+    return {name: value for name, value in outputs.items() if not isinstance(value, list) or len(value) <= 20}
 
 
 def _float(value: float | None) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 from .errors import InputError
 from .goal import Outputs
 from .methods import METHODS
+from .methods.auto.fronts.resuming import resumed
 from .methods.auto.noisy import NoisyMethod
 from .problem import FAILED, Method, Outcome, Past, Problem
 from .repeats import REMEMBERED, Repeats
@@ -40,6 +41,7 @@ class History:
     stopped: bool = False
     outputs_of: Callable[[int], Outputs | None] | None = None
     stalled: bool = False
+    objectives: Sequence[Sequence[float] | None] = ()  # With several, each result's values.
 
 
 def rebuilt_run(spec: Spec, problem: Problem, history: History) -> Run:
@@ -48,11 +50,12 @@ def rebuilt_run(spec: Spec, problem: Problem, history: History) -> Run:
     # With the seed alone, it would draw the same random numbers as at the start.
     for_method, for_repeats = np.random.default_rng([spec.seed or 0, asked + len(history.ids)]).spawn(2)
     past = _as_a_method_sees_it(spec, problem, history)
-    method = (
-        _under_noise(problem, for_method, history, past)
-        if spec.noisy
-        else _resumed(METHODS[spec.method], problem, for_method, past)
-    )
+    if spec.objectives:
+        method = _for_a_front(spec, problem, for_method, history, past)
+    elif spec.noisy:
+        method = _under_noise(problem, for_method, history, past)
+    else:
+        method = _resumed(METHODS[spec.method], problem, for_method, past)
     run = Run(method, Repeats(for_repeats, are_wanted=spec.noisy))
     run.asked, run.withdrawn, run.residual_count = asked, asked - spent, history.residual_count
     run.queue, run.open_from_queue = list(history.queue), list(history.open_from_queue)
@@ -86,7 +89,7 @@ def _as_a_method_sees_it(spec: Spec, problem: Problem, history: History) -> Past
         result = Result(history.values[place], next(arrays), next(arrays), outputs=outputs)
         return result.outcome(spec, history.points[place])
 
-    values = np.array(history.values, dtype=float) * (-1 if spec.maximize else 1)
+    values = np.array(history.values, dtype=float) * spec.signs[0]
     violations = np.array(list(map(violation_of, history.constraints)), dtype=float)
     failed = np.isnan(values)
     values[failed] = violations[failed] = math.inf
@@ -96,6 +99,12 @@ def _as_a_method_sees_it(spec: Spec, problem: Problem, history: History) -> Past
     return (
         past if past.best is None else replace(past, points=problem.space.beside(past.points, past.points[past.best]))
     )
+
+
+def _for_a_front(spec: Spec, problem: Problem, random: np.random.Generator, history: History, past: Past) -> Method:
+    failed = [math.nan] * len(spec.signs)
+    values = np.array([each or failed for each in history.objectives]).reshape(-1, len(failed)) * spec.signs
+    return resumed(problem, random, past, values, list(zip(history.ids, history.points, strict=True)))
 
 
 def _under_noise(problem: Problem, random: np.random.Generator, history: History, past: Past) -> Method:

@@ -7,7 +7,7 @@ from typing import Any
 from framesearch_formats.numbers import split_row
 
 from .errors import InputError
-from .optimizer import Optimizer
+from .optimizer import Best, Optimizer
 from .stopping import StopReason
 
 
@@ -25,6 +25,8 @@ class Minimum:
     failure: str | None = None  # As `Optimizer.failure`.
     error: float | None = None  # With `noisy`, the standard error of `value`.
     notes: list[str] = field(default_factory=list)
+    values: list[float] | None = None  # With `objectives`, of the balanced point that `x` then is.
+    front: list[Best] = field(default_factory=list)
 
 
 def minimize(f: Callable[[list[Any]], Any], x0: Any = None, **spec: Any) -> Minimum:
@@ -42,7 +44,17 @@ def minimize(f: Callable[[list[Any]], Any], x0: Any = None, **spec: Any) -> Mini
     if (best := optimizer.best) is None:
         return Minimum(None, None, None, False, evaluations, stop_reason, None, failure)
     found = best.x, best.params, best.value, best.feasible
-    return Minimum(*found, evaluations, stop_reason, best.outputs, failure, best.error, optimizer.notes)
+    return Minimum(
+        *found,
+        evaluations,
+        stop_reason,
+        best.outputs,
+        failure,
+        best.error,
+        optimizer.notes,
+        best.values,
+        optimizer.front,
+    )
 
 
 def _split(returned: Any, constraint_count: int) -> tuple[Any, Any]:

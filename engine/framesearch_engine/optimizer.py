@@ -16,6 +16,7 @@ from .findings import findings_of
 from .history import History, rebuilt_run
 from .known import KnownLimits
 from .methods import METHODS
+from .methods.auto.fronts.method import FrontMethod
 from .methods.auto.noisy import NoisyMethod
 from .problem import FAILED, Outcome, Problem
 from .repeats import Repeats
@@ -54,6 +55,8 @@ class Best:
     id: int | None
     outputs: dict[str, Any] | None = None
     error: float | None = None  # With `noisy`, `value` is the estimated mean at `x`, and this is its standard error.
+    values: list[float] | None = None  # With `objectives`, one for each. `value` is the first.
+    errors: list[float] | None = None
 
 
 class Optimizer:
@@ -63,7 +66,8 @@ class Optimizer:
         seed = secrets.randbelow(2**31) if spec.get("seed") is None else spec["seed"]
         self._configure(parse_spec({**spec, "seed": seed}))
         for_method, for_repeats = np.random.Generator(np.random.PCG64(self.spec.seed)).spawn(2)
-        method = (NoisyMethod if self.spec.noisy else METHODS[self.spec.method]).begin(self._problem, for_method)
+        kind = FrontMethod if self.spec.objectives else NoisyMethod if self.spec.noisy else METHODS[self.spec.method]
+        method = kind.begin(self._problem, for_method)
         self._run = Run(method, Repeats(for_repeats, are_wanted=self.spec.noisy))
         if self._known and self._known.allows(start := self._space.decode(self._space.start)):
             self._run.spare = start
@@ -79,8 +83,9 @@ class Optimizer:
             self._known = KnownLimits(spec.goal, self._space)
         norm = None if spec.maximize else spec.norm
         composition = spec.decomposition.composition if spec.decomposition else None
+        goal = composition, np.array(spec.worst), spec.noisy, spec.goal.equalities
         settings = norm, spec.constraint_count, spec.tolerance, spec.method_options
-        self._problem = Problem(self._space, *settings, self._is_new, self._new_point_near, composition)
+        self._problem = Problem(self._space, *settings, self._is_new, self._new_point_near, *goal)
 
     @property
     def spec(self) -> Spec:
@@ -104,12 +109,23 @@ class Optimizer:
 
     @property
     def best(self) -> Best | None:
-        """None until a result is finite. A feasible point beats any other."""
-        if (record := self._best) is None:
+        """None until a result is finite. A feasible point beats any other. Of a front, it is a balanced point."""
+        return self._as_best(record) if (record := self._best) else None
+
+    @property
+    def front(self) -> list[Best]:
+        """The feasible results that no other beats, from the best in the first objective on."""
+        if isinstance(method := self._run.method, FrontMethod):
+            return list(map(self._as_best, method.standing.front(self._space)))
+        return [best] if (best := self.best) and best.feasible else []
+
+    @property
+    def front_growth(self) -> dict[str, float] | None:
+        """The front's `size`, and the share of its hypervolume, `growth`, that the last `over` results added."""
+        if not isinstance(method := self._run.method, FrontMethod):
             return None
-        value = -record.outcome.value if self.spec.maximize else record.outcome.value
-        feasible, outputs = record.outcome.violation == 0, record.outputs and {**record.outputs}
-        return Best(list(record.x), self._params(record.x), value, feasible, record.trial_id, outputs, record.error)
+        growth, over = method.standing.growth(self._problem, 1)
+        return {"size": method.standing.size(self._space), "growth": growth, "over": over}
 
     @property
     def failure(self) -> str | None:
@@ -150,7 +166,8 @@ class Optimizer:
 
     @property
     def _best(self) -> Record | None:
-        method = self._run.method
+        if isinstance(method := self._run.method, FrontMethod):
+            return method.standing.best(self._problem)
         return method.tally.best(self._space) if isinstance(method, NoisyMethod) else self._run.best
 
     def ask(self, count: int = 1) -> list[Trial]:
@@ -365,7 +382,7 @@ class Optimizer:
         run.last_failure = result.failed or run.last_failure
         if result.residuals is not None:
             run.residual_count = len(result.residuals)
-        if isinstance(run.method, NoisyMethod) and run.method.note(
+        if isinstance(run.method, NoisyMethod | FrontMethod) and run.method.note(
             self._space, trial_id, x, outcome, result.outputs, is_users
         ):
             run.reopen()
@@ -386,6 +403,14 @@ class Optimizer:
 
     def _new_point_near(self, point: Vector) -> Vector:
         return self._run.repeats.new_point_near(self._space, point)
+
+    def _as_best(self, record: Record) -> Best:
+        outcome, signs = record.outcome, self.spec.signs
+        values = None if outcome.values is None else (outcome.values * signs + 0.0).tolist()
+        errors = None if record.errors is None else record.errors.tolist()
+        x, value, outputs = list(record.x), signs[0] * outcome.value, record.outputs and {**record.outputs}
+        feasible = outcome.violation == 0
+        return Best(x, self._params(x), value, feasible, record.trial_id, outputs, record.error, values, errors)
 
     def _trial(self, trial_id: int, x: list[Value]) -> Trial:
         return Trial(trial_id, list(x), self._params(x), self.spec.derived_at(x))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, Protocol, Self
 
@@ -29,6 +29,7 @@ class Outcome:
     residuals: Vector | None = None
     constraints: Vector | None = None
     pieces: list[Vector] | None = None  # Of the problem's `composition`.
+    values: Vector | None = None  # Of several objectives. `value` is the first.
 
     @property
     def rank(self) -> tuple[float, float]:
@@ -54,6 +55,9 @@ class Problem:
     is_new: Callable[[Vector], bool]
     new_point_near: Callable[[Vector], Vector]
     composition: Composition | None = None  # If formulas make the value and the constraints.
+    worst: Vector = field(default_factory=lambda: np.zeros(0))  # For each of several objectives; it may be infinite.
+    is_noisy: bool = False
+    equalities: tuple[int, ...] = ()  # The place among the constraints of each one's lower end, if it has outputs.
 
     @property
     def accuracy(self) -> float:

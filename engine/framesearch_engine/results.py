@@ -33,6 +33,7 @@ class Result:
     failed: str | None = None  # Why, if the formulas tell.
     lacks: list[str] = field(default_factory=list)  # The outputs that the formulas need and did not get.
     outputs: Outputs | None = None
+    values: list[float] | None = None  # Of several objectives. `value` is the first.
 
     @property
     def feasible(self) -> bool:
@@ -46,6 +47,9 @@ class Result:
         """The same in a method's terms, where lower is better."""
         if self.value is None:
             return FAILED
+        if self.values is not None:
+            values = np.multiply(self.values, spec.signs)
+            return Outcome(float(values[0]), self.violation, None, self.constraints, values=values)
         pieces = spec.decomposition.pieces(x, self.outputs) if spec.decomposition and self.outputs is not None else None
         if spec.maximize:  # Models of residuals serve only to make their norm small.
             return Outcome(-self.value, self.violation, None, self.constraints, pieces)
@@ -154,13 +158,14 @@ def judge_outputs(spec: Spec, x: Sequence[Value], outputs: Outputs, residual_cou
     try:
         with np.errstate(all="ignore"):
             scope = spec.goal.scope(x, outputs)
-            value, residuals = _objective(spec, scope)
+            values = _objectives(spec, scope)
+            value, residuals = (values[0], None) if values else _objective(spec, scope)
             excesses = spec.goal.excesses(scope)
     except Undefined as error:
         return Result(failed=str(error), outputs=outputs)
     if residuals is not None:
         _check_count(residuals, residual_count)
-    return Result(value, residuals, np.array(excesses) if excesses else None, outputs=outputs)
+    return Result(value, residuals, np.array(excesses) if excesses else None, outputs=outputs, values=values or None)
 
 
 def limits_at(spec: Spec, x: Sequence[Value], outputs: Outputs) -> list[dict[str, Any]]:
@@ -171,6 +176,16 @@ def limits_at(spec: Spec, x: Sequence[Value], outputs: Outputs) -> list[dict[str
         unit = spec.units.get(limit.name, spec.units.get(subject))
         limits.append({"name": limit.name, "rule": limit.rule, **limit.standing(scope), "unit": unit})
     return limits
+
+
+def _objectives(spec: Spec, scope: Scope) -> list[float]:
+    values = []
+    for each, term in zip(spec.all_objectives, spec.goal.objective, strict=False):
+        if np.size(value := term.without_gaps(term.at(scope))) > 1:
+            fix = "reduce it with sum, mean, min, max or an index"
+            raise Undefined(f"the objective {brief(each.title)} is a list of {np.size(value)} numbers; {fix}")
+        values.append(float(np.ravel(value)[0]))
+    return values
 
 
 def _objective(spec: Spec, scope: Scope) -> tuple[float, Vector | None]:

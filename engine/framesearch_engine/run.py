@@ -33,6 +33,7 @@ class Record:
     escaped: bool
     outputs: Outputs | None = None
     error: float | None = None  # Under noise the outcome is an estimate, and this is its standard error.
+    errors: Vector | None = None  # The same for each of several objectives.
 
     @classmethod
     def of(cls, space: Space, trial_id: int | None, x: list[Value], outcome: Outcome, outputs: Outputs | None) -> Self:

@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from .variable import DIGITS, LARGEST, Grid, Value, Variable, shortened
 
 NO_BOUND = 1e20  # People write a bound this large when they mean none, so it says nothing about scale.
 _HORIZON = 1e30  # A best point this many scales away has run off to infinity.
+_MOST_LISTED = 2000
 _UNEVEN = 30.0  # Listed values whose gaps differ by more than this factor are searched by their rank.
 
 
@@ -46,6 +48,17 @@ class Space:
         self.lower, self.upper, self.start = map(self._scaled, (self._lowest, self._highest, self._start))
         self.size = math.prod(map(int, self.counts)) if self.discrete.all() else math.inf
         self.has_scale = np.array([_has_scale(variable) for variable in free], dtype=bool)
+
+    @cached_property
+    def is_size(self) -> Mask:
+        """Which coordinates are in proportion to a value that is never negative."""
+        return (self.lower >= 0) & ~self._log & ~self.unordered & ~np.isin(range(self.dimension), [*self._ranked])
+
+    @cached_property
+    def grids(self) -> dict[int, Vector]:
+        """All that each discrete coordinate can be, in order, where that is few enough to list."""
+        listed = (k for k, count in enumerate(self.counts) if count <= _MOST_LISTED and not self.periods[k])
+        return {k: np.sort(np.concatenate([*self.combinations(np.arange(self.dimension) == k)])) for k in listed}
 
     def starting_at(self, x: list[Value]) -> Self:
         """The same coordinates, with another start."""

@@ -18,17 +18,18 @@ from .goal import Goal
 from .limits import Rule
 from .methods import METHODS
 from .norms import Norm
+from .objectives import Objective, check_objectives
 from .variable import Bound, Value, Variable, check_label, check_name, is_reserved_column
 
 __all__ = ["Spec", "is_reserved_column", "parse_spec"]
 
 STOPPING_FIELDS = ("max_evals", "target", "tolerance")
 MOST_VARIABLES = 10_000
-MOST_NOISY_VARIABLES = 200  # A surface of a few hundred sites could tell nothing about more.
+MOST_MODELLED_VARIABLES = 200  # With `noisy` or `objectives`. A few hundred sites could tell nothing about more.
 MOST_CONSTRAINTS = 10_000
 MOST_FORMULAS = 1000  # In each of `objective`, `constraints` and `derived`.
 MOST_DATA = 1_000_000  # Numbers, in all its lists.
-_SHOWN_IF_SET = ("objective", "derived", "units", "data", "noisy")
+_SHOWN_IF_SET = ("objective", "objectives", "derived", "units", "data", "noisy")
 
 
 def _check_session_name(name: str) -> str:
@@ -71,7 +72,7 @@ def _check_rules(constraints: object) -> object:
 
 
 def _check_constraints(constraints: object, others: ValidationInfo) -> object:
-    if others.data.get("objective") is not None and constraints != 0:
+    if (others.data.get("objective") is not None or others.data.get("objectives")) and constraints != 0:
         return _check_rules(constraints)
     if isinstance(constraints, list) and any(isinstance(each, dict) for each in constraints):
         raise InputError("", "can be tables only beside an objective; set objective to a formula of the outputs")
@@ -104,6 +105,9 @@ class Spec(Checked):
     objective: Annotated[str | list[str], BeforeValidator(_check_objective)] | None = Field(
         None, description="A formula of the outputs; with a norm, the residuals. Results are then named outputs."
     )
+    objectives: Annotated[list[str | Objective], BeforeValidator(check_objectives)] | None = Field(
+        None, description="Instead of objective: several, whose trade-off is wanted."
+    )
     constraints: Annotated[int | list[str | Rule], BeforeValidator(_check_constraints)] = Field(
         0,
         description="With an objective, comparisons. Without, how many constraint values a result has, or their "
@@ -135,8 +139,9 @@ class Spec(Checked):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._check_names()
+        self._check_objectives()
         self._check_goal()
-        self._check_noisy()
+        self._check_models()
         _ = self.method_options
         return self
 
@@ -159,11 +164,27 @@ class Spec(Checked):
         if twice := sorted(self.data.keys() & {*self.variable_names, *self.derived}):
             raise InputError("data", f"{twice[0]!r} is also a variable or a derived formula; rename one of them")
 
-    def _check_noisy(self) -> None:
-        if self.noisy and self.method == "paper":
-            raise InputError("noisy", 'the method paper takes every result as exact; use method = "auto"')
-        if self.noisy and len(self.all_variables) > MOST_NOISY_VARIABLES:
-            raise InputError("noisy", f"works with up to {MOST_NOISY_VARIABLES} variables; use fewer, or leave it out")
+    def _check_models(self) -> None:
+        lacks = {"noisy": "takes every result as exact", "objectives": "has only one objective"}
+        for field in (field for field in lacks if getattr(self, field)):
+            if self.method == "paper":
+                raise InputError(field, f'the method paper {lacks[field]}; use method = "auto"')
+            if len(self.all_variables) > MOST_MODELLED_VARIABLES:
+                raise InputError(field, f"works with up to {MOST_MODELLED_VARIABLES} variables; use fewer")
+
+    def _check_objectives(self) -> None:
+        instead = {
+            "objective": "keep one of the two",
+            "norm": "write it in the formula, such as sum(r^2)",
+            "maximize": 'say it of each, as in { of = "gain", maximize = true }',
+            "target": "remove it, and use max_evals",
+        }
+        for field, fix in instead.items() if self.objectives else ():
+            if getattr(self, field) is not None and getattr(self, field) is not False:
+                raise InputError(field, f"cannot stand beside objectives; {fix}")
+        titles = [each.title for each in self.all_objectives]
+        if twice := [title for place, title in enumerate(titles) if title in titles[:place]]:
+            raise InputError("objectives", f"{brief(twice[0])} is there twice; remove one, or give it another name")
 
     def _check_goal(self) -> None:
         terms = self.goal.objective
@@ -172,7 +193,12 @@ class Spec(Checked):
             raise InputError("constraints", f"{brief(twice)} is there twice; remove one, or give it another name")
         if not terms:
             return
-        if self.norm is None and (len(terms) > 1 or (terms[0].length or 1) > 1):
+        for field, term in zip(self._objective_fields, terms, strict=True) if self.objectives else ():
+            if (term.length or 1) > 1:
+                raise InputError(field, "is a list; reduce it with sum or max")
+            if not term.inputs:
+                raise InputError(field, "has no variable or output, so nothing can change it; remove it")
+        if self.norm is None and not self.objectives and (len(terms) > 1 or (terms[0].length or 1) > 1):
             raise InputError("objective", "is a list; set norm to make it residuals, or reduce it with sum or max")
         if all(term.gaps is not None and term.gaps.all() for term in terms):
             raise InputError("objective", "rests on a gap in the data in every entry; fill some in")
@@ -184,7 +210,23 @@ class Spec(Checked):
     @property
     def takes_outputs(self) -> bool:
         """Whether results are named outputs, which the spec's formulas judge."""
-        return self.objective is not None
+        return self.objective is not None or self.objectives is not None
+
+    @cached_property
+    def all_objectives(self) -> list[Objective]:
+        """Empty unless there are several."""
+        return [Objective(of=each) if isinstance(each, str) else each for each in self.objectives or ()]
+
+    @cached_property
+    def signs(self) -> list[float]:
+        """For the objective, or for each of several, the factor that makes lower better."""
+        return [-1.0 if each.maximize else 1.0 for each in self.all_objectives] or [-1.0 if self.maximize else 1.0]
+
+    @property
+    def worst(self) -> list[float]:
+        """For each of several objectives, in the terms in which lower is better."""
+        pairs = zip(self.all_objectives, self.signs, strict=False)
+        return [math.inf if each.worst is None else sign * each.worst for each, sign in pairs]
 
     @cached_property
     def goal(self) -> Goal:
@@ -193,11 +235,13 @@ class Spec(Checked):
     @cached_property
     def decomposition(self) -> Decomposition | None:
         """None if the method has no use for one."""
-        is_used = self.takes_outputs and self.method == "auto" and not self.noisy
+        is_used = self.objective is not None and self.method == "auto" and not self.noisy
         return Decomposition(self.goal, self.norm, self.maximize) if is_used else None
 
     @property
     def _objective_fields(self) -> dict[str, str]:
+        if self.objectives:
+            return {f"objectives[{place}]": each.of for place, each in enumerate(self.all_objectives)}
         if isinstance(self.objective, str):
             return {"objective": self.objective}
         return {f"objective[{place}]": formula for place, formula in enumerate(self.objective or [])}
@@ -277,10 +321,11 @@ class Spec(Checked):
     def to_json(self) -> dict[str, Any]:
         """Strict JSON that `parse_spec` takes again, without the form of variables that was not used."""
         fields = self.model_dump(exclude={"variables", *(name for name in _SHOWN_IF_SET if not getattr(self, name))})
-        if isinstance(self.constraints, list):
-            fields["constraints"] = [
-                each if isinstance(each, str) else each.model_dump(exclude_none=True) for each in self.constraints
-            ]
+        for field in ("objectives", "constraints"):
+            if isinstance(given := getattr(self, field), list):
+                fields[field] = [
+                    each if isinstance(each, str) else each.model_dump(exclude_defaults=True) for each in given
+                ]
         if self.variables is not None:
             fields["variables"] = [variable.model_dump(exclude_defaults=True) for variable in self.variables]
         optional = ("name", "x0", "lower", "upper")
@@ -324,6 +369,13 @@ class Spec(Checked):
     def _goal_identity(self) -> dict[str, object]:
         formulas = list(self._objective_fields.values())
         identity: dict[str, object] = {f"objective[{k}]" if k else "objective": each for k, each in enumerate(formulas)}
+        if self.objectives:
+            identity = dict(self._objective_fields)
+            for field, each in zip(self._objective_fields, self.all_objectives, strict=True):
+                identity |= {
+                    f"{field}.{name}": value
+                    for name, value in each.model_dump(exclude={"of"}, exclude_defaults=True).items()
+                }
         for place, rule in enumerate(self._rules):
             identity[f"constraints[{place}]"] = rule.rule
             identity |= {f"constraints[{place}].{field}": getattr(rule, field) for field in ("name", "tolerance")}

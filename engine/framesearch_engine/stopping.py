@@ -4,6 +4,7 @@ import math
 from typing import Literal
 
 from .known import KnownLimits
+from .methods.auto.fronts.method import FrontMethod
 from .methods.auto.noisy import NoisyMethod
 from .run import Run
 from .space import Space
@@ -26,7 +27,7 @@ def end_of_search(run: Run, spec: Spec, space: Space, known: KnownLimits | None)
             target = -spec.target if spec.maximize else spec.target
             if noisy.has_reached(space, target) if noisy else best.outcome.value <= target:
                 return "target"
-        if best.escaped:
+        if best.escaped or (isinstance(run.method, FrontMethod) and run.method.standing.has_escaped):
             return "unbounded"
     if not run.open_trials and is_covered(run, space, known):
         return "exhausted" if best and (not known or known.allows(best.x)) else "failed"

@@ -52,6 +52,17 @@ def test_a_revised_goal_is_judged_from_the_old_trials_even_by_an_output_that_was
     assert session["best"]["x"] == [max(span for span in map(float, spent) if span <= 3)]
 
 
+def test_several_objectives_end_with_their_front_and_a_revision_picks_one_design(remote, wing, name):
+    run = remote("run", wing('objectives = ["mass", { of = "lift", maximize = true }]\nunits = { mass = "kg" }'))
+
+    assert (run.status, run.err) == (0, "")
+    assert re.search(r"The front has 20 designs.*\n +trial +mass \(kg\) +lift +span\n +\d+ +0.25 +1.5 +0.5\n", run.out)
+    assert re.search(r"A balanced design: mass = [\d.]+ kg, lift = ", run.out)
+    assert len(remote("export", name, "--front").out.splitlines()) == 21
+
+    assert re.search(r"\nBest value: 16\.0\d* kg\n", remote("run", wing(budget=30), "--revise").out)
+
+
 def test_check_runs_once_with_no_session_and_reading_again_runs_nothing(framesearch, wing, name):
     misread = framesearch("check", wing(simulator="echo 'Total mass is 4.5 kg'; echo 'lift = 6'"))
 

@@ -114,6 +114,17 @@ def test_eqpb_is_an_equality(framesearch, server, name):
     assert best["x"] == pytest.approx([0.5, 0.5], abs=1e-3)  # As an inequality it would allow (0, 0).
 
 
+def test_several_objectives_run(framesearch, server, name):
+    script(Path("bb"), """awk '{ print $1^2, $1 - 0.8, ($1 - 1)^2 }' "$1" """)
+    Path("param.txt").write_text("DIMENSION 1\nBB_EXE bb\nBB_OUTPUT_TYPE OBJ PB OBJ\nX0 ( 2 )\nMAX_BB_EVAL 25")
+
+    state = json.loads(framesearch("run", "param.txt", "--json", "--server", server.url, "--session", name).out)
+
+    assert state["front"]["size"] > 10
+    assert state["best"]["values"] == pytest.approx([(x := state["best"]["x"][0]) ** 2, (x - 1) ** 2], rel=1e-4)
+    assert 0.2 < x < 0.6
+
+
 def test_a_run_does_not_advise_a_field_that_a_parameter_file_cannot_have(framesearch, server, name):
     Path("param.txt").write_text('DIMENSION 1\nX0 * 0\nBB_EXE "$cat"\nF_TARGET 1')
 
@@ -168,7 +179,7 @@ def test_a_file_from_windows_reads_the_same(encoding):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (START + "BB_OUTPUT_TYPE OBJ OBJ", "line 4: BB_OUTPUT_TYPE: it has 2 objectives"),
+        (START + "BB_OUTPUT_TYPE PB", "line 4: BB_OUTPUT_TYPE: it has 0 objectives"),
         (START + "BB_OUTPUT_TYPE OBJ PB-R", "cannot honour PB-R"),
         (START + "BB_INPUT_TYPE ( R R C )", "cannot honour C"),
         (START + "EVAL_SURROGATE_OPTIMIZATION yes", "cannot honour it"),

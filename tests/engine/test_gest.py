@@ -32,6 +32,19 @@ def test_it_maximizes_under_constraints_in_batches():
     assert max(result["f"] for result in feasible) == pytest.approx(4.5, abs=1e-3)
 
 
+def test_several_objectives_give_their_trade_off():
+    vocs = VOCS(**LINE | {"objectives": {"f": "MINIMIZE", "g": "MAXIMIZE"}}, constraints={"c": ["LESS_THAN", 1]})
+    generator, points = FrameSearch(vocs, seed=1), []
+
+    for _ in range(30):
+        (point,) = generator.suggest(1)
+        generator.ingest([point | {"f": point["x"] ** 2, "g": point["x"], "c": point["x"]}])
+        points.append(point["x"])
+
+    assert {int(4 * x) for x in points[10:] if 0 <= x < 1} == {0, 1, 2, 3}
+    assert sum(-0.05 <= x <= 1.05 for x in points[10:]) >= 17
+
+
 def test_a_point_from_elsewhere_leads_the_search():
     generator = FrameSearch(VOCS(**LINE), seed=1)
 
@@ -78,7 +91,6 @@ def test_a_bad_result_is_refused(result, words):
     "change",
     [
         {"objectives": {"f": "EXPLORE"}},
-        {"objectives": {"f": "MINIMIZE", "g": "MINIMIZE"}},
         {"variables": {"x": [0, 1], "t": "CONTEXTUAL"}},
     ],
 )

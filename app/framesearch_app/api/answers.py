@@ -7,7 +7,7 @@ from fastapi import Response
 from pydantic import BaseModel, Field
 from pydantic_core import to_json
 
-from framesearch_app.documents import STOP_REASON, Best, Derived, Session, params_of
+from framesearch_app.documents import ERRORS, STOP_REASON, VALUES, Best, Derived, Session, params_of
 from framesearch_app.records import (
     Coordinate,
     Exchange,
@@ -76,6 +76,8 @@ class Trial(OpenTrial):
 
     status: TrialStatus
     value: float | None
+    values: list[float] | None = Field(None, description=VALUES)
+    errors: list[float] | None = Field(None, description=f"Only on the front. {ERRORS}")
     residuals: list[float] | None
     constraints: list[float | None] | None = Field(description="As told; of a comparison, the side that varies.")
     outputs: Outputs | None
@@ -98,6 +100,8 @@ class Trial(OpenTrial):
             outputs=trial.outputs,
             status=trial.status,
             value=trial.value,
+            values=trial.values,
+            errors=shown.errors,
             residuals=trial.residuals,
             constraints=None if trial.constraints is None else [*trial.constraints],
             feasible=trial.feasible,
@@ -115,6 +119,12 @@ class TrialPage(BaseModel):
 
     trials: list[Trial]
     next: int | None = Field(description="The `after` of the next page; null on the last.")
+
+
+class FrontTrials(BaseModel):
+    """From the best in the first objective on."""
+
+    trials: list[Trial]
 
 
 class AskAnswer(BaseModel):

@@ -54,6 +54,7 @@ _ANSWER_EXAMPLES = {
     "SessionAfterEnqueue": _SESSION | {"queued": 2, "enqueued": 2, "skipped": 0, "import_notes": []},
     "SessionPage": {"sessions": [_SESSION], "next": None},
     "TrialPage": {"trials": [_LISTED_TRIAL], "next": None},
+    "FrontTrials": {"trials": [_LISTED_TRIAL | {"values": [1.5, 96.0]}]},
     "AskAnswer": {"status": "running", "revision": 0, "trials": [_TRIAL]},
     "TellAnswer": {
         **{"status": "running", "stop_reason": None, "evaluations": 6, "revision": 0},

@@ -1,6 +1,7 @@
 """The routes for work and for trials. Each reads its request, calls the service once and writes the answer."""
 
 import re
+from collections.abc import Iterator
 from typing import Annotated
 
 from fastapi import APIRouter, Path, Query, Request, Response
@@ -33,6 +34,7 @@ from framesearch_app.records import (
     EarlierResult,
     Exchange,
     SessionRecord,
+    ShownTrial,
     Told,
     TrialStatus,
     Wanted,
@@ -114,10 +116,21 @@ async def list_trials(
     service = service_of(request)
     session = await service.session(name)
     if prefers(request, "text/csv"):
-        rows = await service.off_loop(export_csv, service.read, session, status)
-        download = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
-        return StreamingResponse(rows, media_type="text/csv", headers=download)
+        rows = await service.off_loop(export_csv, service.read, session, service.read.all_trials(session, status))
+        return _csv_response(rows, name)
     return await service.off_loop(_trial_page, service, session, status, after, limit)
+
+
+@router.get("/{name}/front", response_model=answers.FrontTrials, tags=["trials"], openapi_extra=openapi.LIST_TRIALS)
+async def get_front(name: Name, request: Request) -> Response:
+    """List the feasible trials that no other beats in every objective. With `Accept: text/csv`, get them as CSV."""
+    service = service_of(request)
+    session = await service.session(name)
+    front = service.read.front(session)
+    if prefers(request, "text/csv"):
+        rows = await service.off_loop(export_csv, service.read, session, front, bool(session.spec.get("noisy")))
+        return _csv_response(rows, f"{name}-front")
+    return await service.off_loop(_front_page, front)
 
 
 @router.post("/{name}/trials", response_model=answers.SessionAfterImport, tags=["trials"], openapi_extra=openapi.ADD)
@@ -201,6 +214,15 @@ def _trial_page(
 ) -> Response:
     found, following = service.read.trials(session, status, after, limit)
     return json_response(answers.TrialPage(trials=list(map(answers.Trial.of, found)), next=following))
+
+
+def _front_page(parts: Iterator[list[ShownTrial]]) -> Response:
+    return json_response(answers.FrontTrials(trials=[answers.Trial.of(trial) for part in parts for trial in part]))
+
+
+def _csv_response(rows: Iterator[bytes], name: str) -> Response:
+    download = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
+    return StreamingResponse(rows, media_type="text/csv", headers=download)
 
 
 def _answers_in_text(request: Request, by_default: bool) -> bool:

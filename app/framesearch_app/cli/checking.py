@@ -49,7 +49,8 @@ def check_spec(path: Path, as_json: bool, folder: Path | None) -> None:
     if as_json:
         named = {*spec.output_names, *file.command.output_names}
         given = {name: value for name, value in rehearsal.result.get("outputs", {}).items() if name in named}
-        print(json.dumps({"outputs": given, "value": result.value, "feasible": result.feasible}, indent=2))
+        values = {"values": result.values} if spec.objectives else {}
+        print(json.dumps({"outputs": given, "value": result.value, **values, "feasible": result.feasible}, indent=2))
     if failure:
         raise CommandError(f"The trial would fail: {printable(failure)}")
 
@@ -92,12 +93,17 @@ def _given(spec: Spec, x: list[Any], rehearsal: Rehearsal) -> Iterator[str]:
 
 def _verdict(spec: Spec, x: list[Any], result: Result) -> Iterator[str]:
     of = "" if result.residuals is None else f", the {spec.norm} norm of {counted(len(result.residuals), 'residual')}"
-    yield f"Objective: {result.value}{goal_report.objective_unit(spec.to_json())}{of}"
+    if result.values:
+        values = {each.title: value for each, value in zip(spec.all_objectives, result.values, strict=True)}
+        units = {each.title: each.unit(spec.units) or "" for each in spec.all_objectives}
+        yield from _section("Objectives", goal_report.assignments(values, units))
+    else:
+        yield f"Objective: {result.value}{goal_report.objective_unit(spec.to_json())}{of}"
     if spec.takes_outputs:
         yield from _section("Limits", goal_report.limits(limits_at(spec, x, result.outputs or {})))
     elif result.constraints is not None:
-        values = zip(spec.constraint_names, result.constraints.tolist(), strict=True)
-        rows = [f"{name} = {spell(value)}, {'met' if value <= 0 else 'NOT MET'}" for name, value in values]
+        limits = zip(spec.constraint_names, result.constraints.tolist(), strict=True)
+        rows = [f"{name} = {spell(value)}, {'met' if value <= 0 else 'NOT MET'}" for name, value in limits]
         yield from _section("Constraints, met at or below 0", rows)
     if not result.feasible:
         yield "This point is infeasible. The search can start from it all the same."

@@ -208,10 +208,11 @@ def export(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Instead of standard output.")
     ] = None,
+    front: Annotated[bool, typer.Option("--front", help="Only those that no other beats in every objective.")] = False,
 ) -> None:
     """Print a session's trials as CSV."""
     with open_session(name, db, server) as (session, _):
-        session.export_csv(output or sys.stdout.buffer)
+        session.export_csv(output or sys.stdout.buffer, front=front)
     sys.stdout.buffer.flush()
 
 

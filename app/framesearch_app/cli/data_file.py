@@ -26,7 +26,7 @@ def take_in_data(fields: dict[str, Any], folder: Path) -> list[str]:
         raise InputError("data", f"cannot read {path}: {error.strerror}.{advice}") from None
     if len(body) > LARGEST_FILE:
         raise InputError("data", f"{path} has more than {LARGEST_FILE:,} bytes. Leave out what is not needed.")
-    formulas = " ".join(_texts([fields.get(field) for field in ("objective", "constraints", "derived")]))
+    formulas = " ".join(_texts([fields.get(field) for field in ("objective", "objectives", "constraints", "derived")]))
     names = ["".join(match) for match in re.findall(r"`([^`]+)`|(?<![\w.])([^\W\d]\w*)", formulas)]
     try:
         fields["data"], notes = read_data(body, list(dict.fromkeys(names)))

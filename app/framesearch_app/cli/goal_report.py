@@ -32,7 +32,7 @@ def of_best(state: SessionState) -> list[str]:
 
 def assignments(values: Mapping[str, Any], units: Mapping[str, str]) -> list[str]:
     width = max(map(len, values), default=0)
-    return [f"{name:{width}} = {_spelt(value)}{_unit(units.get(name))}" for name, value in values.items()]
+    return [f"{name:{width}} = {_spelt(value)}{unit(units.get(name))}" for name, value in values.items()]
 
 
 def limits(standings: Sequence[Limit]) -> list[str]:
@@ -62,7 +62,7 @@ def objective_unit(spec: Mapping[str, Any]) -> str:
     objective = spec.get("objective")
     if not isinstance(objective, str) or spec.get("norm"):
         return ""
-    return _unit((spec.get("units") or {}).get(objective.strip().strip("`")))
+    return unit((spec.get("units") or {}).get(objective.strip().strip("`")))
 
 
 def _standing(limit: Limit) -> str:
@@ -74,11 +74,11 @@ def _standing(limit: Limit) -> str:
 
 
 def _amount(number: float | None, limit: Limit, digits: int) -> str:
-    return "no value" if number is None else f"{number:.{digits}g}{_unit(limit.get('unit'))}"
+    return "no value" if number is None else f"{number:.{digits}g}{unit(limit.get('unit'))}"
 
 
-def _unit(unit: str | None) -> str:
-    return f" {printable(unit)}" if unit else ""
+def unit(label: str | None) -> str:
+    return f" {printable(label)}" if label else ""
 
 
 def _spelt(value: Any) -> str:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from framesearch_engine import InputError
+from framesearch_engine.objectives import MOST_OBJECTIVES
 from framesearch_engine.spec import MOST_VARIABLES
 from framesearch_formats.text import decode, tidy
 from framesearch_formats.worker_terms import CONSTRAINT_WORDS, IGNORED_WORDS, NOMAD_INPUT_FILE
@@ -85,10 +86,12 @@ class _ParameterFile:
         if (redirection := self._single("BB_REDIRECTION")) and not redirection.boolean():
             blackbox["output_file"] = f"{NOMAD_INPUT_FILE}.output"
         spec: dict[str, Any] = {"variables": self._variables()}
-        if _EQUALITY in blackbox["outputs"]:
-            blackbox["outputs"], spec["constraints"] = _as_formulas(blackbox["outputs"])
-            spec["objective"] = "f"
+        if _EQUALITY in blackbox["outputs"] or blackbox["outputs"].count("OBJ") > 1:
+            blackbox["outputs"], goal = _as_formulas(blackbox["outputs"])
+            spec |= goal
         spec |= self._stopping()
+        if "objectives" in spec and spec.pop("target") is not None:
+            self._notices.append("F_TARGET and STOP_IF_FEASIBLE cannot stop a run that has several objectives.")
         seed = entry.integer(least=-1) if (entry := self._single("SEED")) else 0
         if seed >= 0:
             spec["seed"] = seed
@@ -161,8 +164,8 @@ class _ParameterFile:
         for word in words:
             if word not in {"OBJ", _EQUALITY} | CONSTRAINT_WORDS | IGNORED_WORDS:
                 raise entry.error(f"framesearch cannot honour {word}. Use OBJ, PB, EB, EQPB, CSTR or NOTHING.")
-        if words.count("OBJ") != 1:
-            raise entry.error(f"it has {words.count('OBJ')} objectives (OBJ), and framesearch optimizes exactly one.")
+        if not 1 <= words.count("OBJ") <= MOST_OBJECTIVES:
+            raise entry.error(f"it has {words.count('OBJ')} objectives (OBJ). Give 1 to {MOST_OBJECTIVES}.")
         if "CNT_EVAL" in words:
             self._notices.append("ignoring the output CNT_EVAL: every call counts as an evaluation.")
         return words
@@ -280,8 +283,11 @@ class _ParameterFile:
         return [dict(enumerate(numbers[at : at + self._size])) for at in range(0, len(numbers), self._size)]
 
 
-def _as_formulas(words: list[str]) -> tuple[list[str], list[str]]:
-    """A name for each output, and the constraints: only a formula can be an equality."""
+def _as_formulas(words: list[str]) -> tuple[list[str], dict[str, Any]]:
+    """A name for each output, and the goal: only formulas can be equalities, or several objectives."""
+    objectives = [f"f{number}" for number in range(1, words.count("OBJ") + 1)]
+    goal = {"objectives": objectives} if objectives[1:] else {"objective": "f"}
+    unnamed = iter(objectives if objectives[1:] else ["f"])
     names: list[str] = []
     constraints: list[str] = []
     for word in words:
@@ -289,8 +295,8 @@ def _as_formulas(words: list[str]) -> tuple[list[str], list[str]]:
             names.append(f"c{len(constraints) + 1}")
             constraints.append(f"{names[-1]} {'==' if word == _EQUALITY else '<='} 0")
         else:
-            names.append("f" if word == "OBJ" else "ignore")
-    return names, constraints
+            names.append(next(unnamed) if word == "OBJ" else "ignore")
+    return names, goal | {"constraints": constraints}
 
 
 def _expand(word: str) -> str:

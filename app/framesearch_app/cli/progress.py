@@ -111,9 +111,12 @@ class Progress(logging.Handler):
 
     def _facts(self) -> list[tuple[str, str]]:
         state, left = self._state, self._seconds_left()
-        facts = [("evaluations", report.evaluations(state)), ("best", report.best_value(state))]
+        facts = [
+            ("evaluations", report.evaluations(state)),
+            ("front" if state.objectives else "best", report.best_value(state)),
+        ]
         facts += [("failures", str(state.failed)), ("time left", "unknown" if left is None else _clock(left))]
-        if state.best and state.best.limits:
+        if state.best and state.best.limits and not (state.objectives and state.best.feasible):
             facts.append(("limits", goal_report.brief_limits(state.best.limits)))
         return facts
 

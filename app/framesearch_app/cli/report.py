@@ -9,7 +9,7 @@ from framesearch_client import Session, SessionState
 from framesearch_formats.text import printable
 from framesearch_formats.wording import counted, kind_of_failure
 
-from . import goal_report
+from . import front_report, goal_report
 from .connecting import Connected
 
 _STOP_REASONS = {
@@ -26,7 +26,9 @@ _MOST_LISTED = 5
 
 
 def summary(session: Session, state: SessionState, connected: Connected, best_folder: Path | None = None) -> str:
-    lines = [headline(state), best_trial(state, best_folder)]
+    front = session.front() if state.objectives else []
+    lines = [headline(state), *front_report.table(state, front, connected.hint("export", state.name, "--front"))]
+    lines.append(best_trial(state, best_folder))
     if state.failed:
         lines += [f"Failures: {state.failed}", *listed(failure_counts(session), state, connected)]
     if unfit := unfit_reasons(session, state):
@@ -66,7 +68,8 @@ def headline(state: SessionState) -> str:
     )
     if state.stop_reason is None:
         return f"{state.name}: {state.status}, {spent} so far."
-    why = _STOP_REASONS.get(state.stop_reason)
+    is_grown = state.objectives and state.stop_reason == "converged"
+    why = "the front has stopped growing" if is_grown else _STOP_REASONS.get(state.stop_reason)
     return f"{state.name}: finished after {spent}. Stop reason: {state.stop_reason}{f' ({why})' if why else ''}."
 
 
@@ -86,6 +89,8 @@ def best_point(state: SessionState) -> str:
     unit, error = goal_report.objective_unit(state.spec), state.best.error
     estimate = "" if error is None else f", an estimate of the mean with a standard error of {error:.2g}{unit}"
     title = f"Best value: {state.best.value}{unit}{estimate}{note}"
+    if state.best.values:
+        title = f"{'A balanced design' if state.best.feasible else 'Best values'}: {front_report.balanced(state)}{note}"
     return "\n".join([title, *values, *goal_report.of_best(state)])
 
 
@@ -143,6 +148,8 @@ def contents(state: SessionState) -> str:
 
 
 def best_value(state: SessionState) -> str:
+    if state.objectives:
+        return front_report.brief(state)
     if state.best is None:
         return "none"
     value = f"{state.best.value:.8g}{goal_report.objective_unit(state.spec)}"

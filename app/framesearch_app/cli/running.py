@@ -121,7 +121,7 @@ def _where_to_look(file: "SpecFile") -> str:
     if not (logs := list(root.glob("[0-9]*/stderr.log"))):
         return ""
     place = f"\nThe output of any failed trials is in {report.shortest(root)}"
-    if "objective" not in file.spec:
+    if not file.spec.keys() & {"objective", "objectives"}:
         return place
     latest = report.shortest(max(logs, key=lambda log: log.stat().st_mtime).parent)
     again = shlex.join(["framesearch", "check", str(file.path), "--read", str(latest)])

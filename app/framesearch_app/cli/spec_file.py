@@ -73,7 +73,7 @@ def read_spec_file(path: Path, session: str | None = None) -> SpecFile:
             notices.append(_NOT_UTF_8)
         notices += take_in_data(fields, path.parent)
         command = Command(**blackbox)
-        if command.declared_constraints and "objective" not in fields:
+        if command.declared_constraints and not fields.keys() & {"objective", "objectives"}:
             fields.setdefault("constraints", command.declared_constraints)
         fields["name"] = fields.get("name", _name_from(path)) if session is None else session
         spec = parse_spec(fields)

@@ -88,4 +88,5 @@ def _history_of(stored: StoredSession, spec: Spec, best_alone: bool) -> History:
         stalled=progress.stop_reason == "stalled",
         stopped=progress.stop_reason == "stopped",
         outputs_of=lambda place: Judge(spec, None).result_of(stored.trial_at(results["position"][place])).outputs,
+        objectives=results["values"],
     )

@@ -118,7 +118,9 @@ class Judge:
             return Result()
         residuals = self.residuals_of(trial) if self.spec.norm else None
         outputs: Any = trial.outputs if self.spec.decomposition else None
-        return Result(trial.value, _as_array(residuals), _as_array(trial.constraints), outputs=outputs)
+        return Result(
+            trial.value, _as_array(residuals), _as_array(trial.constraints), outputs=outputs, values=trial.values
+        )
 
     def rank(self, trial: TrialRecord) -> Rank | None:
         """Lower is better. None if it cannot be the best."""
@@ -127,7 +129,7 @@ class Judge:
         return self.rank_of(trial.value, violation_of(trial.constraints))
 
     def rank_of(self, value: float, violation: float) -> Rank:
-        return violation, -value if self.spec.maximize else value
+        return violation, self.spec.signs[0] * value
 
     def _record_numbers(self, trial: TrialRecord, report: Report, count: int | None) -> Result:
         if report.value is ABSENT:
@@ -173,6 +175,7 @@ class Judge:
         if self.spec.takes_outputs:
             trial.constraints = None if result.constraints is None else result.constraints.tolist()
         trial.value, trial.status, trial.feasible, trial.failed = result.value, "done", None, None
+        trial.values = result.values
         if result.value is not None:
             trial.feasible = result.feasible and trial.unfit is None
         elif result.failed or not result.lacks:

@@ -46,20 +46,21 @@ class Ledger:
             self._note_shapes(trial.outputs)
         self.progress.residual_count = self.judge.residual_count
         rank, best = self.judge.rank(trial), self.progress.best
-        is_estimate = best is not None and "error" in best  # A lucky result does not beat that.
-        if rank and not is_estimate and (best is None or rank < self.judge.rank_of(best["value"], best["violation"])):
+        is_chosen = best is not None and "error" in best  # By the optimizer. No single result beats that.
+        if rank and not is_chosen and (best is None or rank < self.judge.rank_of(best["value"], best["violation"])):
             self._set_best(trial, rank)
 
-    def take_estimate(self, estimate: Best) -> None:
-        """Under noise the optimizer says which point is best. Its trial is one of those at that point."""
-        if self.progress.best is None or self.progress.best["x"] != estimate.x:
-            stored = (trial for trial in self._stored.results_at([estimate.x]) if trial.id not in self.changed)
-            there = [each for each in (*stored, *self.changed.values(), *self.new) if each.x == estimate.x]
-            ranked = [(trial, rank) for trial in there if (rank := self.judge.rank(trial))]
-            if not ranked:
+    def take_best(self, chosen: Best) -> None:
+        """Under noise, and of a front, the optimizer says which point is best. Its trial is one of those there."""
+        best, is_exact = self.progress.best, chosen.error is None
+        if best is None or best["x"] != chosen.x or (is_exact and best["values"] != chosen.values):
+            stored = (trial for trial in self._stored.results_at([chosen.x]) if trial.id not in self.changed)
+            there = [each for each in (*stored, *self.changed.values(), *self.new) if each.x == chosen.x]
+            there = [each for each in there if not is_exact or each.values == chosen.values]
+            if not (ranked := [(trial, rank) for trial in there if (rank := self.judge.rank(trial))]):
                 return
-            self._set_best(*ranked[-1])
-        believed = {"value": estimate.value, "feasible": estimate.feasible, "error": estimate.error}
+            self._set_best(*(min(ranked, key=lambda each: each[1]) if is_exact else ranked[-1]))
+        believed = {name: getattr(chosen, name) for name in ("value", "values", "feasible", "error", "errors")}
         self.progress.best = (self.progress.best or {}) | believed
 
     def settle_residual_count(self) -> bool:
@@ -100,7 +101,7 @@ class Ledger:
                 self._rejudged.append(replace(trial, residuals=None, outputs=None))  # They may be huge.
             if (rank := self.judge.rank(trial)) and trial.position and (not best or (rank, trial.position) < best[:2]):
                 best = rank, trial.position, trial
-        self.progress.best = self._new_best = None
+        self.progress.best = self.progress.front = self._new_best = None
         if best:
             self._set_best(best[2], best[0])
         self.progress.edition += 1
@@ -130,9 +131,10 @@ class Ledger:
         self.progress.best = {
             **{"id": trial.id, "x": trial.x, "value": trial.value, "feasible": trial.feasible, "violation": rank[0]},
             **{"outputs": trial.outputs, "derived": derived_at(spec, trial.x), "limits": limits_of(spec, trial)},
+            "values": trial.values,
         }
 
 
 def _judgement(trial: TrialRecord) -> tuple[object, ...]:
-    verdict = trial.value, trial.constraints, trial.residual_count, trial.feasible, trial.failed, trial.unfit
-    return trial.x, list(map(type, trial.x)), verdict
+    numbers = trial.value, trial.values, trial.constraints, trial.residual_count
+    return trial.x, list(map(type, trial.x)), numbers, trial.feasible, trial.failed, trial.unfit

@@ -129,7 +129,8 @@ class LiveOptimizer:
         result = Judge(self.optimizer.spec, None).result_of(trial)
         self._apply(call | {"result": result})
         # Residuals and outputs may be many, and follow from the trial's row.
-        value = result.value if result.residuals is None and result.outputs is None else {"position": trial.position}
+        is_plain = result.residuals is None and result.outputs is None and result.values is None
+        value = result.value if is_plain else {"position": trial.position}
         self.unsaved_calls.append(call | {"value": value, "constraints": trial.constraints})
 
     def _result_in(self, call: dict[str, Any], stored: StoredSession) -> Result:

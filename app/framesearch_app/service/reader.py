@@ -1,11 +1,12 @@
 """What can be read of sessions and trials. It needs no optimizer and no turn, and each call blocks."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from framesearch_app.records import SessionRecord, ShownTrial, TrialRecord, TrialStatus
 from framesearch_app.service.analyst import Analyst
+from framesearch_app.service.fronts import Member, members
 from framesearch_app.service.views import shown
 from framesearch_app.store.store import Store
 from framesearch_engine.spec import Spec, parse_spec
@@ -65,6 +66,18 @@ class Reader:
             yield _shown(session, trials, spec)
             after = trials[-1].id
 
+    def front(self, session: SessionRecord) -> Iterator[list[ShownTrial]]:
+        """In parts. Under noise a trial stands for all those at its point, and has their estimated values."""
+        spec, size = parse_spec(session.spec), _fitting(session, _NUMBERS_IN_A_PART)
+        front = members(spec, session.progress, self._store.objective_columns(session.id) if spec.objectives else {})
+        for start in range(0, len(front), size):
+            some = {member.id: member for member in front[start : start + size]}
+            found = self._store.trials_with_ids(session.id, list(some))
+            yield [
+                _as_a_member(each, some[each.trial.id])
+                for each in _shown(session, [found[id] for id in some if id in found], spec)
+            ]
+
     def news(self, session: SessionRecord, position: int) -> News:
         """A page of the results that came after this one."""
         progress, best = session.progress, None
@@ -86,6 +99,13 @@ def _shown(session: SessionRecord, trials: list[TrialRecord], spec: Spec | None 
         return [ShownTrial(trial, session.variable_names, {}) for trial in trials]
     spec = spec or parse_spec(session.spec)
     return [shown(spec, trial) for trial in trials]
+
+
+def _as_a_member(shown: ShownTrial, member: Member) -> ShownTrial:
+    if member.errors is None or member.values is None:
+        return shown
+    trial = replace(shown.trial, value=member.values[0], values=member.values, feasible=True)
+    return replace(shown, trial=trial, errors=member.errors)
 
 
 def _fitting(session: SessionRecord, numbers: int) -> int:

@@ -13,7 +13,7 @@ from framesearch_app.records import Snapshot, TrialRecord
 from framesearch_app.service.follower import Follower
 from framesearch_app.service.ledger import Ledger
 from framesearch_app.service.live import LiveOptimizer
-from framesearch_app.service.views import about
+from framesearch_app.service.views import about, state_of_the_front
 from framesearch_app.settings import Settings
 from framesearch_app.store.stored_session import StepWriter, StoredSession
 from framesearch_engine import InputError
@@ -91,9 +91,10 @@ class Step:
             return False
         if (findings := follower.do(lambda live: live.optimizer.notes)) is not None:
             progress.findings = findings
-        may_have_changed = self.spec.noisy and (ledger.results or follower.was_rebuilt)
-        if may_have_changed and (estimate := follower.do(lambda live: live.optimizer.best)):
-            ledger.take_estimate(estimate)
+        if (self.spec.noisy or self.spec.objectives) and (ledger.results or follower.was_rebuilt):
+            if chosen := follower.do(lambda live: live.optimizer.best):
+                ledger.take_best(chosen)
+            progress.front = follower.do(lambda live: state_of_the_front(live.optimizer)) or progress.front
         cache = follower.to_store()  # Made before the write lock is taken.
         progress.stop_reason = stop_reason if follower.live else self._plain_stop_reason()
         progress.updated_at, version = time.time(), progress.version + 1

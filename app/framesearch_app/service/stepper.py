@@ -95,6 +95,6 @@ def _fault(error: Exception) -> str:
     return (
         f"The optimizer fails even when it is rebuilt from the trials ({type(error).__name__}: "
         f"{printable(str(error)[:300])}). This is a fault in framesearch, and the server's log has the details. Every "
-        'result is safe, and late ones are still stored. To go on, revise the spec, say to method = "paper", or '
-        "exclude an odd result."
+        "result is safe, and late ones are still stored. To go on, exclude an odd result, or revise the spec, "
+        'say to method = "paper" with one objective.'
     )

@@ -109,7 +109,7 @@ def _result_key(trial: TrialRecord) -> tuple[object, ...]:
     numbers = (
         hash(repr([trial.residuals, sorted((trial.outputs or {}).items())])) if trial.value is None else trial.value
     )
-    return numbers, *trial.x, *(trial.constraints or ())
+    return numbers, *(trial.values or ()), *trial.x, *(trial.constraints or ())
 
 
 def _follow(step: Step, were_open: set[int]) -> None:

@@ -15,7 +15,19 @@ def about(spec: Spec) -> dict[str, Any]:
     """What a worker has to know of a spec that it cannot parse."""
     goal = spec.goal
     formulas = {"outputs": spec.output_names, "lists": goal.lists(spec.norm is not None), "derived": goal.placeholders}
-    return {"formulas": formulas if spec.takes_outputs or spec.derived else None, "notes": spec.notes}
+    objectives = [
+        {"name": each.title, "maximize": each.maximize, "worst": each.worst, "unit": each.unit(spec.units)}
+        for each in spec.all_objectives
+    ]
+    has_formulas = spec.takes_outputs or spec.derived
+    return {"formulas": formulas if has_formulas else None, "notes": spec.notes, "objectives": objectives or None}
+
+
+def state_of_the_front(optimizer: Optimizer) -> dict[str, Any] | None:
+    """Under noise the trials alone do not show the front, so its estimates are stored too."""
+    if (growth := optimizer.front_growth) is None or not optimizer.spec.noisy:
+        return growth
+    return growth | {"estimates": [{"x": one.x, "values": one.values, "errors": one.errors} for one in optimizer.front]}
 
 
 def check_some_point_is_allowed(spec: Spec) -> None:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 
-from framesearch_app.records import SessionRecord, ShownTrial, TrialStatus
+from framesearch_app.records import SessionRecord, ShownTrial
 from framesearch_app.service.reader import Reader
 from framesearch_app.spreadsheets import output_columns
 from framesearch_app.spreadsheets.columns import own_column
@@ -15,7 +15,9 @@ from framesearch_formats.cells import guarded
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^\s|\s$')
 
 
-def export_csv(read: Reader, session: SessionRecord, status: TrialStatus | None) -> Iterator[bytes]:
+def export_csv(
+    read: Reader, session: SessionRecord, pages: Iterable[list[ShownTrial]], with_errors: bool = False
+) -> Iterator[bytes]:
     spec, residual_count = parse_spec(session.spec), read.most_residuals(session)
     # Only where they say something, so that programs which read the first release's columns go on working.
     remarks = [name for name in ("excluded", "unfit") if getattr(session.progress, name)]
@@ -23,9 +25,11 @@ def export_csv(read: Reader, session: SessionRecord, status: TrialStatus | None)
     numbers = {name: None for name, length in shapes.items() if length is None and spec.takes_outputs}
     others = {name: length for name, length in shapes.items() if name not in numbers}
     derived, limits = spec.goal.placeholders, output_columns.constraint_headings(spec, shapes)
+    objectives = output_columns.objective_headings(spec, shapes)
+    errors = [f"error:{each.title}" for each in spec.all_objectives if with_errors]
     header = [
         *("id", "status", *session.variable_names, *output_columns.derived_headings(spec), "value"),
-        *(*output_columns.headings(numbers, spec), *limits),
+        *(*objectives, *errors, *output_columns.headings(numbers, spec), *limits),
         *("feasible", "failed", "worker", "asked_at", "told_at", *(own_column(name, spec) for name in remarks)),
         *(f"residual_{number}" for number in range(1, residual_count + 1)),
         *output_columns.headings(others, spec),
@@ -35,6 +39,7 @@ def export_csv(read: Reader, session: SessionRecord, status: TrialStatus | None)
         trial = shown.trial
         return [
             *(trial.id, trial.status, *trial.x, *map(shown.derived.get, derived), trial.value),
+            *(*_padded(trial.values, len(objectives)), *_padded(shown.errors, len(errors))),
             *(*output_columns.cells(numbers, trial.outputs), *_padded(trial.constraints, len(limits))),
             *(trial.feasible, trial.failed, trial.worker, _time(trial.asked_at), _time(trial.told_at)),
             *(getattr(trial, name) for name in remarks),
@@ -46,7 +51,7 @@ def export_csv(read: Reader, session: SessionRecord, status: TrialStatus | None)
         # Excel reads UTF-8 only after a byte-order mark, which trips simpler programs: so only where it is needed.
         mark = "" if str([session.spec, shapes]).isascii() else "\ufeff"
         yield (mark + _line(header)).encode()
-        for trials in read.all_trials(session, status):
+        for trials in pages:
             yield "".join(_line(row(trial)) for trial in trials).encode()
 
     return parts()

@@ -1,7 +1,7 @@
 """Outputs as columns: a list has one for each entry, and a name that could be taken for another gets a prefix."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from framesearch_app.records import Outputs
 from framesearch_app.spreadsheets.columns import own_column
@@ -11,6 +11,7 @@ from framesearch_formats.table import Table, column_key
 from framesearch_formats.wording import brief
 
 _PREFIX = "output:"
+_OF_OTHERS = ("limit:", "derived:", "objective:", "error:")
 _ENTRY = re.compile(r"(.+)\[([0-9]{1,7})\]")
 
 Shapes = Mapping[str, int | None]  # By name, the length of the longest list; None for a number.
@@ -48,22 +49,30 @@ def constraint_headings(spec: Spec, shapes: Shapes) -> list[str]:
     """A limit is often named after the output that it limits."""
     if not spec.takes_outputs:
         return spec.constraint_names
-    others = set(map(column_key, [*shapes, *spec.output_names, *spec.derived]))
-    others |= _taken(spec)
-    return [f"limit:{name}" if _is_taken(name, others) else name for name in spec.constraint_names]
+    return _set_apart("limit:", spec.constraint_names, spec, shapes)
+
+
+def objective_headings(spec: Spec, shapes: Shapes) -> list[str]:
+    titles = [each.title for each in spec.all_objectives]
+    return _set_apart("objective:", titles, spec, [*shapes, *spec.constraint_names])
+
+
+def _set_apart(prefix: str, names: list[str], spec: Spec, more: Iterable[str]) -> list[str]:
+    others = set(map(column_key, [*more, *spec.output_names, *spec.derived])) | _taken(spec)
+    return [prefix + name if _is_taken(name, others) else name for name in names]
 
 
 def find(table: Table, spec: Spec) -> dict[str, int | list[int]]:
     """By name, the index of each output's column, or those of its entries."""
     taken, found = _taken(spec), dict[str, dict[int | None, int]]()
-    limits = {column_key(name) for name in constraint_headings(spec, {})}
+    judged = set(map(column_key, [*constraint_headings(spec, {}), *objective_headings(spec, {})]))
     spelt = {name.casefold(): name for name in spec.output_names}
     # An export has its own `value`, and gives an output of that name the prefix.
     wanted = {name for name in spec.output_names if column_key(_PREFIX + name) not in table.header}
     for index, heading in enumerate(table.headings):
         is_marked = heading.casefold().startswith(_PREFIX)
         name = heading[len(_PREFIX) :] if is_marked else heading
-        is_other = _is_taken(name, taken) or column_key(name) in limits or name.startswith(("limit:", "derived:"))
+        is_other = _is_taken(name, taken) or column_key(name) in judged or name.startswith(_OF_OTHERS)
         if not name or not (is_marked or (spec.takes_outputs and (name in wanted or not is_other))):
             continue
         entry = None if name in spec.output_names else _ENTRY.fullmatch(name)

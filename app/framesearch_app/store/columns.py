@@ -5,7 +5,7 @@ from dataclasses import fields
 from typing import Any
 
 from pydantic_core import from_json
-from sqlalchemy import Connection, Select, Text, select, type_coerce
+from sqlalchemy import Connection, Select, Text, and_, select, type_coerce
 
 from framesearch_app.records import Progress, TrialRecord
 from framesearch_app.store.schema import JsonText, sessions, trials
@@ -15,6 +15,7 @@ PROGRESS_COLUMNS = [sessions.c[field.name] for field in fields(Progress)]
 TRIAL_COLUMNS = [trials.c[field.name] for field in fields(TrialRecord)]
 
 IS_OPEN = trials.c.position.is_(None)  # Unlike the stage, this has an index.
+COUNTS = and_(~IS_OPEN, trials.c.unfit.is_(None), ~trials.c.excluded, trials.c.stage != "withdrawn")
 
 
 def select_columns(*names: str) -> Select[Any]:

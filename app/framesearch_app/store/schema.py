@@ -140,6 +140,7 @@ sessions = Table(
     Column("output_shapes", JsonText),
     Column("about", JsonText),
     Column("findings", JsonText),
+    Column("front", JsonText),
     sqlite_autoincrement=True,
 )
 
@@ -167,6 +168,7 @@ trials = Table(
     Column("enqueued_as", JsonText),
     Column("told_as_failed", Boolean, nullable=False),
     Column("residual_count", BigInteger),
+    Column("values", JsonText, quote=True),
     Column("x", JsonText, nullable=False),
     Column("constraints", Floats),
     # Last, so that SQLite reads the other columns without passing over these.

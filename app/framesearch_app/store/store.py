@@ -12,12 +12,12 @@ from sqlalchemy.exc import ArgumentError, IntegrityError
 from framesearch_app.errors import StartupError, UnknownSessionError
 from framesearch_app.records import Progress, SessionRecord, Snapshot, TrialRecord, TrialStatus
 from framesearch_app.store import leases
-from framesearch_app.store.columns import IS_OPEN, PROGRESS_COLUMNS, TRIAL_COLUMNS, read_columns, select_columns
+from framesearch_app.store.columns import COUNTS, IS_OPEN, PROGRESS_COLUMNS, TRIAL_COLUMNS, read_columns, select_columns
 from framesearch_app.store.database import Database
 from framesearch_app.store.postgres import PostgresDatabase
 from framesearch_app.store.schema import NumbersAlone, sessions, trials, uptime
 from framesearch_app.store.sqlite import SqliteDatabase
-from framesearch_app.store.stored_session import StepWriter, StoredSession, read_earlier_specs, values_of
+from framesearch_app.store.stored_session import StepWriter, StoredSession, read_earlier_specs, read_trials, values_of
 
 _SESSIONS = select(
     sessions.c.id,
@@ -30,7 +30,7 @@ _SESSIONS = select(
 )
 _TRIALS = select(*TRIAL_COLUMNS)
 _RESULTS = select_columns(
-    "id", "x", "value", "feasible", "failed", "unfit", "excluded", "worker", "asked_at", "told_at", "stage"
+    "id", "x", "value", "values", "feasible", "failed", "unfit", "excluded", "worker", "asked_at", "told_at", "stage"
 ).add_columns(type_coerce(trials.c.outputs, NumbersAlone()).label("outputs"))
 _JUDGED = select_columns("id", "x", "value", "constraints", "stage", "unfit", "excluded")
 _HAS_OPEN_TRIALS = trials.c.session_id.in_(select(sessions.c.id).where(sessions.c.pending > 0))
@@ -131,6 +131,17 @@ class Store:
         query = query.where(trials.c.session_id == session_id, trials.c.position.between(after + 1, up_to))
         with self.database.reading() as connection:
             return read_columns(connection, query.order_by(trials.c.position))
+
+    def objective_columns(self, session_id: int) -> dict[str, Sequence[Any]]:
+        """Of the results that count and have a value, oldest first."""
+        query = select_columns("id", "x", "value", "values", "feasible").order_by(trials.c.position)
+        with self.database.reading() as connection:
+            has_a_value = trials.c.session_id == session_id, COUNTS, trials.c.value.is_not(None)
+            return read_columns(connection, query.where(*has_a_value))
+
+    def trials_with_ids(self, session_id: int, ids: Sequence[int]) -> dict[int, TrialRecord]:
+        with self.database.reading() as connection:
+            return read_trials(connection, session_id, ids)
 
     def most_residuals(self, session_id: int) -> int:
         query = select(func.max(trials.c.residual_count)).where(trials.c.session_id == session_id)

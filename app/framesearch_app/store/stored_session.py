@@ -11,7 +11,7 @@ from sqlalchemy import Connection, bindparam, delete, insert, or_, select, updat
 
 from framesearch_app.errors import UnknownSessionError
 from framesearch_app.records import LARGEST_ID, Coordinate, Progress, QueuedPoint, Snapshot, TrialRecord
-from framesearch_app.store.columns import IS_OPEN, PROGRESS_COLUMNS, TRIAL_COLUMNS, read_columns, select_columns
+from framesearch_app.store.columns import COUNTS, IS_OPEN, PROGRESS_COLUMNS, TRIAL_COLUMNS, read_columns, select_columns
 from framesearch_app.store.database import Database
 from framesearch_app.store.leases import postpone_leases
 from framesearch_app.store.schema import earlier_specs, journal, queue, sessions, snapshots, trials
@@ -21,7 +21,7 @@ _ROWS_IN_A_WRITE = 5000
 _NUMBERS_IN_A_PAGE = 500_000
 
 _NEW_FIELDS = [field.name for field in fields(TrialRecord) if field.name != "id"]
-_JUDGED_FIELDS = ["x", "value", "constraints", "residual_count", "status", "feasible", "failed", "unfit"]
+_JUDGED_FIELDS = ["x", "value", "values", "constraints", "residual_count", "status", "feasible", "failed", "unfit"]
 
 # Statements that every tell runs are built once.
 _OF_THE_SESSION = trials.c.session_id == bindparam("session")
@@ -53,6 +53,14 @@ def read_earlier_specs(connection: Connection, session_id: int) -> Sequence[dict
     """Those before each revision, oldest first."""
     query = select(earlier_specs.c.spec).where(earlier_specs.c.session_id == session_id)
     return connection.scalars(query.order_by(earlier_specs.c.revision)).all()
+
+
+def read_trials(connection: Connection, session_id: int, ids: Sequence[int]) -> dict[int, TrialRecord]:
+    possible, found = [trial_id for trial_id in ids if 0 < trial_id <= LARGEST_ID], []
+    for start in range(0, len(possible), _VALUES_IN_A_QUERY):
+        some = {"session": session_id, "ids": possible[start : start + _VALUES_IN_A_QUERY]}
+        found += [TrialRecord(*row) for row in connection.execute(_WITH_IDS, some)]
+    return {trial.id: trial for trial in found}
 
 
 class StoredSession:
@@ -95,11 +103,7 @@ class StoredSession:
 
     def trials(self, ids: Sequence[int]) -> dict[int, TrialRecord]:
         """Those of these trials that belong to the session."""
-        possible = [trial_id for trial_id in ids if 0 < trial_id <= LARGEST_ID]
-        found = []
-        for start in range(0, len(possible), _VALUES_IN_A_QUERY):
-            found += self._trials(_WITH_IDS, ids=possible[start : start + _VALUES_IN_A_QUERY])
-        return {trial.id: trial for trial in found}
+        return read_trials(self._connection, self.id, ids)
 
     def last_trial_id(self) -> int | None:
         last: int | None = self._connection.scalar(_NEWEST_IDS, {"session": self.id, "count": 1})
@@ -125,10 +129,9 @@ class StoredSession:
 
     def results_that_count(self) -> dict[str, Sequence[Any]]:
         """In the order in which they came, as a list for each field, and without their residuals."""
-        query = select_columns("id", "position", "engine_id", "x", "value", "constraints").where(
-            trials.c.session_id == self.id, ~IS_OPEN, trials.c.unfit.is_(None), ~trials.c.excluded
-        )
-        return read_columns(self._connection, query.where(trials.c.stage != "withdrawn").order_by(trials.c.position))
+        query = select_columns("id", "position", "engine_id", "x", "value", "values", "constraints")
+        query = query.where(trials.c.session_id == self.id, COUNTS)
+        return read_columns(self._connection, query.order_by(trials.c.position))
 
     def trial_at(self, position: int) -> TrialRecord:
         (trial,) = self._trials(_TRIALS.where(trials.c.position == position))

@@ -121,6 +121,6 @@ def _check_objective(problem: Problem, words: list[str]) -> None:
                 + suggestion(unknown[-1], known)
             )
         raise BlackBoxError(
-            f"outputs: it lists {len(words)} objectives, and only one can be optimized. "
-            'Write "ignore" for the others, or set `norm` if they are residuals.'
+            f"outputs: it lists {len(words)} objectives. For their trade-off, give them names of your own and list "
+            'those in `objectives`. Or write "ignore" for all but one, or set `norm` if they are residuals.'
         )

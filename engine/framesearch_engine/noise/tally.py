@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays import Vector
-from ..goal import Outputs
+from ..goal import Outputs, without_long_lists
 from ..problem import Outcome
 from ..repeats import fingerprint
 from ..run import Record
@@ -18,9 +18,6 @@ from .sites import HUGE, Sites
 
 MOST_POINTS = 600
 _KEPT, _LATEST, _LOWEST = 450, 200, 30  # When there are more: how many stay, and how many of those for each reason.
-
-
-_LONGEST_LIST = 20  # Of the outputs that each pool keeps.
 
 
 @saved("pool")
@@ -62,7 +59,7 @@ class Tally:
             pool.count += 1
             pool.means += step / pool.count
             pool.scatters += step * step * (1 - 1 / pool.count)
-            pool.place, pool.trial_id, pool.outputs = self.results, trial_id, outputs and _brief(outputs)
+            pool.place, pool.trial_id, pool.outputs = self.results, trial_id, outputs and without_long_lists(outputs)
         self.results += 1
         if len(self.pools) > MOST_POINTS:
             self._forget()
@@ -99,9 +96,3 @@ class Tally:
         keys = list(self.pools)
         for place in np.argsort(distances, kind="stable")[_KEPT:].tolist():
             del self.pools[keys[place]]
-
-
-def _brief(outputs: Outputs) -> Outputs:
-    return {
-        name: value for name, value in outputs.items() if not isinstance(value, list) or len(value) <= _LONGEST_LIST
-    }

@@ -20,6 +20,7 @@ OPERATIONS = {
     "tell": "post /v1/sessions/{name}/tell",
     "heartbeat": "post /v1/sessions/{name}/heartbeat",
     "list_trials": "get /v1/sessions/{name}/trials",
+    "get_front": "get /v1/sessions/{name}/front",
     "add_trials": "post /v1/sessions/{name}/trials",
     "update_trial": "patch /v1/sessions/{name}/trials/{id}",
     "enqueue_points": "post /v1/sessions/{name}/queue",

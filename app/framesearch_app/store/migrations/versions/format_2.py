@@ -31,7 +31,7 @@ def upgrade() -> None:
     for name in "revision", "edition", "excluded", "unfit", "queued":
         op.add_column("sessions", sa.Column(name, sa.BigInteger, nullable=False, server_default="0"))
     op.add_column("sessions", sa.Column("residual_count", sa.BigInteger))
-    for name in "fault", "output_shapes", "about", "findings":
+    for name in "fault", "output_shapes", "about", "findings", "front":
         op.add_column("sessions", sa.Column(name, sa.Text))
     op.add_column("snapshots", sa.Column("made_by", sa.Text, nullable=False, server_default=""))
     op.add_column("snapshots", sa.Column("checksum", sa.BigInteger, nullable=False, server_default="0"))
@@ -71,6 +71,7 @@ def _extend_trials(connection: sa.Connection) -> None:
             sa.Column("enqueued_as", sa.Text),
             sa.Column("told_as_failed", sa.Boolean, nullable=False, server_default=sa.false()),
             sa.Column("residual_count", sa.BigInteger),
+            sa.Column("values", sa.Text, quote=True),
         ):
             table.add_column(column, insert_before="x" if is_sqlite else None)
     op.add_column("trials", sa.Column("outputs", sa.LargeBinary))
