@@ -38,7 +38,22 @@ def test_a_run_says_once_what_it_read_and_ends_with_the_limits_in_their_units(re
     assert "  lift = 6.0  (standard output, line 2: lift: 6.000000000 kN)\n" in run.out
     assert re.search(r"\nBest value: 16\.0\d* kg\n", run.out)
     assert "\nLimits:\n  lift >= 12   12" in run.out
-    assert " kN   met, with a margin of " in run.out
+    assert " kN   met and active, with a margin of " in run.out
+    assert "\nFindings:\n  The best value was found at evaluation " in run.out
+    assert (
+        "lift >= 12 holds the best point back: lowering its limit would lower mass by about 2.67 kg per kN." in run.out
+    )
+
+
+def test_probes_complete_the_analysis_of_a_short_fit(remote, wing, name):
+    spec = wing('objective = ["lift - 6", "mass - 4.1", "sag - 0.15"]\nnorm = "squares"', budget=3)
+    assert f"would complete the analysis: `framesearch enqueue {name} --probes" in remote("run", spec).out
+
+    assert "Queued 6 points" in remote("enqueue", name, "--probes").out
+
+    Path(spec).write_text(Path(spec).read_text().replace("max_evals = 3", "max_evals = 9"))
+    assert re.search(r"span = 2.01\d* +\+/- 0.011", remote("run", spec).out)
+    assert remote("enqueue", name, "--probes").out == "The analysis asks for no more points.\n"
 
 
 def test_a_revised_goal_is_judged_from_the_old_trials_even_by_an_output_that_was_not_needed(remote, wing):

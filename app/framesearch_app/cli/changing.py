@@ -1,6 +1,7 @@
 """`exclude` and `enqueue`: what they ask of a session, and what they tell the user."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 from framesearch_client import RequestError, Session, SessionState, Tally, TrialRecord
@@ -77,6 +78,15 @@ def enqueue(session: Session, params: dict[str, str], connected: Connected) -> N
     elif tally.taken and state.best is None:
         print("There is no best trial yet, so any variable that you left out is at its start.")
     print(enqueued(tally, connected))
+
+
+def enqueue_probes(session: Session, connected: Connected) -> None:
+    if probes := session.analysis()["probes"]:
+        tallies = list(map(session.enqueue, probes))
+        taken = sum(tally.taken for tally in tallies)
+        print(enqueued(replace(tallies[-1], taken=taken, skipped=len(probes) - taken), connected))
+    else:
+        print("The analysis asks for no more points.")
 
 
 def enqueued(tally: Tally, connected: Connected) -> str:

@@ -259,19 +259,25 @@ def exclude(
 def enqueue(
     name: Name,
     point: Annotated[
-        list[str],
+        list[str] | None,
         typer.Argument(
             metavar="VARIABLE=VALUE... | FILE.csv", help="One point, as in span=31, or a file with one in each row."
         ),
-    ],
+    ] = None,
     db: Db = None,
     server: Server = None,
+    probes: Annotated[bool, typer.Option("--probes", help="The points that would complete the analysis.")] = False,
 ) -> None:
     """Have points of your own evaluated next.
 
     Variables that you leave out take the best point's values.
     """
-    if file := changing.file_among(point):
+    if probes == bool(point):
+        raise CommandError("Give one of these: a point such as span=31, a CSV file, or --probes.")
+    if not point:
+        with open_session(name, db, server) as (session, connected):
+            changing.enqueue_probes(session, connected)
+    elif file := changing.file_among(point):
         data = _read(file)
         with open_session(name, db, server, body_bytes=len(data)) as (session, connected), blaming(file):
             tally = session.enqueue_csv(io.BytesIO(data))

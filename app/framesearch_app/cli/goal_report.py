@@ -1,6 +1,6 @@
 """Outputs and limits in the user's own names and units."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from framesearch_client import SessionState
@@ -13,7 +13,7 @@ _MOST_ENTRIES = 4
 _MOST_LIMITS_IN_A_LINE = 6
 
 
-def of_best(state: SessionState) -> list[str]:
+def of_best(state: SessionState, active: Collection[str] = ()) -> list[str]:
     if (best := state.best) is None:
         return []
     needed = (state.formulas or {}).get("outputs") or []
@@ -25,7 +25,7 @@ def of_best(state: SessionState) -> list[str]:
     sections = {
         "Derived": assignments(best.derived, state.spec.get("units") or {}),
         "Outputs": outputs,
-        "Limits": limits(best.limits),
+        "Limits": limits(best.limits, active),
     }
     return [line for title, rows in sections.items() if rows for line in (f"{title}:", *(f"  {row}" for row in rows))]
 
@@ -35,12 +35,12 @@ def assignments(values: Mapping[str, Any], units: Mapping[str, str]) -> list[str
     return [f"{name:{width}} = {_spelt(value)}{unit(units.get(name))}" for name, value in values.items()]
 
 
-def limits(standings: Sequence[Limit]) -> list[str]:
+def limits(standings: Sequence[Limit], active: Collection[str] = ()) -> list[str]:
     rows = []
     for limit in standings:
         rule = " ".join(limit["rule"].split())
         title = rule if limit["name"] == rule else f"{limit['name']}: {rule}"
-        rows.append((title, _amount(limit["value"], limit, 8), _standing(limit)))
+        rows.append((title, _amount(limit["value"], limit, 8), _standing(limit, limit["name"] in active)))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
@@ -65,12 +65,12 @@ def objective_unit(spec: Mapping[str, Any]) -> str:
     return unit((spec.get("units") or {}).get(objective.strip().strip("`")))
 
 
-def _standing(limit: Limit) -> str:
+def _standing(limit: Limit, is_active: bool) -> str:
     if limit["margin"] is None:
         return "NOT MET"
     if not limit["satisfied"]:
         return f"NOT MET, by {_amount(-limit['margin'], limit, 3)}"
-    return f"met, with a margin of {_amount(limit['margin'], limit, 3)}"
+    return f"met{' and active' * is_active}, with a margin of {_amount(limit['margin'], limit, 3)}"
 
 
 def _amount(number: float | None, limit: Limit, digits: int) -> str:

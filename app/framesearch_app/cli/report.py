@@ -9,7 +9,8 @@ from framesearch_client import Session, SessionState
 from framesearch_formats.text import printable
 from framesearch_formats.wording import counted, kind_of_failure
 
-from . import front_report, goal_report
+from . import analysis_report, front_report, goal_report
+from .analysis_report import Analysis
 from .connecting import Connected
 
 _STOP_REASONS = {
@@ -28,7 +29,8 @@ _MOST_LISTED = 5
 def summary(session: Session, state: SessionState, connected: Connected, best_folder: Path | None = None) -> str:
     front = session.front() if state.objectives else []
     lines = [headline(state), *front_report.table(state, front, connected.hint("export", state.name, "--front"))]
-    lines.append(best_trial(state, best_folder))
+    analysis = session.analysis() if state.best else {}
+    lines += [best_trial(state, best_folder, analysis), *analysis_report.findings(analysis, state, connected)]
     if state.failed:
         lines += [f"Failures: {state.failed}", *listed(failure_counts(session), state, connected)]
     if unfit := unfit_reasons(session, state):
@@ -73,25 +75,27 @@ def headline(state: SessionState) -> str:
     return f"{state.name}: finished after {spent}. Stop reason: {state.stop_reason}{f' ({why})' if why else ''}."
 
 
-def best_trial(state: SessionState, folder: Path | None = None) -> str:
+def best_trial(state: SessionState, folder: Path | None = None, analysis: Analysis | None = None) -> str:
     if state.best is None:
         return best_point(state)
     files = [f"The best trial's files are in {folder}"] if folder else []
-    return "\n".join([best_point(state), *files, f"Best trial: {state.best.id}"])
+    return "\n".join([best_point(state, analysis), *files, f"Best trial: {state.best.id}"])
 
 
-def best_point(state: SessionState) -> str:
+def best_point(state: SessionState, analysis: Analysis | None = None) -> str:
     if state.best is None:
         counts = " that counts" if state.excluded or state.unfit else ""
         return f"No best point: no evaluation has given a value{counts}."
     note = "" if state.best.feasible else "  (infeasible: no point has met all constraints)"
-    values = (f"  {line}" for line in goal_report.assignments(state.best.params, state.spec.get("units") or {}))
+    assignments = goal_report.assignments(state.best.params, state.spec.get("units") or {})
+    values = [f"  {line}" for line in analysis_report.remarked(assignments, analysis or {})]
+    active = {each["name"] for each in (analysis or {}).get("constraints", ()) if each["active"]}
     unit, error = goal_report.objective_unit(state.spec), state.best.error
     estimate = "" if error is None else f", an estimate of the mean with a standard error of {error:.2g}{unit}"
     title = f"Best value: {state.best.value}{unit}{estimate}{note}"
     if state.best.values:
         title = f"{'A balanced design' if state.best.feasible else 'Best values'}: {front_report.balanced(state)}{note}"
-    return "\n".join([title, *values, *goal_report.of_best(state)])
+    return "\n".join([title, *values, *goal_report.of_best(state, active)])
 
 
 def shortest(path: Path) -> Path:

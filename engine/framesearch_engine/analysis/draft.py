@@ -1,12 +1,11 @@
 """An analysis while its parts fill it in, and the words that they share."""
 
-import shlex
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum, auto
 
 from framesearch_formats.text import printable
-from framesearch_formats.wording import counted, spell
+from framesearch_formats.wording import counted
 
 from ..spec import Spec
 from ..variable import Value
@@ -14,7 +13,6 @@ from .document import Analysis
 
 _MOST_FINDINGS = 4  # With the one on the search's progress.
 _MOST_NAMED = 5
-_MOST_COMMANDS = 12
 
 
 class Weight(IntEnum):
@@ -36,15 +34,17 @@ class Draft:
     _notes: list[tuple[Weight, str]] = field(default_factory=list)
 
     def say(self, weight: Weight, sentence: str) -> None:
-        self._notes.append((weight, sentence))
+        self._notes += [(weight, sentence)] * ((weight, sentence) not in self._notes)
 
     def ask_for(self, probes: Iterable[dict[str, Value]]) -> None:
         self.analysis.probes += [probe for probe in probes if probe not in self.analysis.probes]
 
     def amount(self, number: float, of: str | None, digits: int = 3) -> str:
         """With the unit of that name, if it has one."""
-        unit = self.spec.units.get(of or "")
-        return f"{number:.{digits}g}".replace("e+0", "e").replace("e-0", "e-") + (f" {printable(unit)}" if unit else "")
+        return f"{number:.{digits}g}".replace("e+0", "e").replace("e-0", "e-") + f" {self.unit(of)}".rstrip()
+
+    def unit(self, of: str | None) -> str:
+        return printable(self.spec.units.get(of or "", ""))
 
     @property
     def objective_name(self) -> str | None:
@@ -75,8 +75,4 @@ def _advice(probes: list[dict[str, Value]], session: str | None) -> str:
     lead = f"{counted(len(probes), 'more evaluation')} would settle what is missing"
     if session is None:
         return f"{lead}: those in `probes`, with the other variables as at the best point."
-    points = [[f"{name}={spell(value)}" for name, value in probe.items()] for probe in probes]
-    if len(probes) > _MOST_COMMANDS or any("=" in name or name[0] in "-`" for probe in probes for name in probe):
-        points = [["--probes"]]
-    commands = (f"`{shlex.join(['framesearch', 'enqueue', session, *point])}`" for point in points)
-    return f"{lead}: {', '.join(commands)}."
+    return f"{lead}: `framesearch enqueue {session} --probes`."

@@ -1,14 +1,18 @@
-"""The parts of an analysis, put together. Each gives its figures or the reason, and none takes the others down."""
+"""The parts of an analysis, put together."""
 
 import numpy as np
 
-from ..results import limits_at
 from ..spec import Spec
+from .balance import Balance
 from .document import Analysis, ConstraintAnalysis, LocalMinimum, SearchProgress, VariableAnalysis
 from .draft import Draft, Weight
 from .evidence import Evidence
+from .fits import add_errors
+from .importance import add_importance
+from .minima import add_minima
+from .prices import add_prices, add_standings
 from .progress import tell_progress
-from .site import Site, Table
+from .site import MOST_VARIABLES, Site, Table
 from .slices import add_slices
 
 
@@ -21,25 +25,35 @@ def analysis_of(spec: Spec, evidence: Evidence) -> Analysis:
     draft = Draft(spec, analysis)
     if evidence.best is None:
         draft.say(Weight.DETAIL, "There is no best point to explain: no result that counts has a value.")
-        return draft.finished(evidence.session)
-    site = Site.at(Table(spec, evidence), evidence.best)
-    x = evidence.points[site.place]
-    analysis.best_id = evidence.ids[site.place]
-    for variable, value in zip(analysis.variables, x, strict=True):
-        variable.value = value
-    with np.errstate(all="ignore"):
-        if site.table.is_feasible[site.place]:
-            analysis.minima = [LocalMinimum(id=analysis.best_id, x=x, value=site.table.sign * site.cost)]
-            tell_progress(site, draft)
-        for variable, axis in zip(analysis.variables, site.axes, strict=True):
-            if axis.is_ordered and 0 in axis.ends:
-                variable.at_bound = "upper" if axis.ends[0] else "lower"
-        for constraint, limit in zip(analysis.constraints, limits_at(spec, x, site.result.outputs or {})):  # noqa: B905
-            constraint.value = limit["value"]
-            constraint.active = limit["margin"] <= 1e-3 * abs(limit["value"])
-        add_slices(site, draft)
-    spans = [np.ptp(each.slice.value) if each.slice else np.nan for each in analysis.variables]
-    if sum(spans) > 0:
-        for variable, span in zip(analysis.variables, spans, strict=True):
-            variable.importance = float(span / sum(spans))
+    else:
+        with np.errstate(all="ignore"):
+            _explain(Site.at(Table(spec, evidence), evidence.best), draft)
     return draft.finished(evidence.session)
+
+
+def _explain(site: Site, draft: Draft) -> None:
+    analysis = draft.analysis
+    analysis.best_id = site.table.evidence.ids[site.place]
+    for variable, value in zip(analysis.variables, site.x, strict=True):
+        variable.value = value
+    add_standings(site, draft)
+    if draft.spec.objectives:
+        draft.say(Weight.DETAIL, "Prices and importance are of one objective. Revise the spec to one, with limits.")
+        return
+    if not site.table.is_feasible[site.place]:
+        draft.say(Weight.DETAIL, "No point has met all constraints yet, so there is no answer to explain.")
+        return
+    analysis.minima = [LocalMinimum(id=analysis.best_id, x=site.x, value=site.table.sign * site.cost)]
+    tell_progress(site, draft)
+    if len(site.ordered) > MOST_VARIABLES:
+        draft.say(Weight.DETAIL, f"The other figures need a model, which is made for up to {MOST_VARIABLES} variables.")
+        return
+    try:
+        balance = Balance.at(site, site.sharp) if site.sharp else None
+        add_prices(site, balance, draft)
+        add_errors(site, balance, draft)
+        add_importance(site, draft)
+        add_slices(site, draft)
+        add_minima(site, draft)
+    except (np.linalg.LinAlgError, OverflowError):
+        draft.say(Weight.DETAIL, "Some figures are missing, since no model fits the results near the best point.")

@@ -41,6 +41,10 @@ class Design:
         return np.eye(self.points.shape[1]) if is_seen.sum() == self.points.shape[1] else directions[is_seen].T
 
     @property
+    def sees_all(self) -> bool:
+        return bool(self.seen.shape[1] == self.points.shape[1])
+
+    @property
     def spare(self) -> int:
         return len(self.points) - 1 - self.seen.shape[1]
 
@@ -135,10 +139,6 @@ class Model:
     def slopes(self) -> Matrix:
         """A row for each coordinate."""
         return self.design.seen @ self.plane[1:]
-
-    @property
-    def noise(self) -> Vector:
-        return self.kernel.size(_NOISE) ** 2 * np.linalg.norm(self._scatter, axis=0)
 
     def slope_error(self, draw: int) -> Matrix:
         """What the slopes might be off by. The outputs' errors go together as their misfits do."""

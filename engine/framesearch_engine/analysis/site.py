@@ -1,25 +1,27 @@
-"""The trials as seen from one of them, and the models of the objective and the limits around it."""
+"""The trials as seen from one of them."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import count
 from typing import Self
 
 import numpy as np
 
 from ..arrays import Indices, Mask, Matrix, Vector
-from ..composition import Layout
 from ..results import Result
 from ..spec import Spec
+from ..variable import Value
 from .axes import Axis
 from .evidence import Evidence
-from .model import DRAWS, LEAST_SPARE, Design, Model
+from .local import Local
+from .model import LEAST_SPARE, Design
 from .neighbours import spread_around
-from .pieces import Pieces, excesses, objectives
+from .pieces import Pieces
 
 MOST_VARIABLES = 200  # That are modelled.
 _MOST_POINTS = 500
 _MOST_NUMBERS = 4_000_000  # In all the results that one model is fitted to.
-_MOST_MODELS = 6  # For the limits' pieces. Those beyond share the last.
+_SHARES = (1, 0.7, 0.45, 0.25)
 _ROUNDING = 1e-4  # In units. A result this near that ties with the centre's in every digit has too few digits.
 
 
@@ -55,51 +57,19 @@ class Table:
 
     @property
     def sign(self) -> float:
-        return -1.0 if self.spec.maximize else 1.0
-
-
-@dataclass(frozen=True, eq=False)
-class Forecast:
-    """At some points. The errors are infinite where the trials say nothing."""
-
-    costs: Vector
-    cost_errors: Vector
-    excesses: Matrix  # A column for each side of a limit.
-    excess_errors: Matrix
-
-
-@dataclass(frozen=True, eq=False)
-class Local:
-    """The models of all the pieces, along some of the variables."""
-
-    moving: list[int]
-    design: Design
-    layout: Layout
-    centre: Vector
-    models: list[Model]  # Their outputs, in a row, are the pieces.
+        return self.spec.signs[0]
 
     @cached_property
-    def slopes(self) -> Matrix:
-        """A row for each piece."""
-        return np.hstack([model.slopes for model in self.models]).T
+    def sides(self) -> list[dict[int, float]]:
+        """For each constraint, its places among the excesses, and how much each falls if its end rises by 1."""
+        places = count()
+        limits = [{next(places): side.sign / (each.size or 1) for side in each.sides} for each in self.spec.goal.limits]
+        return limits or [{place: 1.0} for place in range(self.spec.constraint_count)]
 
-    def slope_error(self, draw: int) -> Matrix:
-        return np.hstack([model.slope_error(draw + DRAWS * k) for k, model in enumerate(self.models)]).T
-
-    def at(self, points: Matrix) -> Forecast:
-        changes, doubts = zip(*(model.at(points) for model in self.models), strict=True)
-        rows = self.centre + np.hstack(changes)
-        means = self._judged(rows)
-        variances = np.zeros_like(means)
-        for draw in range(DRAWS):
-            errors = [np.outer(doubt, model.shocks[draw]) for model, doubt in zip(self.models, doubts, strict=True)]
-            variances += np.square(self._judged(rows + np.hstack(errors)) - means) / DRAWS
-        is_known = self.design.reaches(points)[:, None] & np.isfinite(variances)
-        spreads = np.where(is_known, np.sqrt(variances), np.inf)
-        return Forecast(means[:, 0], spreads[:, 0], means[:, 1:], spreads[:, 1:])
-
-    def _judged(self, rows: Matrix) -> Matrix:
-        return np.column_stack([objectives(self.layout, rows), excesses(self.layout, rows)])
+    @cached_property
+    def equalities(self) -> list[int]:
+        """The place of each one's lower end."""
+        return [min(sides) for sides, limit in zip(self.sides, self.spec.goal.limits, strict=False) if limit.is_thin]
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +81,10 @@ class Site:
     @classmethod
     def at(cls, table: Table, place: int) -> Self:
         return cls(table, place, list(map(Axis.of, table.spec.all_variables, table.evidence.points[place])))
+
+    @property
+    def x(self) -> list[Value]:
+        return self.table.evidence.points[self.place]
 
     @cached_property
     def result(self) -> Result:
@@ -135,38 +109,49 @@ class Site:
 
     @cached_property
     def smooth(self) -> Local | None:
-        """Along the continuous variables. None if the trials are too few."""
-        return self._modelled(self.continuous)
+        """The model along the continuous variables that sees furthest. None if the trials are too few."""
+        return max(self._continuous_models, key=lambda local: local.sight, default=None)
+
+    @cached_property
+    def sharp(self) -> Local | None:
+        """The one whose slopes are surest."""
+        return min(self._continuous_models, key=lambda local: local.blur, default=None)
 
     @cached_property
     def stepwise(self) -> Local | None:
-        """Along those on a grid as well."""
-        return self.smooth if self.ordered == self.continuous else self._modelled(self.ordered)
+        """As `smooth`, along those on a grid as well."""
+        models = self._continuous_models if self.ordered == self.continuous else self._models(self.ordered)
+        return max(models, key=lambda local: local.sight, default=None)
+
+    @cached_property
+    def _continuous_models(self) -> list[Local]:
+        return self._models(self.continuous)
 
     def differing_only_in(self, moving: list[int]) -> Indices:
         return np.flatnonzero(~np.delete(self.offsets != 0, moving, axis=1).any(axis=1))
 
-    def _modelled(self, moving: list[int]) -> Local | None:
+    def _models(self, moving: list[int]) -> list[Local]:
+        """Of ever fewer of the nearest results, since far ones may be too wild for any model."""
         if not 0 < len(moving) <= MOST_VARIABLES:
-            return None
+            return []
         spec, evidence, size = self.table.spec, self.table.evidence, len(moving)
         places = self.differing_only_in(moving)
         places = places[(self.table.costs[places] < np.inf) & (places != self.place)]
         numbers = sum(map(np.size, (self.result.outputs or {}).values()))
         numbers += 1 if self.result.residuals is None else len(self.result.residuals)
-        count = min(_MOST_POINTS if spec.noisy else 100 + 12 * size, _MOST_POINTS, 3 * size + _MOST_NUMBERS // numbers)
-        chosen = places[spread_around(self.offsets[np.ix_(places, moving)], count, spec.noisy)].tolist()
+        most = min(_MOST_POINTS if spec.noisy else 100 + 12 * size, _MOST_POINTS, 3 * size + _MOST_NUMBERS // numbers)
+        chosen = places[spread_around(self.offsets[np.ix_(places, moving)], most, spec.noisy)].tolist()
         told = zip([self.place, *chosen], [self.result, *evidence.results_at(chosen)], strict=True)
         pieces = Pieces.of(spec, [(evidence.points[place], result) for place, result in told])
         points = self.offsets[np.ix_([self.place, *chosen], moving)][pieces.kept]
         changes = pieces.rows - pieces.rows[0]
         tells = changes.any(axis=1) | (np.linalg.norm(points, axis=1) > _ROUNDING)
         tells[0] = True
-        design = Design(points[tells])
-        if design.spare < LEAST_SPARE:
-            return None
-        layout = pieces.layout
-        cuts = [each.start for each in layout.slices[layout.composition.leading :]][:_MOST_MODELS]
-        models = [Model.fit(design, columns) for columns in np.split(changes[tells], cuts, axis=1)]
-        centre = pieces.rows[0] + spec.noisy * np.hstack([model.plane[0] for model in models])
-        return Local(moving, design, layout, centre, models)
+        points, rows = points[tells], pieces.rows[tells]
+        counts = sorted({max(round(share * len(points)), 2 * size + 6) for share in _SHARES}, reverse=True)
+        designs = [Design(points[:count]) for count in counts[: 1 if spec.noisy else None]]
+        return [
+            Local.fit(moving, design, pieces.layout, rows[: len(design.points)], spec.noisy)
+            for design in designs
+            if design.spare >= LEAST_SPARE
+        ]

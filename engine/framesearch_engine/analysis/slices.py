@@ -10,12 +10,12 @@ from ..variable import Value
 from .axes import Axis
 from .document import Room, RoomEnd, Slice
 from .draft import Draft, Weight, listed
-from .site import Forecast, Local, Site
+from .local import TRUSTED, Forecast, Local
+from .site import Site
 
 LOSS = 0.01  # Of the best value. A variable has room until the objective has lost this.
 SLICE = 0.1  # In units. A slice goes this far each way, unless the room asks for more or much less.
 _DISTANCES = 10 ** np.arange(-8, 1.01, 1 / 12)
-_TRUSTED = 0.1  # The largest error of a modelled change, as a share of it.
 _POINTS_EACH_WAY = 16
 _NOTHING = 1e-7  # Of the objective's change across a slice. 1% of a best value that is less means nothing.
 
@@ -46,7 +46,7 @@ class Ray:
 
     def trusted(self, negligible: float) -> int:
         """For how many of its points the objective is known."""
-        return _leading(self.forecast.cost_errors <= _TRUSTED * np.maximum.accumulate(abs(self.losses)) + negligible)
+        return _leading(self.forecast.cost_errors <= TRUSTED * np.maximum.accumulate(abs(self.losses)) + negligible)
 
 
 def add_slices(site: Site, draft: Draft) -> None:
@@ -97,7 +97,7 @@ def _room_end(site: Site, ray: Ray, way: int, allowed: float) -> tuple[RoomEnd, 
     # A column for the objective, and one for each side. Each passes 0 where the room ends.
     overs = np.column_stack([ray.losses - allowed, forecast.excesses - np.maximum(forecast.excesses[0], 0)])
     errors = np.column_stack([forecast.cost_errors, forecast.excess_errors])
-    is_sharp = errors <= _TRUSTED * np.abs(overs - overs[0])
+    is_sharp = errors <= TRUSTED * np.abs(overs - overs[0])
     last = _leading(((overs <= -2 * errors) | (is_sharp & (overs <= 0))).all(axis=1) | (ray.offsets == 0)) - 1
     offset = float(ray.offsets[last])
     end = RoomEnd(to=_value(axis, offset), until="unknown")
@@ -119,7 +119,7 @@ def side_names(site: Site) -> list[str]:
 
 def _slice(site: Site, place: int, rays: list[Ray], reach: float, allowed: float) -> Slice | None:
     axis, local = site.axes[place], model_along(site, place)
-    low, high = (float(ray.offsets[ray.trusted(_TRUSTED * allowed) - 1]) for ray in rays)
+    low, high = (float(ray.offsets[ray.trusted(TRUSTED * allowed) - 1]) for ray in rays)
     if not axis.is_continuous:
         reach = max(reach, *(abs(axis.offset(axis.stepped(steps))) for steps in (-3, 3)))
     if local is None or low == high:
