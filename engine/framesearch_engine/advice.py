@@ -71,7 +71,7 @@ def _look_alike(name: str, names: list[str]) -> str | None:
     if _key(name) in by_key:
         return by_key[_key(name)]
     nearest = get_close_matches(_key(name), list(by_key)[-_MOST_COMPARED:], n=1, cutoff=_ALIKE) if len(name) > 3 else []
-    return by_key[nearest[0]] if nearest else None
+    return by_key[nearest[0]] if nearest and abs(len(nearest[0]) - len(_key(name))) < 3 else None
 
 
 def _key(name: str) -> str:

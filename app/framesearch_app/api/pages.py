@@ -3,14 +3,17 @@
 import gzip
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Path, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
 from framesearch_app.api.answers import json_response
 from framesearch_app.api.routes import After, Name, service_of
 from framesearch_app.dashboard import assets
 from framesearch_app.dashboard.changes import changes, overview
+from framesearch_app.dashboard.details import Details
 from framesearch_app.dashboard.report import report
+from framesearch_app.records import LARGEST_ID
+from framesearch_engine.spec import parse_spec
 
 router = APIRouter(include_in_schema=False)
 
@@ -62,6 +65,18 @@ async def get_changes(name: Name, request: Request, cursor: After = 0) -> Respon
     session = await service.session(name)
     cursor = min(cursor, session.progress.last_position)
     return await service.off_loop(lambda: json_response(changes(service.read, session, cursor), headers=_NOT_STORED))
+
+
+@router.get("/v1/sessions/{name}/details/{id}")
+async def get_details(name: Name, id: Annotated[int, Path(ge=1, le=LARGEST_ID)], request: Request) -> Response:
+    service = service_of(request)
+    session = await service.session(name)
+
+    def answer() -> Response:
+        details = Details(parse_spec(session.spec)).in_full(service.read.stored_trial(session, id))
+        return json_response(details, headers=_NOT_STORED)
+
+    return await service.off_loop(answer)
 
 
 @router.get("/v1/sessions/{name}/report")

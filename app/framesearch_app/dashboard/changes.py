@@ -3,9 +3,11 @@
 import time
 from typing import Any
 
+from framesearch_app.dashboard.details import derived_columns, limits_in
 from framesearch_app.documents import Session
-from framesearch_app.records import SessionRecord
+from framesearch_app.records import Outputs, SessionRecord
 from framesearch_app.service.reader import Reader
+from framesearch_engine.spec import parse_spec
 from framesearch_formats.wording import kind_of_failure
 
 _LONGEST_COMMIT = 30.0  # Seconds. A session is stamped before its commit, so each overview overlaps the last.
@@ -21,7 +23,12 @@ def overview(read: Reader, cursor: float) -> dict[str, Any]:
 def changes(read: Reader, session: SessionRecord, cursor: int) -> dict[str, Any]:
     """The session, its open trials, and a page of the results that came after the cursor."""
     news = read.news(session, cursor)
-    kinds = [reason and kind_of_failure(reason) for reason in news.results["failed"]]
+    results, limits = dict[str, Any](news.results), None
+    results["kind_of_failure"] = [reason and kind_of_failure(reason) for reason in results["failed"]]
+    if results["id"] or cursor == 0:  # A look that finds nothing new parses no spec.
+        spec = parse_spec(session.spec)
+        limits, results["derived"] = limits_in(spec), derived_columns(spec, results["x"], results["outputs"])
+        results["outputs"] = [_without_lists(outputs) for outputs in results["outputs"]]
     return {
         "now": time.time(),
         "session": Session.of(session),
@@ -31,8 +38,13 @@ def changes(read: Reader, session: SessionRecord, cursor: int) -> dict[str, Any]
             for trial in news.open_trials
         ],
         "edition": session.progress.edition,
-        "results": news.results | {"kind_of_failure": kinds},
-        "best_outputs": news.best and {"residuals": news.best.residuals, "constraints": news.best.constraints},
+        "results": results,
+        "limits": limits,
+        "estimates": (session.progress.front or {}).get("estimates") if results["id"] else None,
         "cursor": news.up_to,
         "more": news.up_to < session.progress.last_position,
     }
+
+
+def _without_lists(outputs: Outputs | None) -> Outputs | None:
+    return outputs and {name: each for name, each in outputs.items() if not isinstance(each, list)}

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from framesearch_app.errors import UnknownTrialError
 from framesearch_app.records import SessionRecord, ShownTrial, TrialRecord, TrialStatus
 from framesearch_app.service.analyst import Analyst
 from framesearch_app.service.fronts import Member, members
@@ -26,7 +27,6 @@ class News:
 
     results: dict[str, Sequence[Any]]
     up_to: int
-    best: TrialRecord | None  # If it is among them.
     open_trials: list[TrialRecord]
 
 
@@ -61,9 +61,14 @@ class Reader:
 
     def all_trials(self, session: SessionRecord, status: TrialStatus | None) -> Iterator[list[ShownTrial]]:
         """In parts, so that memory does not grow with the session."""
-        after, spec = 0, parse_spec(session.spec)
+        spec = parse_spec(session.spec)
+        return (_shown(session, trials, spec) for trials in self.stored_trials(session, status))
+
+    def stored_trials(self, session: SessionRecord, status: TrialStatus | None) -> Iterator[list[TrialRecord]]:
+        """The same, without what follows from the formulas."""
+        after = 0
         while trials := self._store.trials(session.id, status, after, _fitting(session, _NUMBERS_IN_A_PART)):
-            yield _shown(session, trials, spec)
+            yield trials
             after = trials[-1].id
 
     def front(self, session: SessionRecord) -> Iterator[list[ShownTrial]]:
@@ -78,20 +83,25 @@ class Reader:
                 for each in _shown(session, [found[id] for id in some if id in found], spec)
             ]
 
+    def stored_trial(self, session: SessionRecord, trial_id: int) -> TrialRecord:
+        found = self._store.trials(session.id, None, trial_id - 1, 1)
+        if not found or found[0].id != trial_id:
+            raise UnknownTrialError(session.name, trial_id)
+        return found[0]
+
     def news(self, session: SessionRecord, position: int) -> News:
-        """A page of the results that came after this one."""
-        progress, best = session.progress, None
+        """A page of the results that came after this one. Outputs that are lists come only if `derived` needs them."""
+        progress, formulas = session.progress, " ".join(session.spec.get("derived", {}).values())
+        shapes = progress.output_shapes or {}
+        with_lists = any(length and name in formulas for name, length in shapes.items())
         # Lists of outputs are not passed on, but they are read.
         outputs = sum(
-            1 + (length or 0) // _ENTRIES_READ_FOR_A_NUMBER for length in (progress.output_shapes or {}).values()
+            1 + (length or 0) // (1 if with_lists else _ENTRIES_READ_FOR_A_NUMBER) for length in shapes.values()
         )
         page = max(1, _NUMBERS_IN_THE_NEWS // (_FIELDS_OF_A_TRIAL + len(session.variable_names) + outputs))
         up_to = min(position + page, progress.last_position)
-        results = self._store.result_columns(session.id, position, up_to)
-        if progress.best and progress.best["id"] in results["id"]:
-            found, _ = self.trials(session, None, after=progress.best["id"] - 1, limit=1)
-            best = found[0].trial if found else None
-        return News(results, up_to, best, self._store.pending_trials(session.id))
+        results = self._store.result_columns(session.id, position, up_to, with_lists)
+        return News(results, up_to, self._store.pending_trials(session.id))
 
 
 def _shown(session: SessionRecord, trials: list[TrialRecord], spec: Spec | None = None) -> list[ShownTrial]:

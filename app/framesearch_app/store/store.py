@@ -31,7 +31,8 @@ _SESSIONS = select(
 _TRIALS = select(*TRIAL_COLUMNS)
 _RESULTS = select_columns(
     "id", "x", "value", "values", "feasible", "failed", "unfit", "excluded", "worker", "asked_at", "told_at", "stage"
-).add_columns(type_coerce(trials.c.outputs, NumbersAlone()).label("outputs"))
+)
+_OUTPUTS_WITHOUT_LISTS = type_coerce(trials.c.outputs, NumbersAlone()).label("outputs")
 _JUDGED = select_columns("id", "x", "value", "constraints", "stage", "unfit", "excluded")
 _HAS_OPEN_TRIALS = trials.c.session_id.in_(select(sessions.c.id).where(sessions.c.pending > 0))
 
@@ -119,9 +120,10 @@ class Store:
         found = self._trials(_TRIALS.where(trials.c.session_id == session_id, IS_OPEN))
         return sorted(found, key=lambda trial: trial.id)
 
-    def result_columns(self, session_id: int, after: int, up_to: int) -> dict[str, Sequence[Any]]:
+    def result_columns(self, session_id: int, after: int, up_to: int, with_lists: bool) -> dict[str, Sequence[Any]]:
         """The results between two positions, in the order in which they came, as a list for each field."""
-        return self._columns(_RESULTS, session_id, after, up_to)
+        query = _RESULTS.add_columns(trials.c.outputs if with_lists else _OUTPUTS_WITHOUT_LISTS)
+        return self._columns(query, session_id, after, up_to)
 
     def judged_columns(self, session_id: int, after: int, up_to: int) -> dict[str, Sequence[Any]]:
         """The same, with only what the spec makes of them."""

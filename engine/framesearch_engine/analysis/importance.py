@@ -76,7 +76,8 @@ def _say(draft: Draft, shares: dict[str, float], move: float) -> None:
     chief = listed([f"{name} ({shares[name]:.0%})" for name in order[: min(count, 3)]])
     idle = [name for name in order if shares[name] < _HARDLY]
     rest = f", and hardly on {listed(idle)}" if idle else ""
-    draft.say(Weight.IMPORTANCE, f"Near the best point, {draft.objective} depends most on {chief}{rest}.")
+    aside = " and limits aside" * any(each.active for each in draft.analysis.constraints)
+    draft.say(Weight.IMPORTANCE, f"Near the best point{aside}, {draft.objective} depends most on {chief}{rest}.")
     draft.say(
         Weight.DETAIL, f"For its importance, each variable is moved by {move:.1%} of its range, or else its size."
     )

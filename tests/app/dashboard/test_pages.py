@@ -35,7 +35,7 @@ def assert_shows_the_fit(page):
     expect(page.locator("#workers tbody tr")).to_contain_text(["node-7"])
     expect(page.locator("#failures tbody td:first-child")).to_have_text(["2", "1"])
     expect(page.locator("#trials tbody tr")).to_have_count(6)
-    expect(page.locator("#residuals .bars .point")).to_have_count(2)
+    expect(page.locator("#fit .bars .point")).to_have_count(2)
     expect(page.locator("#paths .js-plotly-plot")).to_have_count(2)
     assert plotted(page, "#progress", "best so far") == [[1, 3, 6], [4, 2, 2]]
     assert plotted(page, "#progress", "failed")[0] == [4, 5, 6]

@@ -1,41 +1,16 @@
-// The plots. Plotly reads tags in its labels, so users' text reaches it only through `asPlainLabel`.
+// The plots along the evaluations.
+import { LEGEND, axis, axisOf, colour, draw } from "./plot.js";
+import { labelOf, scaleOf } from "./quantities.js";
 import { counts } from "./run.js";
+import { Scale } from "./scales.js";
 
 const MOST_DOTS = 2400;
 const MOST_SMALL_DOTS = 450;
-const CONFIG = { displayModeBar: false, showTips: false, doubleClick: "autosize" };
 
-const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 const cross = () => ({ symbol: "x-thin", size: 6, line: { color: colour("bad"), width: 1.5 } });
-const asPlainLabel = (text) => String(text).replace(/[&<>%]/g, (character) => `&#${character.charCodeAt(0)};`);
-
-function axis(options) {
-  const looks = { gridcolor: colour("grid"), linecolor: colour("line"), zeroline: false, exponentformat: "e" };
-  return { ...looks, automargin: true, fixedrange: true, ...options };
-}
-
-function draw(element, traces, layout) {
-  const looks = {
-    width: element.clientWidth,
-    height: element.clientHeight,
-    margin: { l: 8, r: 8, t: 8, b: 8 },
-    paper_bgcolor: "rgba(0,0,0,0)",
-    plot_bgcolor: "rgba(0,0,0,0)",
-    font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: colour("muted") },
-    hoverlabel: { bgcolor: colour("card"), bordercolor: colour("line"), font: { color: colour("text") } },
-    hovermode: "closest",
-    showlegend: false,
-    dragmode: false,
-  };
-  return Plotly.react(element, traces.filter((trace) => trace.x.length), { ...looks, ...layout }, CONFIG);
-}
-
-export function erase(element) {
-  if (element.data) Plotly.purge(element);
-}
 
 /** About `most` of the items: the lowest, the highest and the middle one of each stretch, so no outlier is lost. */
-function thinned(items, heightOf, most) {
+export function thinned(items, heightOf, most) {
   if (items.length <= most) return items;
   const [kept, stretch] = [[], Math.ceil((3 * items.length) / most)];
   for (let start = 0; start < items.length; start += stretch) {
@@ -66,17 +41,18 @@ function dots(name, trials, heightOf, marker, most, valueOf = heightOf) {
   };
 }
 
-/** The steps of the best point, on to the latest evaluation. */
+/** The steps of the best point, on to the latest evaluation. Under noise they are luck, so it is the estimate alone. */
 function staircase(run, heightOf, most) {
-  const steps = thinned(run.improvements, heightOf, most);
+  const { best, spec } = run.session;
+  const steps = spec.noisy ? (best ? [{ ...best, evaluation: 0 }] : []) : thinned(run.improvements, heightOf, most);
   const ends = steps.length ? [{ ...steps.at(-1), evaluation: run.evaluations }] : [];
   return {
-    name: "best so far",
+    name: spec.noisy ? "estimated mean at the best point" : "best so far",
     mode: "lines",
     x: [...steps, ...ends].map((trial) => trial.evaluation),
     y: [...steps, ...ends].map(heightOf),
     hoverinfo: "skip",
-    line: { shape: "hv", width: 2.25, color: colour("active") },
+    line: { shape: "hv", width: 2.25, color: colour("active"), dash: spec.noisy ? "dash" : "solid" },
   };
 }
 
@@ -92,7 +68,7 @@ function logShowsDistance(run) {
 
 export function suitsLog(run) {
   const [first, best] = [run.improvements[0]?.value, run.improvements.at(-1)?.value];
-  return best >= 0 && first > 30 * best;
+  return !run.session.spec.noisy && best >= 0 && first > 30 * best;
 }
 
 /** The range that holds the best values and most others. A few wild values must not flatten the rest. */
@@ -145,52 +121,29 @@ export function drawProgress(element, run, isLog, zoom) {
     },
     staircase(run, (trial) => (isLog ? Math.max(heightOf(trial), bottom) : heightOf(trial)), MOST_DOTS),
   ];
-  const unit = run.unitOf(run.objective);
-  const value = run.objective?.length < 40 ? asPlainLabel(run.objective + (unit && ` (${unit})`)) : "value";
+  const value = run.objective?.length < 40 ? labelOf({ name: run.objective, unit: run.unitOf(run.objective) }) : "value";
   const title = origin === null ? value : "distance from the best value";
   return draw(element, traces, {
     xaxis: evaluationsAxis(run, { title: { text: "evaluations" }, fixedrange: false, ...(zoom && { range: [...zoom] }) }),
-    yaxis: axis({ type: isLog ? "log" : "linear", range, title: { text: title, standoff: 10 }, minorloglabels: "complete", nticks: 8 }),
+    yaxis: axisOf(new Scale([bottom, top], isLog), 8, title, { range }),
     // On a touch screen, a drag must scroll the page.
     dragmode: matchMedia("(pointer: fine)").matches && "zoom",
-    showlegend: true,
-    legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", traceorder: "reversed" },
+    ...LEGEND,
   });
 }
 
-/** One variable: its value in each trial, and in the best point so far. */
-export function drawPath(element, run, index) {
-  const { choices, log } = run.variable(index);
-  const heightOf = choices ? (trial) => choices.indexOf(trial.x[index]) : (trial) => trial.x[index];
-  const [done, failed] = [false, true].map((wanted) => run.trials.filter(({ failed }) => (failed !== null) === wanted));
+/** One quantity: its value in each trial, and in the best point so far. */
+export function drawPath(element, run, quantity) {
+  const trials = run.trials.filter((trial) => quantity.of(trial) !== null);
+  const scale = scaleOf(quantity, trials);
+  const [done, failed] = [false, true].map((wanted) => trials.filter(({ failed }) => (failed !== null) === wanted));
   const traces = [
-    dots("trial", done, heightOf, { size: 3.5 }, MOST_SMALL_DOTS),
-    dots("failed", failed, heightOf, cross(), MOST_SMALL_DOTS / 5),
+    dots("trial", done, quantity.of, { size: 3.5 }, MOST_SMALL_DOTS),
+    dots("failed", failed, quantity.of, cross(), MOST_SMALL_DOTS / 5),
   ];
-  let scale = { type: log ? "log" : "linear", nticks: 5, minorloglabels: "complete" };
-  if (choices) {
-    for (const trace of traces) trace.hovertemplate = "trial %{customdata[0]}<extra></extra>";
-    const labelled = [...choices.keys()].filter((position) => position % Math.ceil(choices.length / 7) === 0);
-    const ticktext = labelled.map((position) => asPlainLabel(String(choices[position]).slice(0, 16)));
-    scale = { tickvals: labelled, ticktext, range: [-0.5, choices.length - 0.5] };
-  }
-  return draw(element, [...traces, staircase(run, heightOf, MOST_SMALL_DOTS)], {
+  if (quantity.choices) for (const trace of traces) trace.hovertemplate = "trial %{customdata[0]}<extra></extra>";
+  return draw(element, [...traces, staircase(run, quantity.of, MOST_SMALL_DOTS)], {
     xaxis: evaluationsAxis(run, { nticks: 5 }),
-    yaxis: axis(scale),
-  });
-}
-
-export function drawResiduals(element, residuals) {
-  const shown = thinned([...residuals.keys()], (index) => residuals[index], MOST_DOTS);
-  const trace = {
-    x: shown.map((index) => index + 1),
-    y: shown.map((index) => residuals[index]),
-    hovertemplate: "residual %{x}: %{y:.8~g}<extra></extra>",
-    marker: { color: colour("active"), size: 3 },
-    ...(residuals.length <= 200 ? { type: "bar" } : { mode: "markers" }),
-  };
-  return draw(element, [trace], {
-    xaxis: axis({ showgrid: false, tickformat: ",d", dtick: residuals.length < 12 ? 1 : undefined }),
-    yaxis: axis({ zeroline: true, zerolinecolor: colour("muted") }),
+    yaxis: axisOf(scale, 5),
   });
 }

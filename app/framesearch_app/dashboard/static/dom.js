@@ -1,4 +1,5 @@
 // Building the page. Text only ever goes in as text nodes, so that users' text cannot become markup.
+import { number } from "./format.js";
 
 /** An element: h("td.number", {title: "..."}, "text", child, [children]). Null and false are left out. */
 export function h(selector, ...contents) {
@@ -15,8 +16,16 @@ export function show(parent, ...contents) {
   const nodes = present(contents).map((item) => (item instanceof Node ? item : new Text(item)));
   const old = parent.childNodes;
   if (nodes.length !== old.length || nodes.some((node, index) => !node.isEqualNode(old[index]))) {
+    const focused = parent.contains(document.activeElement) && document.activeElement;
     parent.replaceChildren(...nodes);
+    if (focused) [...parent.querySelectorAll("button, summary")].find((each) => each.isEqualNode(focused))?.focus({ preventScroll: true });
   }
+}
+
+/** Through the object model, since the security policy forbids the attribute. */
+export function styled(element, style) {
+  Object.assign(element.style, style);
+  return element;
 }
 
 function present(contents) {
@@ -42,6 +51,27 @@ export function badge(tone, text) {
   return h(`span.badge.${tone}`, text);
 }
 
+export const exact = (value, digits) => h("span", { title: String(value) }, number(value, digits));
+export const withUnit = (value, digits, unit) => [exact(value, digits), unit && h("span.unit", ` ${unit}`)];
+
+/** Asks the view that holds the element to show this trial. */
+export function openTrial(element, id) {
+  element.dispatchEvent(new CustomEvent("opentrial", { bubbles: true, detail: id }));
+}
+
+export function trialLink(id, text = `trial ${id}`) {
+  return h("button.link.trial", { value: id, ariaLabel: `Open trial ${id}`, onclick: ({ target }) => openTrial(target, id) }, text);
+}
+
+export function sparkline(values) {
+  const [svg, line] = ["svg", "polyline"].map((tag) => document.createElementNS("http://www.w3.org/2000/svg", tag));
+  const [low, high] = [Math.min(...values), Math.max(...values)];
+  line.setAttribute("points", values.map((value, index) => [(90 * index) / (values.length - 1) || 0, 17 - ((16 * (value - low)) / (high - low) || 0)]).join(" "));
+  svg.classList.add("sparkline");
+  svg.append(line);
+  return svg;
+}
+
 export function progressBar(session) {
   const budget = session.spec.max_evals;
   return budget && h("progress", { max: budget, value: session.evaluations, ariaLabel: "Budget used" });
@@ -55,7 +85,7 @@ export function toggle(labels, onChoice) {
 }
 
 /** Shows a long list a page at a time. `slice` gives the current page of the items. */
-export function pager(size, onTurn) {
+export function pager(size, onTurn, prefix = "") {
   let page = 0;
   const turn = (pages) => () => {
     page += pages;
@@ -68,7 +98,7 @@ export function pager(size, onTurn) {
   function slice(items) {
     page = Math.max(0, Math.min(page, Math.ceil(items.length / size) - 1));
     const [first, end] = [page * size, Math.min(items.length, (page + 1) * size)];
-    show(label, `${(first + 1).toLocaleString("en")}–${end.toLocaleString("en")} of ${items.length.toLocaleString("en")}`);
+    show(label, `${prefix}${(first + 1).toLocaleString("en")}–${end.toLocaleString("en")} of ${items.length.toLocaleString("en")}`);
     [element.hidden, back.disabled, forth.disabled] = [items.length <= size, page === 0, end === items.length];
     return items.slice(first, end);
   }

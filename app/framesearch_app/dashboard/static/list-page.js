@@ -38,7 +38,7 @@ export function listPage(container, signal) {
       h("a", { href: `#/${name}` }, name),
       badge(tone, label),
       [count(evaluations), spec.max_evals && h("span.muted", ` of ${count(spec.max_evals)}`), progressBar(session)],
-      [number(best?.value), best?.feasible === false && h("div", badge("warn", "infeasible"))],
+      [session.front ? count(session.front.size, "design") : number(best?.value), best?.feasible === false && h("div", badge("warn", "infeasible"))],
       count(session.failed),
       count(session.pending),
       ago(secondsOf(session.updated_at), now),

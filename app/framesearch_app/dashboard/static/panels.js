@@ -1,25 +1,24 @@
 // The parts of a session's page that are text and tables. Each function gives the contents for one state of the run.
-import { badge, h, progressBar, table } from "./dom.js";
+import { badge, exact, h, progressBar, table, trialLink, withUnit } from "./dom.js";
 import { ago, count, duration, number, percent } from "./format.js";
-import { counts } from "./run.js";
+import { labelOf, objectivesOf } from "./quantities.js";
+import { outputOf } from "./run.js";
 import { isOverdue } from "./verdict.js";
 
 const MOST_REASONS = 20;
 const MOST_VARIABLE_COLUMNS = 30;
 const MOST_OUTPUT_COLUMNS = 12;
 
-const exact = (value, digits) => h("span", { title: String(value) }, number(value, digits));
-const withUnit = (value, digits, unit) => [exact(value, digits), unit && h("span.unit", ` ${unit}`)];
 const shortened = (text) => (text.length > 80 ? `${text.slice(0, 79)}…` : text);
 
-export function describe({ session: { spec, revision, excluded, queued }, names }) {
+export function describe({ session: { spec, objectives, revision, excluded, queued }, names }) {
   const constraints = spec.constraints.length ?? spec.constraints;
   const norms = { l1: "l1 norm of", linf: "largest size of", squares: "sum of the squared", max: "largest of" };
   const formulas = spec.objective && shortened([spec.objective].flat().join(", "));
   const residuals = formulas ?? (spec.norm === "squares" ? "residuals" : "the residuals");
   const objective = spec.norm ? `the ${norms[spec.norm]} ${residuals}` : (formulas ?? "a value");
   return [
-    `${spec.maximize ? "Maximizes" : "Minimizes"} ${objective}`,
+    objectives ? `Trades off ${shortened(objectives.map(({ name }) => name).join(", "))}` : `${spec.maximize ? "Maximizes" : "Minimizes"} ${objective}`,
     count(names.length, "variable"),
     constraints > 0 && count(constraints, "constraint"),
     spec.target !== null && `target ${number(spec.target)}`,
@@ -45,7 +44,9 @@ export function tiles(run) {
   const lastTold = run.recent(50).at(-1)?.toldAt;
   const pace = left ? `about ${duration(Math.ceil(left))} to the budget's end` : lastTold && `last one ${ago(lastTold, run.now)}`;
   return [
-    tile("Best value", withUnit(best?.value ?? null, 7, best && run.unitOf(run.objective)), note(bestNote)),
+    run.session.objectives
+      ? tile("The front", count(run.front.size, "design"), note(best && (best.feasible ? "that no other beats" : "none is feasible")))
+      : tile("Best value", withUnit(best?.value ?? null, 7, best && run.unitOf(run.objective)), note(bestNote)),
     tile("Evaluations", [count(evaluations), budget], progressBar(run.session) ?? note("no budget"), note(added ? `and ${count(added)} imported` : null)),
     tile("Each takes", usual === null ? "–" : duration(usual), note(pace)),
     tile("Failed", count(failed), note(failed ? `${percent(failed / (evaluations + added))} of the results` : null)),
@@ -61,51 +62,20 @@ function secondsLeft(run) {
   return (spec.max_evals - evaluations) * Math.min(byRate, 3 * (run.usualSeconds / run.held.length) + 0.05);
 }
 
-export function bestPoint(run) {
-  const { best, spec } = run.session;
-  if (!best) return h("p.empty", "No trial has given a value.");
-  const rows = run.names.map((name, index) => [
-    name,
-    withUnit(best.x[index], 8, run.unitOf(name)),
-    placeInBounds(run.variable(index), best.x[index]),
-  ]);
-  const told = (spec.objective ? [] : (run.bestOutputs?.constraints ?? [])).map((value, index) => [
-    spec.constraints[index] ?? `constraint_${index + 1}`,
-    exact(value),
-    value > 0 ? badge("bad", "violated") : h("span.muted", "satisfied"),
-  ]);
-  const constraints = [...told, ...best.limits.map(limitRow)];
-  const outputs = Object.entries({ ...best.outputs, ...best.derived }).map(([name, value]) => [
-    name,
-    Array.isArray(value) ? listInBrief(value, run.unitOf(name)) : withUnit(value, 6, run.unitOf(name)),
-  ]);
-  return [
-    table(["Variable", ["Value", "number"], ["Bounds", "aside"]], rows),
-    constraints.length > 0 && table(["Constraint", ["Value", "number"], [told.length ? "" : "Margin", "aside"]], constraints),
-    outputs.length > 0 && table(["Output", ["Value", "number"]], outputs),
-  ];
+export function notes({ session }) {
+  const [first, ...others] = session.notes.map((note) => h("p.note", note));
+  return [first, others.length > 1 ? h("details", h("summary", count(others.length, "more note")), others) : others];
 }
 
-function limitRow({ name, rule, value, margin, satisfied, unit }) {
-  return [
-    [name, name !== rule && h("div.muted", rule)],
-    withUnit(value, 6, unit),
-    satisfied ? h("span.muted", number(margin, 3)) : badge("bad", margin === null ? "violated" : `misses by ${number(-margin, 3)}`),
-  ];
+export function bestTrial(run) {
+  const { best } = run;
+  return best && [best.askedAt !== null && best.evaluation !== best.id && `evaluation ${count(best.evaluation)} · `, trialLink(best.id)];
 }
 
-function listInBrief(entries, unit) {
-  const numbers = entries.filter((entry) => entry !== null);
-  const [least, most] = [Math.min, Math.max].map((pick) => numbers.reduce((a, b) => pick(a, b), numbers[0]));
-  return [number(least, 4), " to ", withUnit(most, 4, unit), h("div.muted", count(entries.length, "number"))];
-}
-
-function placeInBounds({ lower = null, upper = null, choices }, value) {
-  if (choices) return h("span.muted", count(choices.length, "choice"));
-  if (lower !== null && lower === upper) return h("span.muted", "fixed");
-  if (value === lower || value === upper) return badge("warn", value === lower ? "at lower" : "at upper");
-  if (lower === null) return h("span.muted", upper === null ? "none" : `≤ ${number(upper, 4)}`);
-  return h("span.muted", upper === null ? `≥ ${number(lower, 4)}` : `${number(lower, 4)} to ${number(upper, 4)}`);
+/** Why a run of 48 has a trial 630. */
+export function aboutIds({ trials, pending }) {
+  const hasSkipped = trials.some(({ id }) => id > trials.length + pending.length);
+  return hasSkipped && "A trial's number is its id, which commands take. Ids are counted across all of a server's sessions; evaluations, from 1 in each.";
 }
 
 export function workers(run) {
@@ -130,7 +100,7 @@ export function failures(run) {
   const rows = groups.slice(0, MOST_REASONS).map(({ count: times, latest }) => [
     count(times),
     latest.failed,
-    [`trial ${latest.id}`, latest.worker && h("div.muted", latest.worker)],
+    [trialLink(latest.id), latest.worker && h("div.muted", latest.worker)],
   ]);
   return [
     table([["Times", "number"], ["Reason", "reason"], ["Latest", "aside"]], rows),
@@ -138,39 +108,36 @@ export function failures(run) {
   ];
 }
 
-export const TRIAL_ORDERS = {
-  Latest: (run) => run.trials.toReversed(),
-  Best: (run) =>
-    run.trials
-      .filter((trial) => trial.value !== null && counts(trial))
-      .sort((a, b) => b.feasible - a.feasible || run.sign * (a.value - b.value)),
-  Failed: (run) => run.trials.filter((trial) => trial.failed !== null).reverse(),
-};
-
-function standing(run, trial) {
+export function standing(run, trial) {
   if (trial.excluded) return badge("neutral", "excluded");
   if (trial.unfit) return h("span.badge.neutral", { title: trial.unfit }, "does not count");
+  if (run.session.objectives && (run.front.has(trial) || trial.feasible)) {
+    return trial === run.best ? badge("good", "balanced") : run.front.has(trial) && badge("active", "front");
+  }
   return trial.id === run.session.best?.id ? badge("good", "best") : trial.feasible === false && badge("warn", "infeasible");
 }
 
 export function trialRows(run, trials) {
   if (!trials.length) return h("p.empty", "There are none to show.");
   const names = run.names.slice(0, MOST_VARIABLE_COLUMNS);
-  const outputs = [...run.outputNames].filter((name) => name !== run.objective).slice(0, MOST_OUTPUT_COLUMNS);
+  const outputs = run.otherOutputs.slice(0, MOST_OUTPUT_COLUMNS);
+  const [first, ...others] = objectivesOf(run);
   const rows = trials.map((trial) => [
-    trial.id,
-    trial.failed === null ? exact(trial.value, 8) : h("span.badge.bad", { title: trial.failed }, "failed"),
+    trialLink(trial.id, trial.id),
+    trial.askedAt === null ? "–" : count(trial.evaluation),
+    trial.failed === null ? exact(first.of(trial), 8) : h("span.badge.bad", { title: trial.failed }, "failed"),
+    ...others.map(({ of }) => exact(of(trial), 8)),
     standing(run, trial),
     ...names.map((_, index) => exact(trial.x[index])),
-    ...outputs.map((name) => exact(Object.hasOwn(trial.outputs, name) ? trial.outputs[name] : null)),
+    ...outputs.map((name) => exact(outputOf(trial, name))),
     trial.askedAt === null ? h("span.muted", "imported") : (trial.worker ?? "–"),
     trial.askedAt === null || trial.toldAt === null ? "–" : duration(trial.toldAt - trial.askedAt),
   ]);
   const heading = (name) => [run.unitOf(name) ? `${name} (${run.unitOf(name)})` : name, "number"];
-  const value = run.outputNames.has(run.objective) ? heading(run.objective) : ["Value", "number"];
-  const headings = [["Trial", "number"], value, ["", "plain"], ...[...names, ...outputs].map(heading)];
+  const values = others.length || run.outputNames.has(run.objective) ? [first, ...others].map((each) => [labelOf(each), "number"]) : [["Value", "number"]];
+  const headings = [["Trial", "number"], ["Evaluation", "number"], ...values, ["", "plain"], ...[...names, ...outputs].map(heading)];
   return [
     table([...headings, ["Worker", "aside"], ["Took", "number"]], rows),
-    names.length < run.names.length && h("p.muted", `The first ${names.length} variables are shown. The CSV has all.`),
+    names.length < run.names.length && h("p.muted", `The first ${names.length} variables are shown. Open a trial for all.`),
   ];
 }

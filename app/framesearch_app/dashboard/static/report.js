@@ -3,11 +3,16 @@ import { show } from "./dom.js";
 import { Run } from "./run.js";
 import { SessionView } from "./session-view.js";
 
-const savedRun = new Run();
-for (const page of document.querySelectorAll("script[type='application/json']")) savedRun.apply(JSON.parse(page.text));
-const savedAt = new Date(1000 * savedRun.now).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
+const embedded = (kind) => [...document.querySelectorAll(`script.${kind}`)].map(({ text }) => JSON.parse(text));
+
+const run = new Run();
+for (const page of embedded("changes")) run.apply(page);
+const details = Object.assign({}, ...embedded("details"));
+[run.analysis] = embedded("analysis");
+run.bestDetails = details[run.session.best?.id];
+
+const savedAt = new Date(1000 * run.now).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
 show(document.getElementById("note"), `Report of ${savedAt}`);
-const savedView = new SessionView(savedRun, null);
-show(document.getElementById("page"), savedView.element);
-savedView.update();
-savedView.plot();
+const view = new SessionView({ details: async (id) => details[id] ?? {} }, null);
+show(document.getElementById("page"), view.element);
+view.update(run);

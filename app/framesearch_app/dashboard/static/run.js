@@ -3,25 +3,34 @@
 /** Whether the search learns from it, and it may be the best. */
 export const counts = (trial) => !trial.excluded && trial.unfit === null;
 
+export const outputOf = (trial, name) => (Object.hasOwn(trial.outputs, name) ? trial.outputs[name] : null);
+
 export class Run {
   cursor = 0;
   trials = []; // Those with a result, in the order of the results.
   improvements = []; // The feasible trials that were each the best when they came.
   failures = new Map(); // By reason.
-  bestOutputs = null;
-  outputNames = new Set();
+  front = new Set(); // With several objectives, the feasible trials that no other beats.
+  bestDetails = null;
+  analysis = null;
+  limits = [];
+  outputNames = new Set(); // With the derived formulas.
+  #ranked = null;
   #byId = new Map();
   #evaluations = 0;
 
   apply({ results, ...page }) {
     ({ session: this.session, names: this.names, now: this.now, cursor: this.cursor, edition: this.edition } = page);
-    this.bestOutputs = page.best_outputs ?? this.bestOutputs;
+    this.limits = page.limits ?? this.limits;
+    if (results.id.length) this.#ranked = null;
+    const derived = Object.entries(results.derived ?? {});
     let hasReplaced = false;
     results.id.forEach((id, row) => {
       const trial = {
         id,
         x: results.x[row],
         value: results.value[row],
+        values: results.values[row],
         outputs: results.outputs[row] ?? {}, // Without the lists.
         feasible: results.feasible[row],
         failed: results.failed[row],
@@ -32,6 +41,7 @@ export class Run {
         askedAt: results.asked_at[row],
         toldAt: results.told_at[row],
       };
+      for (const [name, column] of derived) if (column[row] !== null) trial.outputs[name] = column[row];
       Object.keys(trial.outputs).forEach((name) => this.outputNames.add(name));
       if (this.#byId.has(id)) {
         // A late result has replaced a trial that was given up.
@@ -45,9 +55,10 @@ export class Run {
       this.#count(trial);
     });
     if (hasReplaced) {
-      [this.improvements, this.failures] = [[], new Map()];
+      [this.improvements, this.failures, this.front] = [[], new Map(), new Set()];
       this.trials.forEach((trial) => this.#count(trial));
     }
+    if (page.estimates) this.#takeEstimates(page.estimates);
     this.pending = page.pending.filter((trial) => !this.#byId.has(trial.id));
   }
 
@@ -56,14 +67,62 @@ export class Run {
     if (trial.failed !== null) {
       const key = trial.kindOfFailure;
       this.failures.set(key, { latest: trial, count: (this.failures.get(key)?.count ?? 0) + 1 });
+    } else if (this.session.objectives) {
+      if (trial.feasible && counts(trial) && !this.session.spec.noisy) this.#offerToTheFront(trial);
     } else if (trial.feasible && counts(trial) && (!best || this.sign * trial.value < this.sign * best.value)) {
       this.improvements.push(trial);
     }
   }
 
+  #offerToTheFront(trial) {
+    const signs = this.session.objectives.map(({ maximize }) => (maximize ? -1 : 1));
+    const isAsGood = (one, other) => signs.every((sign, place) => sign * one.values[place] <= sign * other.values[place]);
+    const beats = (one, other) => isAsGood(one, other) && !isAsGood(other, one);
+    for (const other of this.front) {
+      if (beats(other, trial)) return;
+      if (beats(trial, other)) this.front.delete(other);
+    }
+    this.front.add(trial);
+  }
+
+  /** Under noise the optimizer says which points are on the front. The latest trial at each stands for it. */
+  #takeEstimates(estimates) {
+    const latest = new Map(this.trials.filter((trial) => trial.values && counts(trial)).map((trial) => [JSON.stringify(trial.x), trial]));
+    for (const trial of this.front) trial.means = null;
+    this.front = new Set();
+    for (const { x, values } of estimates) {
+      const trial = latest.get(JSON.stringify(x));
+      if (trial) this.front.add(Object.assign(trial, { means: values }));
+    }
+  }
+
+  trial(id) {
+    return this.#byId.get(id);
+  }
+
+  get best() {
+    return this.trial(this.session.best?.id);
+  }
+
+  /** The trials that have a value and count, best first. So the front leads. */
+  get ranked() {
+    const { sign, front } = this;
+    this.#ranked ??= this.trials
+      .filter((trial) => trial.value !== null && counts(trial))
+      .sort((a, b) => front.has(b) - front.has(a) || b.feasible - a.feasible || sign * (a.value - b.value));
+    return this.#ranked;
+  }
+
+  /** The outputs that are not the objective itself, with those under a limit first. */
+  get otherOutputs() {
+    const limited = this.limits.map(({ subject }) => subject).filter((name) => this.outputNames.has(name));
+    const objectives = this.session.objectives?.map(({ name }) => name) ?? [this.objective];
+    return [...new Set([...limited, ...this.outputNames])].filter((name) => !objectives.includes(name));
+  }
+
   /** 1 if lower is better, and -1 if higher is. */
   get sign() {
-    return this.session.spec.maximize ? -1 : 1;
+    return (this.session.objectives?.[0] ?? this.session.spec).maximize ? -1 : 1;
   }
 
   /** The unit's label of a variable, an output or a formula, or "". */

@@ -28,8 +28,8 @@ export async function get(path, signal) {
   return (await call(path, { signal: AbortSignal.any([signal, AbortSignal.timeout(60_000)]) })).json();
 }
 
-export function patch(path, changes) {
-  return call(path, { method: "PATCH", headers: { "Content-Type": "application/json" }, body: JSON.stringify(changes) });
+export async function send(method, path, body) {
+  return (await call(path, { method, headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) })).json();
 }
 
 export async function download(path, mediaType, fileName) {

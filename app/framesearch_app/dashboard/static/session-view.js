@@ -1,8 +1,17 @@
 // A session's page, for the live dashboard and for the report alike.
-import { drawPath, drawProgress, drawResiduals, erase, suitsLog } from "./charts.js";
+import { AnalysisView } from "./analysis.js";
+import { drawPath, drawProgress, suitsLog } from "./charts.js";
 import { badge, card, h, pager, show, toggle } from "./dom.js";
+import { Explorer } from "./explorer.js";
+import { hasFit, showFit } from "./fit.js";
 import { count } from "./format.js";
-import { TRIAL_ORDERS, bestPoint, describe, failures, tiles, trialRows, workers } from "./panels.js";
+import { FrontView } from "./front.js";
+import { aboutIds, bestTrial, describe, failures, notes, tiles, trialRows, workers } from "./panels.js";
+import { erasePlots, plot } from "./plot.js";
+import { bestPoint } from "./point.js";
+import { labelOf, variableOf } from "./quantities.js";
+import { Slices } from "./slices.js";
+import { TrialDialog } from "./trial-dialog.js";
 import { statusOf, verdictOf } from "./verdict.js";
 
 const PATHS_IN_A_PAGE = 12;
@@ -10,143 +19,155 @@ const TRIALS_IN_A_PAGE = 15;
 
 export class SessionView {
   #run;
-  #residualCard;
-  #pathCard;
+  #cards;
+  #dialog;
+  #analysis;
+  #slices = new Slices();
+  #front = new FrontView();
   #scale = null; // Until the reader chooses one, it follows the data.
   #zoom = null;
   #order = "Latest";
-  #drawnAt = null; // The cursor for which the plots were last drawn; null until Plotly has loaded.
-  #pathTurn = 0; // A later drawing of the paths ends an earlier one.
+  #drawn = {}; // What the plots were last asked to show.
   #parts = {
     title: h("h1"),
     summary: h("p.muted"),
     verdict: h("div", { id: "verdict" }),
+    notes: h("div", { id: "notes" }),
     tiles: h("div.tiles"),
     progress: h("div.plot.large"),
     noProgress: h("p.empty", "The plot starts with the first value."),
     bestTrial: h("span.muted"),
     best: h("div.scrolls"),
-    residuals: h("div.plot"),
+    fit: h("div.fit"),
     workerCount: h("span.muted"),
     workers: h("div.scrolls.short"),
     failures: h("div.scrolls.short"),
     trials: h("div.scrolls.whole"),
+    aboutIds: h("p.muted.footnote"),
   };
-  #paths = Array.from({ length: PATHS_IN_A_PAGE }, () => ({ name: h("h3"), plot: h("div.plot.small") }));
+  #paths = Array.from({ length: PATHS_IN_A_PAGE }, () => ({ name: h("h3"), element: h("div.plot.small") }));
   #scales = toggle(["Linear", "Log"], (scale) => {
     this.#scale = scale;
     this.#drawProgress();
   });
-  #orders = toggle(Object.keys(TRIAL_ORDERS), (order) => {
-    this.#order = order;
-    this.#trialPager.rewind();
-    this.#showTrials();
+  #trialOrders = {
+    Latest: () => this.#run.trials.toReversed(),
+    Best: () => this.#run.ranked,
+    Failed: () => this.#run.trials.filter((trial) => trial.failed !== null).reverse(),
+    Selected: () => this.#explorer.split.selected,
+  };
+  #orders = toggle(Object.keys(this.#trialOrders), (order) => this.#orderTrials(order));
+  #explorer = new Explorer(() => {
+    this.#orderTrials(this.#explorer.isBrushed ? "Selected" : "Latest");
+    if (this.#run.session.objectives) this.#drawProgress();
   });
   #pathPager = pager(PATHS_IN_A_PAGE, () => this.#drawPaths());
   #trialPager = pager(TRIALS_IN_A_PAGE, () => this.#showTrials());
   #unzoom = h("button", { hidden: true, onclick: () => this.#zoomTo(null) }, "Show all");
-  #watching = new AbortController();
 
-  /** `actions` stand beside the title. */
-  constructor(run, actions) {
-    this.#run = run;
+  /** `source` gives a trial's details, and on a live page changes the session. `actions` stand beside the title. */
+  constructor(source, actions) {
     const parts = this.#parts;
-    const figures = this.#paths.map(({ name, plot }) => h("figure", name, plot));
-    this.#residualCard = card("residuals", "Residuals at the best point", null, parts.residuals);
-    this.#pathCard = card("paths", "Each variable's path", this.#pathPager.element, h("div.paths", figures));
+    const figures = this.#paths.map(({ name, element }) => h("figure", name, element));
+    this.#dialog = new TrialDialog(source);
+    this.#analysis = new AnalysisView(source.enqueue);
+    const cards = (this.#cards = {
+      progress: card("progress", "Progress", h("div.tools", this.#unzoom, this.#scales.element), parts.progress, parts.noProgress),
+      best: card("best", "Best point", parts.bestTrial, parts.best),
+      fit: card("fit", "The fit at the best point", null, parts.fit),
+      workers: card("workers", "Workers", parts.workerCount, parts.workers),
+      failures: card("failures", "Failures", null, parts.failures),
+      paths: card("paths", "Each variable's path", this.#pathPager.element, h("div.paths", figures)),
+      trials: card("trials", "Trials", h("div.tools", this.#trialPager.element, this.#orders.element), parts.trials, parts.aboutIds),
+    });
     this.element = h(
       "div.session",
       h("div.heading", h("div", parts.title, parts.summary), actions),
       parts.verdict,
+      parts.notes,
       parts.tiles,
-      h(
-        "div.columns.wide-left",
-        card("progress", "Progress", h("div.tools", this.#unzoom, this.#scales.element), parts.progress, parts.noProgress),
-        card("best", "Best point", parts.bestTrial, parts.best),
-      ),
-      this.#residualCard,
-      h(
-        "div.columns",
-        card("workers", "Workers", parts.workerCount, parts.workers),
-        card("failures", "Failures", null, parts.failures),
-      ),
-      this.#pathCard,
-      card("trials", "Trials", h("div.tools", this.#trialPager.element, this.#orders.element), parts.trials),
+      h("div.columns.wide-left", cards.progress, this.#front.card, cards.best),
+      cards.fit,
+      h("div.columns", cards.workers, cards.failures),
+      this.#analysis.card,
+      this.#slices.card,
+      this.#explorer.cards,
+      cards.paths,
+      cards.trials,
+      this.#dialog.element,
     );
-    const { signal } = this.#watching;
-    let resizing;
-    const redraw = () => {
-      clearTimeout(resizing);
-      resizing = setTimeout(() => signal.aborted || this.#drawnAt === null || this.#drawPlots(), 100);
-    };
-    let width;
-    const widths = new ResizeObserver(([{ contentRect }]) => {
-      if (width && contentRect.width !== width) redraw();
-      width = contentRect.width;
-    });
-    widths.observe(this.element);
-    signal.addEventListener("abort", () => widths.disconnect());
-    matchMedia("(prefers-color-scheme: dark)").addEventListener("change", redraw, { signal });
+    this.element.addEventListener("opentrial", ({ detail: id }) => this.#dialog.open(id));
   }
 
-  /** Call this, and then `plot`, once the element is in the page, and again whenever the run has changed. */
-  update() {
-    const [run, parts] = [this.#run, this.#parts];
-    const [status, verdict] = [statusOf(run.session), verdictOf(run)];
+  /** Call it once the element is in the page, and again whenever the run has changed or been replaced. */
+  update(run) {
+    this.#run = run;
+    const [parts, cards, status, verdict] = [this.#parts, this.#cards, statusOf(run.session), verdictOf(run)];
     show(parts.title, run.session.name, badge(status.tone, status.label));
     show(parts.summary, describe(run));
     show(parts.verdict, h(`p.verdict.${verdict.tone}`, h("strong", verdict.headline), h("span", verdict.detail)));
+    show(parts.notes, notes(run));
     show(parts.tiles, tiles(run));
-    show(parts.bestTrial, run.session.best && `trial ${run.session.best.id}`);
+    show(parts.bestTrial, bestTrial(run));
     show(parts.best, bestPoint(run));
     show(parts.workerCount, run.pending.length > 0 && count(run.pending.length, "open trial"));
     show(parts.workers, workers(run));
     show(parts.failures, failures(run));
-    this.#residualCard.hidden = !run.bestOutputs?.residuals;
-    this.#pathCard.hidden = !run.trials.length;
+    const isFinished = run.session.status === "finished";
+    cards.workers.hidden = isFinished && !run.pending.length;
+    cards.failures.hidden = isFinished && !run.failures.size;
+    cards.fit.hidden = !hasFit(run.bestDetails);
+    cards.paths.hidden = !run.trials.length;
+    [cards.progress.hidden, this.#front.card.hidden] = [Boolean(run.session.objectives), !run.session.objectives];
+    show(cards.best.querySelector("h2"), run.front.size ? "A balanced design" : "Best point");
+    if (this.#drawn.analysis !== run.analysis || this.#drawn.run !== run || !run.analysis) {
+      this.#analysis.update(run);
+      this.#slices.update(run);
+      this.#drawn.analysis = run.analysis;
+    }
     const hasValue = Boolean(run.session.best);
     [parts.progress.hidden, this.#scales.element.hidden, parts.noProgress.hidden] = [!hasValue, !hasValue, hasValue];
-    if (this.#drawnAt !== run.cursor) {
+    if (this.#drawn.run !== run || this.#drawn.cursor !== run.cursor) {
+      this.#explorer.update(run);
+      this.#drawProgress();
+      if (this.#drawn.details !== run.bestDetails) showFit(parts.fit, run.bestDetails);
+      this.#drawPaths();
       this.#showTrials();
-      this.#showPathNames();
+      this.#drawn = { run, cursor: run.cursor, details: run.bestDetails, analysis: run.analysis };
     }
-  }
-
-  async plot() {
-    if (this.#drawnAt === this.#run.cursor) return;
-    this.#drawnAt = this.#run.cursor;
-    await this.#drawPlots();
+    this.#dialog.update(run);
   }
 
   close() {
-    this.#watching.abort();
-    this.element.querySelectorAll(".plot").forEach(erase);
+    erasePlots(this.element);
+  }
+
+  #orderTrials(order) {
+    this.#order = order;
+    this.#trialPager.rewind();
+    this.#showTrials();
   }
 
   #showTrials() {
     this.#orders.press(this.#order);
-    show(this.#parts.trials, trialRows(this.#run, this.#trialPager.slice(TRIAL_ORDERS[this.#order](this.#run))));
+    this.#orders.element.lastChild.hidden = !this.#explorer.isBrushed;
+    show(this.#parts.trials, trialRows(this.#run, this.#trialPager.slice(this.#trialOrders[this.#order]())));
+    show(this.#parts.aboutIds, aboutIds(this.#run));
   }
 
-  async #drawPlots() {
-    const residuals = this.#run.bestOutputs?.residuals;
-    await this.#drawProgress();
-    if (residuals) await drawResiduals(this.#parts.residuals, residuals);
-    if (this.#run.trials.length) await this.#drawPaths();
-  }
-
-  async #drawProgress() {
-    const { progress } = this.#parts;
-    if (progress.hidden || this.#drawnAt === null) return;
+  #drawProgress() {
+    if (this.#run.session.objectives) return this.#front.update(this.#run, this.#explorer.isBrushed ? this.#explorer.split.selected : null);
     const scale = this.#scale ?? (suitsLog(this.#run) ? "Log" : "Linear");
     this.#scales.press(scale);
-    const isFirst = !progress.data;
-    await drawProgress(progress, this.#run, scale === "Log", this.#zoom);
-    if (!isFirst) return;
-    // Only so many dots are drawn, so a closer look needs them chosen anew.
-    progress.on("plotly_relayout", (change) => {
-      if ("xaxis.range[0]" in change || "xaxis.range[1]" in change) this.#zoomTo([...progress.layout.xaxis.range]);
-      else if ("xaxis.autorange" in change) this.#zoomTo(null);
+    plot(this.#parts.progress, async (element) => {
+      const isFirst = !element.data;
+      await drawProgress(element, this.#run, scale === "Log", this.#zoom);
+      if (!isFirst) return;
+      // Only so many dots are drawn, so a closer look needs them chosen anew.
+      element.on("plotly_relayout", (change) => {
+        if ("xaxis.range[0]" in change || "xaxis.range[1]" in change) this.#zoomTo([...element.layout.xaxis.range]);
+        else if ("xaxis.autorange" in change) this.#zoomTo(null);
+      });
     });
   }
 
@@ -156,22 +177,13 @@ export class SessionView {
     this.#drawProgress();
   }
 
-  /** Returns the indexes of the variables that are in view. */
-  #showPathNames() {
-    const indexes = this.#pathPager.slice([...this.#run.names.keys()]);
-    this.#paths.forEach(({ name }, slot) => {
-      name.parentNode.hidden = slot >= indexes.length;
-      show(name, this.#run.names[indexes[slot]]);
+  #drawPaths() {
+    const variables = this.#pathPager.slice([...this.#run.names.keys()]).map((index) => variableOf(this.#run, index));
+    this.#paths.forEach(({ name, element }, slot) => {
+      name.parentNode.hidden = slot >= variables.length;
+      if (name.parentNode.hidden) return;
+      show(name, labelOf(variables[slot]));
+      plot(element, () => drawPath(element, this.#run, variables[slot]));
     });
-    return indexes;
-  }
-
-  async #drawPaths() {
-    const turn = ++this.#pathTurn;
-    for (const [slot, index] of this.#showPathNames().entries()) {
-      if (this.#watching.signal.aborted || this.#drawnAt === null || turn !== this.#pathTurn) return;
-      await drawPath(this.#paths[slot].plot, this.#run, index);
-      await new Promise((resume) => setTimeout(resume)); // Lets a click in between the plots.
-    }
   }
 }

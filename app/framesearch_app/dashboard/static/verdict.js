@@ -13,6 +13,7 @@ const ENDINGS = {
 };
 const FAILURES_IN_A_ROW = 5;
 const SLIGHT_GAIN = 0.001;
+const SLIGHT_GROWTH = 0.005;
 
 export function statusOf(session) {
   const [tone, label] = ENDINGS[session.stop_reason] ?? ["active", "Running"];
@@ -22,16 +23,17 @@ export function statusOf(session) {
 export function verdictOf(run) {
   const { session } = run;
   const answer = (tone, headline, ...details) => {
-    return { tone, headline, detail: [...details, ...session.notes].filter(Boolean).join(" ") };
+    return { tone, headline, detail: details.filter(Boolean).join(" ") };
   };
   if (session.stop_reason === "failed") {
     return answer("bad", "Failed", session.best ? trendOf(run).text : "No evaluation gave a value.", lastReason(run));
   }
   if (session.status === "finished") {
     const [tone, headline, detail] = ENDINGS[session.stop_reason];
+    if (session.objectives && session.stop_reason === "converged") return answer(tone, headline, "The front has stopped growing.");
     const trend = trendOf(run);
     const advice = trend.isImproving && (session.stop_reason === "budget" ? "More budget may pay." : "It can resume.");
-    return answer(tone, headline, detail || trend.text, !detail && advice);
+    return answer(tone, headline, !detail && trend.isOfAFront && `${trend.headline}.`, detail || trend.text, !detail && advice);
   }
   if (session.fault) return answer("bad", "The optimizer has a fault", session.fault);
   const failing = failuresInARow(run);
@@ -62,7 +64,8 @@ export function isOverdue(run, openTrial) {
 function trendOf(run) {
   const [first, best] = [run.improvements[0], run.improvements.at(-1)];
   if (!run.session.best) return { headline: "Starting", text: "No result has come yet." };
-  if (run.session.spec.noisy) {
+  if (run.session.front?.size) return growthOf(run.session);
+  if (run.session.spec.noisy && run.session.best.feasible) {
     return { headline: "Averaging out the noise", text: "More evaluations make the best point and its value surer." };
   }
   if (!best) return { headline: "Looking for a feasible point", text: "No point so far satisfies every constraint." };
@@ -82,6 +85,13 @@ function trendOf(run) {
   const amount = `${isImproving ? "" : "only "}${number(gain, 3)}${ofTheValue}`;
   const text = `The last ${count(span, "evaluation")} improved the best value by ${amount}.`;
   return { headline: isImproving ? "Still improving" : "Levelling off", text, isImproving };
+}
+
+function growthOf({ front: { size, growth, over }, evaluations, added }) {
+  if (over >= evaluations + added) return { headline: "Mapping the front", text: `The front has ${count(size, "design")}, and it is too early to tell how much it will grow.` };
+  const isImproving = growth > SLIGHT_GROWTH;
+  const headline = isImproving ? "The front is still growing" : "The front has nearly stopped growing";
+  return { headline, text: `The last ${count(over, "result")} added ${percent(growth)} of its hypervolume.`, isImproving, isOfAFront: true };
 }
 
 function failuresInARow(run) {

@@ -14,6 +14,7 @@ from .model import Model
 DRAWS = 50  # Candidates of each kind.
 PARENTS, GENERATIONS = 8, 2
 CLIMBERS, CLIMB = 3, 20
+MOST_GAIN = 1.0  # In spans. A wild promise would outweigh any chance that the point is infeasible.
 HOPE = 0.5  # In doubts. A candidate's hole is the one around its objectives, if they turn out this much better.
 
 
@@ -62,6 +63,7 @@ class Chooser:
         gains = np.zeros((self.model.count, means.shape[1]))
         if self.holes and aims is not None:
             gains = self.model.gains(means, doubts, aims) - np.log(self.holes.span)[:, None]
+            gains = -np.logaddexp(-gains, -np.log(MOST_GAIN))
         return np.nan_to_num(np.vstack([gains, self.model.chance(means, doubts)]), nan=-1e9, neginf=-1e9)
 
     def _judged(self, points: Matrix) -> tuple[Vector, Matrix, Matrix]:

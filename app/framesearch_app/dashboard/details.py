@@ -1,0 +1,73 @@
+"""What the engine works out for the page, which evaluates no formula itself."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from framesearch_app.dashboard.curves import Curves, spaced
+from framesearch_app.records import Coordinate, TrialRecord
+from framesearch_app.service.judging import Judge, suits_formulas
+from framesearch_app.service.views import limits_of
+from framesearch_engine.formulas import Scope
+from framesearch_engine.spec import Spec
+
+_POINTS_IN_AN_OUTLINE = 40
+
+
+class Details:
+    """Of one trial: what is too large or too slow to send for all."""
+
+    def __init__(self, spec: Spec) -> None:
+        self._spec, self._curves = spec, Curves(spec)
+
+    def in_brief(self, trial: TrialRecord) -> dict[str, Any]:
+        """Each constraint's value and margin."""
+        if not self._spec.takes_outputs:
+            return {"limits": [(value, -value) for value in trial.constraints or ()]}
+        limits = limits_of(self._spec, trial) if trial.outputs is not None else []
+        return {"limits": [(limit["value"], limit["margin"]) for limit in limits]}
+
+    def in_full(self, trial: TrialRecord) -> dict[str, Any]:
+        curves = list(self._curves.at(_scope(self._spec, trial.x, trial.outputs))) if trial.outputs else []
+        lists = {name: each for name, each in (trial.outputs or {}).items() if isinstance(each, list)}
+        are_drawn = curves and self._curves.cover_the_objective and all(curve["residuals"] for curve in curves)
+        return self.in_brief(trial) | {
+            "lists": {name: _outline(entries) for name, entries in lists.items()},
+            "curves": curves,
+            "residuals": None if are_drawn else Judge(self._spec, None).residuals_of(trial),
+        }
+
+
+def limits_in(spec: Spec) -> list[dict[str, Any]]:
+    """The constraints, in the order of a trial's `limits`, with those of their bounds that are fixed numbers."""
+    if not spec.takes_outputs:
+        return [{"name": name, "rule": name} for name in spec.constraint_names]
+    described = []
+    for limit in spec.goal.limits:
+        subject = limit.subject.word if limit.subject.kind == "name" else limit.subject.text
+        fixed = {side.sign: side.bound for side in limit.sides if side.bound.is_number and not side.bound.inputs}
+        ends = {"lower" if sign < 0 else "upper": bound.at(Scope()) for sign, bound in fixed.items()}
+        unit = spec.units.get(limit.name, spec.units.get(subject))
+        described.append({"name": limit.name, "rule": limit.rule, "subject": subject, "unit": unit, **ends})
+    return described
+
+
+def derived_columns(spec: Spec, points: Sequence[list[Coordinate]], outputs: Sequence[Any]) -> dict[str, list[Any]]:
+    """The derived formulas that are numbers, at each trial."""
+    columns: dict[str, list[float | None]] = {name: [] for name in spec.derived}
+    for x, told in zip(points, outputs, strict=True) if columns else ():
+        scope = _scope(spec, x, told)
+        for name, column in columns.items():
+            column.append(value if isinstance(value := scope.get(name), float) else None)
+    return {name: column for name, column in columns.items() if column.count(None) < len(column)}
+
+
+def _scope(spec: Spec, x: list[Coordinate], outputs: Any) -> Scope:
+    return spec.goal.partial_scope(x, outputs or {}) if suits_formulas(spec, x) else Scope()
+
+
+def _outline(entries: list[float | None]) -> dict[str, Any]:
+    numbers = np.array([entry for entry in entries if entry is not None])
+    least, most = (float(numbers.min()), float(numbers.max())) if len(numbers) else (None, None)
+    return {"count": len(entries), "least": least, "most": most, "outline": spaced(numbers, _POINTS_IN_AN_OUTLINE)}
