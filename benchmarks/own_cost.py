@@ -3,6 +3,8 @@
 import json
 import time
 import tracemalloc
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import optimize
@@ -47,6 +49,18 @@ def auto(variables: int, residuals: int, norm: str | None, evaluations: int, **m
     return timed.solver_milliseconds(), optimizer
 
 
+def front(evaluations: int = 2200, timed_from: int = 2000) -> tuple[float, Optimizer]:
+    """Three objectives of 10 variables, each a share of the residuals. Only the last evaluations are timed."""
+    function, start = problem(10, 30)
+    optimizer = Optimizer(x0=start, lower=[-3] * 10, upper=[3] * 10, objectives=["a", "b", "c"], seed=1, tolerance=0)
+    for count in range(evaluations):
+        if count in (0, timed_from):
+            timed = Timed(lambda x: np.square(function(x)).reshape(3, -1).sum(axis=1))
+        (trial,) = optimizer.ask()
+        optimizer.tell(trial.id, outputs=dict(zip("abc", timed(trial.x), strict=True)))
+    return timed.solver_milliseconds(), optimizer
+
+
 def cobyqa() -> float:
     function, start = problem(10, 30)
     timed = Timed(lambda x: np.square(function(x)).sum())
@@ -54,33 +68,28 @@ def cobyqa() -> float:
     return timed.solver_milliseconds()
 
 
+def row(variables: int, told: str, run: Callable[[], tuple[float, Optimizer]]) -> list[object]:
+    before, (ours, optimizer), after = cobyqa(), run(), cobyqa()
+    tracemalloc.start()
+    run()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    figures = ours, 2 * ours / (before + after), peak / 1e6
+    return [variables, told, *(f"{each:.1f}" for each in figures), f"{len(json.dumps(optimizer.to_state())) / 1e6:.2f}"]
+
+
 def main() -> None:
-    rows = []
-    for *sizes, how, more in [
-        (10, 30, None, 400, "", {}),
-        (10, 30, None, 1000, ", in a box", {"lower": [-3] * 10, "upper": [3] * 10}),
-        (10, 30, None, 1000, ", with `noisy`", {"noisy": True}),
-        (10, 30, "l1", 400, "", {}),
-        (100, 300, None, 600, "", {}),
-        (100, 300, "l1", 400, "", {}),
-        (10, 10_000, "l1", 200, "", {}),
-    ]:
-        before, (ours, optimizer), after = cobyqa(), auto(*sizes, **more), cobyqa()
-        tracemalloc.start()
-        auto(*sizes, **more)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        told, state = f"{sizes[1]} residuals" if sizes[2] else "the value", len(json.dumps(optimizer.to_state()))
-        rows.append(
-            [
-                sizes[0],
-                told + how,
-                f"{ours:.1f}",
-                f"{2 * ours / (before + after):.1f}",
-                f"{peak / 1e6:.1f}",
-                f"{state / 1e6:.2f}",
-            ]
-        )
+    box = {"lower": [-3] * 10, "upper": [3] * 10}
+    rows = [
+        row(10, "the value", partial(auto, 10, 30, None, 400)),
+        row(10, "the value, in a box", partial(auto, 10, 30, None, 1000, **box)),
+        row(10, "the value, with `noisy`", partial(auto, 10, 30, None, 1000, noisy=True)),
+        row(10, "30 residuals", partial(auto, 10, 30, "l1", 400)),
+        row(10, "10,000 residuals", partial(auto, 10, 10_000, "l1", 200)),
+        row(10, "three objectives, after 2,000 results", front),
+        row(100, "the value", partial(auto, 100, 300, None, 600)),
+        row(100, "300 residuals", partial(auto, 100, 300, "l1", 400)),
+    ]
     header = ["variables", "told", "ms an evaluation", "times COBYQA at 10 variables", "peak MB", "saved state, MB"]
     print_table("Its own cost", header, rows)
 

@@ -1,6 +1,7 @@
 """Analyses of stored sessions, made one at a time on a thread of their own, and kept until the session changes."""
 
 import asyncio
+import logging
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import accumulate
@@ -8,13 +9,15 @@ from typing import Any
 
 from framesearch_app.records import SessionRecord, TrialRecord
 from framesearch_app.service.judging import Judge
+from framesearch_app.store.database import STORE_ERRORS
 from framesearch_app.store.store import Store
 from framesearch_engine.analysis.document import Analysis
 from framesearch_engine.analysis.evidence import Evidence
-from framesearch_engine.analysis.explaining import analysis_of
+from framesearch_engine.analysis.explaining import analysis_of, blank_analysis
 from framesearch_engine.results import Result, judge_outputs, violation_of
 from framesearch_engine.spec import Spec, parse_spec
 
+log = logging.getLogger(__name__)
 _MOST_KEPT = 16
 _NUMBERS_IN_A_PAGE = 50_000  # Other threads wait while one is parsed.
 
@@ -43,13 +46,24 @@ class Analyst:
 
     def _make(self, session: SessionRecord) -> Analysis:
         if not (analysis := self._if_kept(session)):
-            spec = parse_spec(session.spec)
-            analysis = analysis_of(spec, self._evidence(session, spec))
+            analysis = self._or_blank(session, parse_spec(session.spec))
             self._kept.pop(session.id, None)
             self._kept[session.id] = _state_of(session), analysis
             if len(self._kept) > _MOST_KEPT:
                 del self._kept[next(iter(self._kept))]
         return analysis
+
+    def _or_blank(self, session: SessionRecord, spec: Spec) -> Analysis:
+        """A fault here must not take a run's summary and its report with it."""
+        try:
+            return analysis_of(spec, self._evidence(session, spec))
+        except STORE_ERRORS:
+            raise
+        except Exception:
+            log.exception("The analysis of session %s failed", session.name)
+            blank = blank_analysis(spec, session.progress.evaluations)
+            blank.notes = blank.findings = ["There is no analysis, through a fault of ours. The server's log has it."]
+            return blank
 
     def _evidence(self, session: SessionRecord, spec: Spec) -> Evidence:
         progress, best, rows = session.progress, session.progress.best or {}, list[tuple[Any, ...]]()

@@ -16,13 +16,16 @@ from .site import MOST_VARIABLES, Site, Table
 from .slices import add_slices
 
 
-def analysis_of(spec: Spec, evidence: Evidence) -> Analysis:
-    analysis = Analysis(
-        progress=SearchProgress(evaluations=evidence.evaluations),
+def blank_analysis(spec: Spec, evaluations: int) -> Analysis:
+    return Analysis(
+        progress=SearchProgress(evaluations=evaluations),
         variables=[VariableAnalysis(name=name) for name in spec.variable_names],
         constraints=[ConstraintAnalysis(name=name) for name in spec.constraint_names],
     )
-    draft = Draft(spec, analysis)
+
+
+def analysis_of(spec: Spec, evidence: Evidence) -> Analysis:
+    draft = Draft(spec, blank_analysis(spec, evidence.evaluations))
     if evidence.best is None:
         draft.say(Weight.DETAIL, "There is no best point to explain: no result that counts has a value.")
     else:

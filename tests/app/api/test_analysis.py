@@ -26,3 +26,12 @@ def test_a_session_is_explained_from_its_trials(either_http):
 
 def test_an_unknown_session_has_no_analysis(http):
     assert problem(http.get("/v1/sessions/nobody/analysis"), 404)["code"] == "unknown_session"
+
+
+def test_a_fault_in_the_analysis_is_a_note_and_spares_the_report(http, monkeypatch):
+    monkeypatch.setattr("framesearch_app.service.analyst.analysis_of", lambda spec, evidence: 1 / 0)
+    session = Session.create(http, x0=[0.0, 0.0], max_evals=5)
+    session.work("me", bowl)
+
+    assert "There is no analysis" in analysis(session)["findings"][0]
+    assert "There is no analysis" in http.get(f"{session.path}/report").text

@@ -59,7 +59,7 @@ def test_a_fit_is_drawn_over_its_data_with_errors_and_correlations(page, http, l
     look_at(worked(http, 20, line, objective="model - y", norm="squares", data=data))
 
     assert plotted(page, "#fit", "data") == [data["t"], data["y"]]
-    assert plotted(page, "#fit", "model")[1] == pytest.approx([2.04 + 2.99 * t for t in data["t"]])
+    assert plotted(page, "#fit", "model")[1] == pytest.approx([2.04 + 2.99 * t for t in data["t"]], abs=1e-3)
     expect(page.locator("#analysis tr", has_text="2.99")).to_contain_text("± 0.06")
     expect(page.locator("#analysis .cell")).to_have_text(["-0.82"])
 

@@ -24,7 +24,11 @@ export class TrialDialog {
   #buttons = h("div.tools", h("button", { onclick: () => this.#editCopy() }, "Try a changed copy"), this.#exclude);
   element = h(
     "dialog.trial",
-    { onclick: ({ target }) => target === this.element && this.element.close(), onclose: () => this.element.open || this.#closed() },
+    {
+      // A handler that returned false would cancel every click inside, and so the form's submit.
+      onclick: ({ target }) => void (target === this.element && this.element.close()),
+      onclose: () => this.element.open || this.#closed(),
+    },
     h(
       "div.sheet",
       h("header", this.#title, h("div.tools", this.#steps, h("button", { autofocus: true, onclick: () => this.element.close() }, "Close"))),

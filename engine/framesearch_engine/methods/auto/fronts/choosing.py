@@ -14,7 +14,7 @@ from .model import Model
 DRAWS = 50  # Candidates of each kind.
 PARENTS, GENERATIONS = 8, 2
 CLIMBERS, CLIMB = 3, 20
-MOST_GAIN = 1.0  # In spans. A wild promise would outweigh any chance that the point is infeasible.
+MOST_GAIN = 3.0  # In spans. A wild promise would outweigh any chance that the point is infeasible.
 HOPE = 0.5  # In doubts. A candidate's hole is the one around its objectives, if they turn out this much better.
 
 
