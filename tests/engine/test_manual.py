@@ -21,6 +21,7 @@ def test_the_snippets_of_the_engines_page_run():
 
     assert names["design"].x == pytest.approx([0.5 ** (1 / 3), 4 ** (1 / 3)], abs=1e-4)
     assert names["opt"].best.x == pytest.approx([1, 1])
+    assert names["price"] == pytest.approx(2, rel=0.01)
     assert names["result"].x == pytest.approx([1, 1], abs=1e-3)
     assert names["points"][0]["x"] == pytest.approx(1, abs=0.3)
 

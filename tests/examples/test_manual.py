@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -69,6 +70,17 @@ def test_the_tutorial_works_from_top_to_bottom():
     assert f"Imported {len(Path('beam.csv').read_text().splitlines()) - 1} results into second-try" in output
     assert re.search(r"files: finished after 10 of 10 .*\nBest value: ", output)
     assert "height" in Path("beam.html").read_text()
+
+
+def test_the_brackets_front_leads_to_one_design():
+    require("ccx")
+    shutil.copytree(ROOT / "examples/bracket", ".", dirs_exist_ok=True)
+
+    explored, polished = (run("sh", code) for code in blocks("docs/objectives.md", "sh"))
+
+    assert int(re.search(r"The front has (\d+) designs", explored)[1]) > 30
+    assert "carrying on after 80 evaluations" in polished
+    assert float(re.search(r"Best value: (\S+) kg", polished)[1]) == pytest.approx(0.816, abs=1e-3)
 
 
 def test_the_python_page_runs(server):
