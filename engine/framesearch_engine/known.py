@@ -81,7 +81,7 @@ class KnownLimits:
     def _starts(self, anchor: Vector, random: np.random.Generator) -> Iterator[Vector]:
         space = self._space
         yield anchor
-        is_boxed = space.upper - space.lower < _FAR
+        is_boxed = (space.widths < _FAR) & (space.periods == 0)
         for count in range(_MOST_STARTS):
             point = anchor + _RADII[count // 2 % len(_RADII)] * random.uniform(-1, 1, space.dimension)
             if count % 2:

@@ -46,6 +46,8 @@ class Space:
         self.periods = np.array([variable.period for variable in free]) / self._unit  # 0 where there is none.
         self._periodic = np.flatnonzero(self.periods)
         self.lower, self.upper, self.start = map(self._scaled, (self._lowest, self._highest, self._start))
+        self.widths = np.where(self._open_below | self._open_above, np.inf, self.upper - self.lower)
+        self.widths[self._periodic] = self.periods[self._periodic]
         self.size = math.prod(map(int, self.counts)) if self.discrete.all() else math.inf
         self.has_scale = np.array([_has_scale(variable) for variable in free], dtype=bool)
 

@@ -157,3 +157,18 @@ def test_starts_bounds_and_enqueued_values_keep_every_digit():
 
     assert drive(optimizer, sum, 40)[:2] == [[4 / 3], [2 / 3]]
     assert optimizer.best.x == [1 / 3]
+
+
+@pytest.mark.parametrize("bounds", [{}, {"upper": 100}, {"lower": 0.001}])
+@pytest.mark.parametrize(
+    "goal",
+    [{"objective": "f"}, {"objectives": ["f", "g"]}, {"objective": "f", "constraints": ["a*b >= 50", "a*b <= 51"]}],
+    ids=["one objective", "two", "known constraints"],
+)
+def test_the_open_end_of_a_logarithmic_variable_is_not_taken_for_a_bound_to_search_up_to(bounds, goal):
+    variables = [{"name": "a", "start": 1, "log": True, **bounds}, {"name": "b", "start": 1, "log": True}]
+    optimizer = Optimizer(variables=variables, max_evals=60, seed=1, **goal)
+    while trials := optimizer.ask():
+        a, b = np.log10(trials[0].x)
+        assert max(abs(a), abs(b)) < 10
+        optimizer.tell(trials[0].id, outputs={"f": (a - 0.5) ** 2 + (b - 0.3) ** 2, "g": (a + 0.5) ** 2 + b**2})

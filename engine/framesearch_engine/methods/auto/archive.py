@@ -74,10 +74,8 @@ def box_of(space: Space) -> tuple[Vector, Vector]:
 
 
 def is_boxed(space: Space) -> Mask:
-    lower, upper = box_of(space)
-    return upper - lower < 1e15
+    return space.widths < 1e15
 
 
 def extents_of(space: Space, scales: Vector) -> Vector:
-    lower, upper = box_of(space)
-    return np.where(space.unordered, 1, np.where(is_boxed(space), (upper - lower) / 2, scales))
+    return np.where(space.unordered, 1, np.where(is_boxed(space), space.widths / 2, scales))

@@ -33,8 +33,7 @@ class Standing:
 
     @classmethod
     def of(cls, space: Space, memory: Memory, is_noisy: bool) -> Self:
-        widths = np.where(space.periods > 0, space.periods, space.upper - space.lower)
-        extents = np.where(space.unordered, 1, np.where(widths < _ROOMY, widths / 2, 1))
+        extents = np.where(space.unordered, 1, np.where(space.widths < _ROOMY, space.widths / 2, 1))
         beliefs = Beliefs(memory.outputs, np.zeros_like(memory.values), memory.counts > 0, {}) if is_noisy else None
         return cls(memory, extents, beliefs)
 
