@@ -10,9 +10,9 @@ from framesearch_engine import Optimizer
 from framesearch_engine.optimizer import STATE_VERSION
 from framesearch_engine.state import _CLASSES
 from tests.engine.driving import drive, tell
-from tests.engine.fixtures.make_states import black_box, fresh_states, tags
+from tests.engine.fixtures.make_states import ENQUEUED, black_box, fresh_states, go_on_with_outputs, tags
 
-RELEASED = [1]
+RELEASED = [1, 2]
 
 
 def states(version):
@@ -21,18 +21,31 @@ def states(version):
 
 @pytest.mark.parametrize("version", RELEASED)
 def test_each_state_opens_and_reaches_the_minimum(version):
-    for state in states(version):
-        optimizer = Optimizer.from_state(state)
+    for optimizer in map(Optimizer.from_state, states(version)):
+        if optimizer.spec.takes_outputs:
+            continue
         f, lowest = black_box(optimizer.spec.norm), 1.5 if optimizer.spec.norm else 1.0
         assert optimizer.evaluations > 0
         assert optimizer.best.params.keys() == {"width", "rate", "ribs", "material"}
 
         for trial in optimizer.pending:
             tell(optimizer, trial, f)
-        optimizer.update(target=lowest + 1e-3, max_evals=optimizer.evaluations + 5000)
+        target = lowest + (0.05 if optimizer.spec.noisy else 1e-3)
+        optimizer.update(target=target, max_evals=optimizer.evaluations + 5000)
         drive(optimizer, f)
 
         assert optimizer.stop_reason == "target"
+
+
+def test_states_with_outputs_keep_their_open_trials_and_their_queue():
+    optimizers = [each for each in map(Optimizer.from_state, states(2)) if each.spec.takes_outputs]
+
+    assert [(each.evaluations, len(each.pending), each.queued) for each in optimizers] == [(15, 2, 1)] * 3
+    for optimizer in optimizers:
+        assert optimizer.best.outputs.keys() == {"r", "spare"}
+        assert optimizer.ask()[0].x == ENQUEUED
+        go_on_with_outputs(optimizer, 20)
+        assert optimizer.front[0].value < 1.9
 
 
 def test_the_present_format_comes_back_unchanged_with_every_saved_class():

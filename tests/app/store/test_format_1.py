@@ -1,41 +1,11 @@
 """A database of format version 1 opens, and its runs carry on, in every later release."""
 
-import shutil
-import sqlite3
-from contextlib import closing
-from pathlib import Path
-
 import pytest
-from alembic import command
-from alembic.config import Config
-from sqlalchemy import MetaData, create_engine, text
 
-from framesearch_app.store import schema
 from tests.app.driving import Session, metric
 from tests.app.store.format_1.make import SAMPLE, bowl, evaluate, wing
 
 ENDINGS = SAMPLE.with_name("endings.sqlite3")  # The first release wrote this one too.
-
-
-def copy_to_postgresql(sample, url):
-    engine = create_engine(url.replace("postgresql:", "postgresql+psycopg:"))
-    with engine.begin() as connection, closing(sqlite3.connect(f"{sample.as_uri()}?immutable=1", uri=True)) as source:
-        config, tables = Config(attributes={"connection": connection}), MetaData()
-        config.set_main_option("script_location", str(Path(schema.__file__).with_name("migrations")))
-        command.upgrade(config, "1")
-        tables.reflect(connection)
-        source.row_factory = sqlite3.Row
-        for name in "sessions", "trials", "snapshots", "journal":
-            connection.execute(tables.tables[name].insert(), list(map(dict, source.execute(f"SELECT * FROM {name}"))))
-        for name, last in source.execute("SELECT name, seq FROM sqlite_sequence"):
-            connection.execute(text(f"SELECT setval('{name}_id_seq', {last})"))
-    engine.dispose()
-    return url
-
-
-@pytest.fixture
-def opened(serving, kind, db):
-    return lambda sample: serving(copy_to_postgresql(sample, db) if kind == "postgres" else shutil.copy(sample, db))
 
 
 @pytest.fixture

@@ -113,6 +113,17 @@ def test_an_outbox_of_format_1_is_delivered_even_after_a_new_seed(start_server, 
     assert (result.best.x, result.best.value, result.evaluations, results_on_disk()) == (START, 13.25, 1, [])
 
 
+def test_an_outbox_of_format_2_is_delivered(start_server, tmp_path):
+    sample = FORMAT_1.with_name("format_2")
+    shutil.copytree(sample / "results", Path(os.environ["FRAMESEARCH_STATE_DIR"], "results"))
+    server = start_server(shutil.copy(sample / "sessions.sqlite3", tmp_path))
+
+    with Client(server.url) as client:
+        result = client.session("night").run(sphere, max_time=0)
+
+    assert (result.best.x, result.best.outputs, results_on_disk()) == (START, {"mass": 13.25, "v": [0.5, 2.0]}, [])
+
+
 def test_a_result_on_disk_outlasts_a_new_seed_and_a_new_variable(server, create):
     session = create(seed=123_456_789)
     leave_a_result_on_disk(server, session, 13.0)
