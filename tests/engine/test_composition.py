@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from benchmarks.counting import run, solved
+from benchmarks.problems import equalities
 from framesearch_engine import Optimizer, minimize
 from framesearch_engine.composition import Layout, Values
 from framesearch_engine.methods.auto.linearizing import SLOPES, Linearization
@@ -84,6 +86,13 @@ def test_an_equality_is_followed_round_a_circle(rule):
         return {"f": x[0] + 2 * x[1], "h": x[0] ** 2 + x[1] ** 2}
 
     assert count(f, -2.23606, x0=[1.0, 0.0], objective="f", constraints=[rule]) <= 35
+
+
+def test_most_problems_with_equalities_are_solved():
+    marks = np.sum([solved(case, run("auto, formulas", case, "", 1)) for case in equalities.TUNING], axis=0)
+
+    assert len(equalities.TUNING) == 20
+    assert (marks >= [16, 18, 16, 18]).all()
 
 
 def test_a_run_with_pieces_is_saved_to_the_last_bit():
