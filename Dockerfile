@@ -15,12 +15,10 @@ FROM ${BASE}
 RUN useradd --uid 10001 --no-create-home --home-dir /data framesearch \
     && install -d -o framesearch -g framesearch /data
 COPY --from=build /opt/framesearch /opt/framesearch
-# The matrices are small, and more threads for them would only slow the other sessions.
 ENV PATH=/opt/framesearch/bin:$PATH \
     FRAMESEARCH_HOST=0.0.0.0 \
     FRAMESEARCH_PORT=8000 \
-    FRAMESEARCH_DB=/data/framesearch.db \
-    OPENBLAS_NUM_THREADS=1
+    FRAMESEARCH_DB=/data/framesearch.db
 USER 10001
 WORKDIR /data
 VOLUME /data

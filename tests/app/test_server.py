@@ -2,6 +2,8 @@
 
 import os
 import stat
+import subprocess
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -48,6 +50,25 @@ def test_time_for_which_no_server_was_up_is_not_held_against_a_lease(db):
     with starting.local_server(settings) as server:
         assert Session(connect(server), session.name).ask(worker="b", wait=60) == [trial]
         assert time.monotonic() - restarted >= left - 0.1
+
+
+def test_linear_algebra_keeps_to_one_thread_and_simulators_are_not_told_to(tmp_path):
+    program = """
+import os, sys, threadpoolctl
+from framesearch_app.server import local_server
+from framesearch_app.settings import load_settings
+from framesearch_client import Client
+
+with local_server(load_settings(db=sys.argv[1])) as server, Client(server.url) as client:
+    client.create(x0=[1.0], max_evals=5).run(sum)
+    pools = [pool for pool in threadpoolctl.threadpool_info() if pool["internal_api"] == "openblas"]
+    print(max((pool["num_threads"] for pool in pools), default=1), os.environ["OPENBLAS_NUM_THREADS"])
+"""
+    env = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
+
+    printed = subprocess.check_output([sys.executable, "-c", program, tmp_path / "one.db"], env=env, cwd=tmp_path)
+
+    assert printed.split() == [b"1", b"2"]
 
 
 def test_servers_that_start_together_on_an_empty_database_serve_one_session_to_32_clients(start_server, db):

@@ -3,12 +3,12 @@
 import asyncio
 import logging
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from itertools import accumulate
 from typing import Any
 
 from framesearch_app.records import SessionRecord, TrialRecord
 from framesearch_app.service.judging import Judge
+from framesearch_app.service.threads import engine_threads
 from framesearch_app.store.database import STORE_ERRORS
 from framesearch_app.store.store import Store
 from framesearch_engine.analysis.document import Analysis
@@ -25,7 +25,7 @@ _NUMBERS_IN_A_PAGE = 50_000  # Other threads wait while one is parsed.
 class Analyst:
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._thread = ThreadPoolExecutor(1, "framesearch-analysis")
+        self._thread = engine_threads(1, "analysis")
         self._kept: dict[int, tuple[object, Analysis]] = {}
 
     def close(self) -> None:

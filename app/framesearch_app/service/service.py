@@ -5,7 +5,6 @@ import logging
 import secrets
 import time
 from collections.abc import Awaitable, Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -29,6 +28,7 @@ from framesearch_app.service.queues import SessionQueues
 from framesearch_app.service.reader import Reader
 from framesearch_app.service.step import Step
 from framesearch_app.service.stepper import Stepped, Stepper
+from framesearch_app.service.threads import engine_threads
 from framesearch_app.service.uptime import Uptime
 from framesearch_app.service.views import about, check_some_point_is_allowed, derived_at, shown
 from framesearch_app.settings import Settings
@@ -54,8 +54,8 @@ class Service:
         self._queues = SessionQueues()
         self._uptime = Uptime(store)
         # Two pools, so that slow steps cannot keep reads and heartbeats waiting.
-        self._step_threads = ThreadPoolExecutor(16, "framesearch-step")
-        self._quick_threads = ThreadPoolExecutor(8, "framesearch-quick")
+        self._step_threads = engine_threads(16, "step")
+        self._quick_threads = engine_threads(8, "quick")
         self.metrics.cached.set_function(lambda: len(self._stepper.cache))
         self.metrics.database_up.set_function(lambda: self._uptime.database_is_up)
 
