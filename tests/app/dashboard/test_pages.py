@@ -59,6 +59,16 @@ def test_the_list_follows_sessions_as_they_come_and_go(page, serving):
     expect(page.locator("#trials tbody tr")).to_have_count(0)
 
 
+def test_the_first_feasible_value_is_not_passed_off_as_the_starts(page, http):
+    session = Session.create(http, objective="power", constraints=["gain >= 26"])
+    for power, gain in ((9, 20), (7, 27), (5, 28)):
+        session.tell(session.ask()[0]["id"], outputs={"power": power, "gain": gain})
+
+    visit(page, session)
+
+    expect(page.locator(".tile").first).to_contain_text("Best value5from 7 when first feasible")
+
+
 def test_a_sessions_page_shows_the_run_and_fetches_only_what_is_new(page, http):
     session = a_fit(http)
     visit(page, session)

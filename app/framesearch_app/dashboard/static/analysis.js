@@ -61,7 +61,11 @@ const reasonOf = ({ limit, until }) => limit ?? { objective: "1% lost", bound: "
 function roomOf({ value, room }) {
   if (!room) return null;
   const ends = [room.lower, room.upper];
-  if (room.upper.to - room.lower.to <= 1e-6 * Math.abs(value)) return ["none ", h("span.unit", `(${ends.map(reasonOf).join(", ")})`)];
+  if (room.upper.to - room.lower.to <= 1e-6 * Math.abs(value)) {
+    const known = ends.filter(({ until }) => until !== "unknown");
+    const reasons = [...new Set(known.map(reasonOf))].join(", ");
+    return [known.length < 2 ? "none known " : "none ", reasons && h("span.unit", `(${reasons})`)];
+  }
   // Enough digits to tell the ends from the value.
   const least = Math.min(...ends.map(({ to }) => Math.abs(to - value) || Infinity));
   const digits = Math.min(12, Math.max(3, 2 + Math.ceil(Math.log10(Math.abs(value) / least))) || 3);

@@ -36,7 +36,8 @@ export function tiles(run) {
   const tile = (label, figure, ...notes) => h("div.tile", h("h2", label), h("p.figure", figure), notes);
   const note = (text) => text && h("p.muted", text);
   const first = run.improvements[0];
-  const origin = best?.error ? `± ${number(best.error, 2)}, an estimated mean` : first && `from ${number(first.value)} at the start`;
+  const since = first === run.trials[0] ? "at the start" : "when first feasible";
+  const origin = best?.error ? `± ${number(best.error, 2)}, an estimated mean` : first && `from ${number(first.value)} ${since}`;
   const bestNote = best && (best.feasible ? origin : "not feasible");
   const budget = spec.max_evals && h("span.muted", ` of ${count(spec.max_evals)}`);
   const usual = run.usualSeconds;
