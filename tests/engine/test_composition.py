@@ -1,5 +1,7 @@
 """Goals with kinks, lists and equalities, which `auto` models piece by piece."""
 
+import gc
+
 import numpy as np
 import pytest
 
@@ -157,3 +159,33 @@ def test_any_composition_can_be_optimized(seed):
         )
 
         assert best.evaluations == 20
+
+
+@pytest.mark.parametrize(
+    "goal",
+    [
+        {"objective": "sum(abs(r))"},
+        {"objective": "max(abs(r))", "constraints": ["r <= 0.1", "x1 + x2 <= 9"]},
+        {"objective": "r", "norm": "squares"},
+        {"objective": "sum(exp(r))", "lower": [-3] * 3, "upper": [3] * 3},
+        {"objective": "sum(r^2)", "noisy": True},
+        {"objectives": ["max(r)", "sum(r^2)"], "lower": [-3] * 3, "upper": [3] * 3},
+    ],
+    ids=str,
+)
+def test_steps_leave_no_arrays_waiting_for_the_cycle_collector(goal):
+    """The server lets it run seldom, and a step of a long fit has megabytes of them."""
+    optimizer = Optimizer(x0=[1.0] * 3, seed=1, **goal)
+    gc.collect()
+    gc.set_debug(gc.DEBUG_SAVEALL)
+    try:
+        for _ in range(40):
+            for trial in optimizer.ask():
+                optimizer.tell(trial.id, outputs=decay(trial.x))
+        gc.collect()
+        kept = {type(each) for each in gc.garbage if any(type(part) is np.ndarray for part in gc.get_referents(each))}
+    finally:
+        gc.set_debug(0)
+        gc.garbage.clear()
+
+    assert not kept

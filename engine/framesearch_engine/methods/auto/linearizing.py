@@ -97,10 +97,11 @@ class Linearization:
     def _piece(self, places: slice, weights: Vector) -> Branches:
         rows = weights[:, None] * self.pieces[places]
         rows[:, :SLOPES] = np.abs(rows[:, :SLOPES])
+        # Through `self`, the credit would close a cycle, and keep megabytes for each step until the collector comes.
+        own = self.multipliers[places]
 
         def credit(shares: Matrix) -> None:
-            own = self.multipliers[places]
-            own += shares[0] * weights if len(own) == len(weights) else shares[0] @ weights
+            own[:] += shares[0] * weights if len(own) == len(weights) else shares[0] @ weights
 
         return Branches(rows[None], credit)
 
