@@ -143,6 +143,22 @@ def neighbours(server: Process, floor: Round, folder: str) -> None:
     print(f"  the small one beside it: {milliseconds(beside)}, longest {1000 * max(beside):.0f} ms")
 
 
+def analysis(server: Process, floor: Round, folder: str) -> None:
+    """The analysis of 100,000 trials, and a worker of the same session meanwhile, at 8 variables with auto"""
+    http = server.client()
+    problem = Problem(http, 8, "auto")
+    problem.add_random_results(http, 100_000)
+    worker = problem.worker(http)
+    alone, beside = [worker() for _ in range(200)], []
+    with ThreadPoolExecutor(1) as thread, server.client() as other:
+        answer = thread.submit(other.get, f"{problem.path}/analysis")
+        while not answer.done():
+            beside.append(worker())
+    seconds = answer.result().raise_for_status().elapsed.total_seconds()
+    print(f"  the analysis: {seconds:.1f} s; against a round trip alone {ratio([seconds], alone)}")
+    print(f"  a round trip meanwhile, against alone: {ratio(beside, alone)}, longest {1000 * max(beside):.0f} ms")
+
+
 def dashboard(server: Process, floor: Round, folder: str) -> None:
     """A session's page in Chromium, at 8 variables"""
     from playwright.sync_api import sync_playwright
@@ -178,7 +194,8 @@ _TIME_A_CLICK = """async (label) => {
 }"""
 
 PARTS: dict[str, Callable[[Process, Round, str], None]] = {
-    part.__name__: part for part in (round_trip, growth, imports, memory, workers, sizes, neighbours, dashboard)
+    part.__name__: part
+    for part in (round_trip, growth, imports, memory, workers, sizes, neighbours, analysis, dashboard)
 }
 
 
