@@ -26,7 +26,7 @@ RULES = [
     ("rounds that resize the start", "rounds.RESIZED", (), "far fits", RESIDUALS),
     ("the leader waits with no box too", "endings.FAINT_HOPE", 0, "far fits", RESIDUALS),
     ("a rival trust search gets a trial", "endings.TRIAL", -1, "far fits", RESIDUALS),
-    ("a search ends when it has come back", "endings.RETURNED", 0, "far fits", RESIDUALS),
+    ("a search ends when it has come back", "endings.RETURNED", 0, "boxes", VALUES),
     ("a rival ends when it has settled", "endings.SETTLED", 0, "boxes", VALUES),
     ("the trust region turns", "trust_search.TURN", 0, "open", RESIDUALS),
     ("the trust region stretches", "trust_search.STRETCH", 0, "open", RESIDUALS),
