@@ -84,7 +84,7 @@ class Routes:
     def revise(self, spec: Json) -> SessionState:
         return SessionState._from_json(self.connection.call("PUT", self._path("/spec"), spec, wait=_LONG_SECONDS))
 
-    def export_csv(self, front: bool) -> AbstractContextManager[Iterator[bytes]]:
+    def export_csv(self, front: bool = False) -> AbstractContextManager[Iterator[bytes]]:
         return self.connection.download(self._path("/front" if front else "/trials"), "text/csv")
 
     def report(self) -> AbstractContextManager[Iterator[bytes]]:

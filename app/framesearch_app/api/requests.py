@@ -16,7 +16,7 @@ _USUAL_LEASE = 3600.0
 _LONGEST_LEASE = 366 * 86400
 _MOST_FIELDS = 50
 _CONTAINERS = {list, dict}
-_ONLY_IN_A_LISTING = {"id", "derived", "feasible", "worker", "asked_at", "told_at"}
+_ONLY_IN_A_LISTING = {"id", "derived", "values", "errors", "feasible", "worker", "asked_at", "told_at"}
 
 
 def _check_worker(name: str) -> str:

@@ -48,6 +48,17 @@ def test_the_front_is_the_trials_that_no_other_beats_and_the_best_is_one_of_them
     assert [(each["name"], each["maximize"]) for each in state["objectives"]] == [("mass", False), ("lift", True)]
 
 
+def test_an_export_and_a_listing_both_bring_the_front_back(http):
+    work(session := Session.create(http, **SPEC), 12)
+    by_csv, by_json = Session.create(http, **SPEC), Session.create(http, **SPEC)
+
+    strict(by_csv.post_csv(session.export()))
+    by_json.add(*session.trials())
+
+    wanted, *copies = ([(each["x"], each["values"]) for each in front(one)] for one in (session, by_csv, by_json))
+    assert len(wanted) > 1 and copies == [wanted, wanted]
+
+
 def test_with_one_objective_the_front_is_the_best(http):
     session = Session.create(http)
     assert front(session) == []
