@@ -19,6 +19,7 @@ def test_the_package_exports_only_its_public_names():
         "InputError",
         "Optimizer",
         "Trial",
+        "analyze",
         "minimize",
         "scipy_method",
     ]
