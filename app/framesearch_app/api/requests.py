@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, WithJsonSchema, model_validator
 
+from framesearch_app.api.answers import Trial
 from framesearch_app.errors import InvalidError
 from framesearch_app.records import ABSENT, EarlierResult, Report, Told, Wanted, WishedPoint
 from framesearch_app.settings import Settings
@@ -16,7 +17,6 @@ _USUAL_LEASE = 3600.0
 _LONGEST_LEASE = 366 * 86400
 _MOST_FIELDS = 50
 _CONTAINERS = {list, dict}
-_ONLY_IN_A_LISTING = {"id", "derived", "values", "errors", "feasible", "worker", "asked_at", "told_at"}
 
 
 def _check_worker(name: str) -> str:
@@ -172,6 +172,9 @@ class AddedResult(_Result, _AtAPoint):
         if not isinstance(fields, dict) or _ONLY_IN_A_LISTING.isdisjoint(fields):
             return fields
         return {name: value for name, value in fields.items() if name not in _ONLY_IN_A_LISTING}
+
+
+_ONLY_IN_A_LISTING = Trial.model_fields.keys() - AddedResult.model_fields.keys()
 
 
 class AddRequest(Body):
