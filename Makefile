@@ -1,13 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint
+.PHONY: run quick test test-hosts lint
 
 run: .venv/.base
 	PATH="$(CURDIR)/$(BIN):$$PATH" framesearch run examples/lynx_hare/lynx_hare.toml --max-time 45
 
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q
+
+quick: .venv/.dev
+	$(PYTEST) -n 2 -m "not slow"
+
 test: .venv/.dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2
+	$(PYTEST) -n 2
+
+# On a real Slurm, PgBouncer and Firefox. See docs/code.md for what to install.
+test-hosts: .venv/.dev
+	$(PYTEST) tests/hosts
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
