@@ -17,13 +17,12 @@ RUN useradd --uid 10001 --no-create-home --home-dir /data framesearch \
 COPY --from=build /opt/framesearch /opt/framesearch
 ENV PATH=/opt/framesearch/bin:$PATH \
     FRAMESEARCH_HOST=0.0.0.0 \
-    FRAMESEARCH_PORT=8000 \
     FRAMESEARCH_DB=/data/framesearch.db
 USER 10001
 WORKDIR /data
 VOLUME /data
 EXPOSE 8000
 HEALTHCHECK --interval=15s --timeout=10s --start-period=30s \
-    CMD ["python3", "-c", "import http.client, os; c = http.client.HTTPConnection('127.0.0.1', int(os.environ['FRAMESEARCH_PORT']), timeout=8); c.request('GET', '/healthz'); raise SystemExit(c.getresponse().status != 200)"]
+    CMD ["python3", "-c", "import http.client, os; p = os.environ.get('FRAMESEARCH_PORT', ''); c = http.client.HTTPConnection('127.0.0.1', int(p) if p.isdigit() else 8000, timeout=8); c.request('GET', '/healthz'); raise SystemExit(c.getresponse().status != 200)"]
 ENTRYPOINT ["framesearch"]
 CMD ["serve"]

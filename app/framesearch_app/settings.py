@@ -54,6 +54,14 @@ class Settings(BaseSettings):
             f"Send fewer, or start the server with a higher FRAMESEARCH_{setting.upper()}."
         )
 
+    @field_validator("port", mode="before")
+    @classmethod
+    def _pass_over_a_service_link(cls, port: object) -> object:
+        # Kubernetes sets FRAMESEARCH_PORT=tcp://10.0.0.7:80 in every pod once a Service is named framesearch.
+        # That is the Service's port, which need not be the one to listen on.
+        is_link = isinstance(port, str) and re.match(r"(tcp|udp|sctp)://", port)
+        return cls.model_fields["port"].default if is_link else port
+
     @field_validator("db", mode="before")
     @classmethod
     def _path_as_text(cls, db: object) -> str:
