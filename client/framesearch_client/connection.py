@@ -15,7 +15,7 @@ import httpx
 
 from .answers import has_type, is_own_problem, read_success, refusal
 from .errors import ClientError, UnreachableError
-from .network import certificate_advice, open_transport
+from .network import open_transport, tls_advice
 
 log = logging.getLogger("framesearch_client")
 
@@ -127,8 +127,7 @@ class Connection:
         except httpx.RequestError as error:
             trouble = str(error) or type(error).__name__
             if "SSL" in trouble and "EOF" not in trouble and not self._contact.made:
-                advice = certificate_advice() if "CERTIFICATE" in trouble else "Check that it serves HTTPS."
-                message = f"No secure connection to {self.url}: {trouble}. {advice}{self._proxy_advice}"
+                message = f"No secure connection to {self.url}: {trouble}. {tls_advice(trouble)}{self._proxy_advice}"
                 raise UnreachableError(message) from None
             raise _NoAnswerError(trouble, timed_out=isinstance(error, httpx.ReadTimeout)) from None
         if response.is_success and not stream_of:

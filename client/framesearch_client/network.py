@@ -7,6 +7,7 @@ address are read, and a message names the one at fault.
 import contextlib
 import ipaddress
 import os
+import re
 import urllib.request
 
 import httpx
@@ -14,6 +15,19 @@ import httpx
 from .errors import ClientError
 
 _CERTIFICATE_VARIABLES = ("SSL_CERT_FILE", "SSL_CERT_DIR")  # In the order in which httpx looks.
+# By OpenSSL's words for what is wrong with a certificate. Trusting another authority would mend none of these.
+_CERTIFICATE_FAULTS = {
+    r"(Hostname|IP address) mismatch": (
+        "Use the name that the certificate was made for, or make it again with this one in its subjectAltName."
+    ),
+    r"has expired|not yet valid": "Check this machine's clock, and renew the certificate if the clock is right.",
+    r"key usage|Key Identifier|Basic Constraints|invalid CA": (
+        "A certificate lacks an extension; Python insists on them from 3.13 on. Make the authority's certificate "
+        "again with basicConstraints=critical,CA:TRUE, keyUsage=critical,keyCertSign and subjectKeyIdentifier=hash, "
+        "and the server's with authorityKeyIdentifier=keyid."
+    ),
+    r"too weak|too small": "Make the certificate again, with SHA-256 and a key of at least 2048 bits.",
+}
 
 
 def open_transport(address: httpx.URL) -> tuple[httpx.HTTPTransport, str]:
@@ -21,7 +35,7 @@ def open_transport(address: httpx.URL) -> tuple[httpx.HTTPTransport, str]:
     try:
         verify = httpx.create_ssl_context() if address.scheme == "https" else False
     except OSError as error:
-        raise ClientError(f"Cannot read the certificates ({error.strerror or error}). {certificate_advice()}") from None
+        raise ClientError(f"Cannot read the certificates ({error.strerror or error}). {_authority_advice()}") from None
     limits = httpx.Limits(max_connections=None, max_keepalive_connections=None)
     proxies = urllib.request.getproxies()
     kind = address.scheme if proxies.get(address.scheme) else "all"
@@ -40,7 +54,17 @@ def open_transport(address: httpx.URL) -> tuple[httpx.HTTPTransport, str]:
     return transport, f" The request went through the proxy in {variable}. {way_round}"
 
 
-def certificate_advice() -> str:
+def tls_advice(trouble: str) -> str:
+    """What to do about a handshake that failed with these words."""
+    if "CERTIFICATE_REQUIRED" in trouble:
+        return "It asks for a client certificate, which framesearch does not send."
+    if "CERTIFICATE" not in trouble:
+        return "Check that it serves HTTPS."
+    known = (advice for words, advice in _CERTIFICATE_FAULTS.items() if re.search(words, trouble))
+    return next(known, None) or _authority_advice()
+
+
+def _authority_advice() -> str:
     for variable in _CERTIFICATE_VARIABLES:
         if place := os.environ.get(variable):
             return f"{variable} is {place}: make it name the certificate of the server's authority, or unset it."

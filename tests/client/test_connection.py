@@ -4,11 +4,19 @@ import pickle
 import httpx
 import pytest
 
+from framesearch_app.server import local_server
+from framesearch_app.settings import Settings
 from framesearch_client import Client, ClientError, RequestError, UnreachableError
 from tests.client.proxy import NOT_FOUND
 from tests.client.support import Network
 
 EMPTY_PAGE = {"sessions": [], "next": None}
+
+
+@pytest.fixture(scope="module")
+def guarded(tmp_path_factory):
+    with local_server(Settings(db=tmp_path_factory.mktemp("guarded") / "a.db", token="right")) as server:
+        yield server
 
 
 def answering(*answers, **options):
@@ -68,15 +76,35 @@ def test_some_other_web_server_is_recognized_as_such(answer):
         answering(answer)[0].sessions()
 
 
-def test_the_token_comes_from_the_environment_and_is_never_shown(monkeypatch):
-    monkeypatch.setenv("FRAMESEARCH_TOKEN", "secret\n")
-    client, requests = answering(httpx.Response(401, json={"detail": "no"}))
+@pytest.mark.parametrize(
+    ("user", "token", "passed_on", "cause"),
+    [
+        ("", "", True, "needs a token. Set FRAMESEARCH_TOKEN"),
+        ("", "secret\n", True, "refused the token"),
+        ("", "secret", False, "did not get the token.*Authorization header"),
+        ("me:secret@", "secret", True, "user and password in its address"),
+    ],
+)
+def test_the_servers_401_names_its_cause_and_never_the_token(guarded, monkeypatch, user, token, passed_on, cause):
+    monkeypatch.setenv("FRAMESEARCH_TOKEN", token)
 
-    with pytest.raises(RequestError, match="refused the token") as refusal:
+    class Stripping(httpx.HTTPTransport):
+        def handle_request(self, request):
+            headers = {name: value for name, value in request.headers.items() if passed_on or name != "authorization"}
+            return super().handle_request(httpx.Request(request.method, request.url, headers=headers))
+
+    url = guarded.url.replace("//", f"//{user}")
+    with Client(url, transport=Stripping(verify=False)) as client, pytest.raises(RequestError, match=cause) as refusal:
         client.sessions()
 
-    assert requests[0].headers["Authorization"] == "Bearer secret"
     assert "secret" not in str(refusal.value)
+
+
+def test_the_token_comes_from_the_environment(guarded, monkeypatch):
+    monkeypatch.setenv("FRAMESEARCH_TOKEN", f"{guarded.token}\n")
+
+    with Client(guarded.url) as client:
+        assert client.sessions() == []
 
 
 @pytest.mark.parametrize("url", ["", "ftp://127.0.0.1", "http://", "127.0.0.1:port", "127.0.0.1:99999", "a b", "a..b"])
@@ -137,6 +165,24 @@ def test_whatever_a_proxy_says_for_a_server_that_has_answered_is_an_outage(proxy
         bad += [answer] * 2
 
         assert (session.tell(trial.id, 1.5).best.value, bad) == (1.5, [])
+
+
+@pytest.mark.parametrize(
+    ("answer", "said"),
+    [
+        ((401, {"WWW-Authenticate": 'Basic realm="lab"'}, b"<html>"), '401 Unauthorized (Basic realm="lab")'),
+        ((401, {"Content-Type": "application/json"}, b'{"detail": "Sign in"}'), "401 Unauthorized (Sign in)"),
+        (problem(401, detail="JWT expired"), "401 Unauthorized (JWT expired)"),
+        ((403, {}, b""), "403 Forbidden, not"),
+        ((407, {"Proxy-Authenticate": "NTLM"}, b""), "407 Proxy Authentication Required (NTLM)"),
+    ],
+)
+def test_a_proxys_own_refusal_is_not_blamed_on_the_token(proxy, answer, said):
+    with Client(proxy(lambda path, body: answer).url, "right") as client, pytest.raises(RequestError) as refusal:
+        client.sessions()
+
+    assert said in str(refusal.value) and "A proxy on the way" in str(refusal.value)
+    assert "token" not in str(refusal.value).lower()
 
 
 def test_a_proxys_page_is_not_taken_for_an_export(proxy, create):
