@@ -83,5 +83,6 @@ async def get_details(name: Name, id: Annotated[int, Path(ge=1, le=LARGEST_ID)],
 async def get_report(name: Name, request: Request) -> Response:
     service = service_of(request)
     download = {"Content-Disposition": f'attachment; filename="{name}.html"'}
-    parts = report(service.read, await service.session(name))
+    session = await service.session(name)
+    parts = report(service.read, session, await service.read.analyst.in_turn(session))
     return StreamingResponse(parts, media_type="text/html", headers=download | _NOT_STORED)

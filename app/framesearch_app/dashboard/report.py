@@ -11,6 +11,7 @@ from framesearch_app.dashboard.changes import changes
 from framesearch_app.dashboard.details import Details
 from framesearch_app.records import SessionRecord
 from framesearch_app.service.reader import Reader
+from framesearch_engine.analysis.document import Analysis
 from framesearch_engine.spec import parse_spec
 
 _IMPORT = re.compile(r'^import (\{[^}]*\}) from "\./([\w-]+\.js)";$', re.MULTILINE)
@@ -32,7 +33,7 @@ _HEAD = """<!doctype html>
 """
 
 
-def report(read: Reader, session: SessionRecord) -> Iterator[bytes]:
+def report(read: Reader, session: SessionRecord, analysis: Analysis) -> Iterator[bytes]:
     style, plotly = _text("style.css"), _text("plotly.min.js")
     script = "const modules = {};\n" + _joined("report.js", set())
     scripts = f"{assets.hash_source(plotly)} {assets.hash_source(script)}"
@@ -50,7 +51,7 @@ def report(read: Reader, session: SessionRecord) -> Iterator[bytes]:
         page = changes(read, session, page["cursor"])
         yield _embedded("changes", page)
     yield from _details(read, session)
-    yield _embedded("analysis", read.analyst.analysis(session))
+    yield _embedded("analysis", analysis)
 
 
 def _details(read: Reader, session: SessionRecord) -> Iterator[bytes]:
