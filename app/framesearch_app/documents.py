@@ -6,9 +6,8 @@ from typing import Any, Self
 
 from pydantic import BaseModel, Field
 
-from framesearch_app.records import Coordinate, Outputs, Progress, SessionRecord, SessionStatus
-
-Derived = dict[str, int | float | None]
+from framesearch_app.notes import notes_of
+from framesearch_app.records import Coordinate, Derived, Outputs, Progress, SessionRecord, SessionStatus
 
 STOP_REASON = "converged, stalled, budget, target, stopped, exhausted, unbounded or failed; null while it runs."
 VALUES = "With `objectives`, one for each. `value` is the first."
@@ -53,6 +52,16 @@ class Front(BaseModel):
     over: int
 
 
+class Setup(BaseModel):
+    """The input files that some results were made with."""
+
+    digest: str
+    results: int
+    excluded: bool = Field(description="Whether all its results were struck out, those to come included.")
+    worker: str | None = Field(description="Who told its first result.")
+    files: dict[str, str] | None = Field(description="The digest of each file, by its name.")
+
+
 class Best(BaseModel):
     """The best result so far. A feasible point beats any other. Of a front, it is a balanced point."""
 
@@ -68,6 +77,7 @@ class Best(BaseModel):
     errors: list[float] | None = Field(None, description=ERRORS)
     outputs: Outputs | None = None
     derived: Derived = Field(default_factory=dict)
+    setup: str | None = None
     limits: list[Limit] = Field(default_factory=list, description="One for each comparison among the constraints.")
 
     @classmethod
@@ -97,6 +107,7 @@ class Session(BaseModel):
     formulas: Formulas | None = None
     objectives: list[ObjectiveInBrief] | None = None
     front: Front | None = None
+    setups: list[Setup] = Field(default_factory=list)
     notes: list[str] = Field(default_factory=list, description="On likely mistakes, in the spec or by the results.")
     created_at: datetime
     updated_at: datetime
@@ -125,7 +136,8 @@ class Session(BaseModel):
             formulas=about.get("formulas"),
             objectives=about.get("objectives"),
             front=Front(**progress.front) if progress.front else None,
-            notes=[*about.get("notes", ()), *(progress.findings or ())],
+            setups=[Setup(digest=digest, **each) for digest, each in (progress.setups or {}).items()],
+            notes=notes_of(session),
             **more,
         )
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
 
@@ -9,6 +10,7 @@ Coordinate = int | float | str | bool
 TrialStatus = Literal["pending", "done", "failed"]
 SessionStatus = Literal["running", "finished"]
 Outputs = dict[str, float | list[float | None] | None]  # None is a number that is not finite.
+Derived = dict[str, int | float | None]  # Placeholders' values, by name.
 
 # open -> told         a worker gave its result
 # open -> abandoned    its lease ran out too often, so it counts as failed
@@ -19,6 +21,7 @@ Stage = Literal["open", "told", "abandoned", "withdrawn", "added"]
 LARGEST_ID = 2**63 - 1
 ABSENT: Any = object()  # The value of a report that has only outputs.
 _LONGEST_REASON = 2000
+_MOST_LENGTHS = 20  # A list that has had more lengths than this plainly depends on the design.
 
 
 @dataclass(slots=True)
@@ -29,6 +32,11 @@ class TrialRecord:
     engine_id: int | None = None  # None for an added result.
     position: int | None = None  # The order in which results came; None while it is open.
     enqueued_as: dict[str, Coordinate] | None = None  # The values that the user gave, if it came from the queue.
+
+    # What it was run with.
+    derived: Derived | None = None  # The values that it was given. Any others are the present spec's.
+    names_its_placeholders: bool = False  # Whether its worker said which of them the black box used.
+    setup: str | None = None
 
     # What the simulator said. A fit's value follows from its residuals. Under formulas, the value and the constraints
     # follow from the outputs, and the residuals are not stored.
@@ -46,13 +54,14 @@ class TrialRecord:
     feasible: bool | None = None
     failed: str | None = None
     unfit: str | None = None  # Why it does not count under the present spec.
+    outdated: Derived | None = None  # The values that the black box used, where the spec now gives others.
     excluded: bool = False
 
     worker: str | None = None
     asked_at: float | None = None
     told_at: float | None = None
     lease: float | None = None  # In seconds; None once it is handed back or told.
-    expires_at: float | None = None
+    expires_at: float | None = None  # On the lease clock, which is not the time of day; 0 once it is handed back.
     lapses: int = 0  # How many of its leases ran out.
 
     @property
@@ -73,7 +82,7 @@ class ShownTrial:
 
     trial: TrialRecord
     variable_names: list[str]
-    derived: dict[str, float | None]
+    derived: Derived
     errors: list[float] | None = None  # Of its values, where those are estimates.
 
 
@@ -100,6 +109,12 @@ class Progress:
     best: dict[str, Any] | None = None
     front: dict[str, Any] | None = None  # Its size and growth; under noise, also its `estimates`.
     findings: list[str] | None = None  # The optimizer's notes.
+    placeholders: list[str] | None = None  # Those that a worker has said its black box uses.
+    assumptions: dict[str, str] | None = None  # By placeholder, what was assumed of results with another value.
+    # By digest: its `files`, its first `worker`, whether it is `excluded`, and its `results` and those `counting`.
+    setups: dict[str, dict[str, Any]] | None = None
+    remarks: list[str] | None = None  # Notes that came with results. They last until a revision.
+    list_lengths: dict[str, dict[str, int] | None] | None = None  # By output, how many results have each length.
     updated_at: float = 0.0
 
     @property
@@ -116,6 +131,22 @@ class Progress:
         self.failed += times * (trial.status == "failed")
         self.excluded += times * trial.excluded
         self.unfit += times * (trial.unfit is not None)
+        if setup := trial.setup and (self.setups or {}).get(trial.setup):
+            setup["results"] += times
+            setup["counting"] += times * trial.counts
+        if trial.outputs and trial.value is not None and trial.counts:
+            for name, output in trial.outputs.items():
+                if isinstance(output, list):
+                    self._count_length(name, str(len(output)), times)
+
+    def _count_length(self, name: str, length: str, times: int) -> None:
+        self.list_lengths = self.list_lengths or {}
+        if (counts := self.list_lengths.setdefault(name, {})) is not None:
+            counts[length] = counts.get(length, 0) + times
+            if counts[length] <= 0:
+                del counts[length]
+            elif len(counts) > _MOST_LENGTHS:
+                self.list_lengths[name] = None
 
 
 @dataclass(slots=True)
@@ -143,6 +174,23 @@ class Snapshot:
     checksum: int
 
 
+@dataclass(frozen=True, slots=True)
+class Origin:
+    """What made a result, as far as its worker or its row says."""
+
+    derived: Derived = field(default_factory=dict)
+    used: Sequence[str] = ()  # Those of them that the black box is known to have used.
+    names_all_used: bool = False
+    setup: str | None = None
+    files: dict[str, str] | None = None  # The digest of each of the setup's.
+    notes: Sequence[str] = ()
+
+    @classmethod
+    def listed(cls, derived: Derived, unfit: str | None, setup: str | None) -> Self:
+        """Of a trial as a session listed it. If a placeholder kept it from counting there, its reason names that."""
+        return cls(derived, [name for name in derived if f" {name} = " in (unfit or "")], setup=setup)
+
+
 @dataclass(slots=True)
 class Report:
     """What one evaluation gave, before it is checked against the spec."""
@@ -154,6 +202,7 @@ class Report:
     keep_unfit: bool = False  # If it does not fit the spec, store it as unfit instead of refusing it.
     was_unfit: bool = False  # Where it was listed.
     outputs: Any = None
+    origin: Origin | None = None
 
     @property
     def has_numbers(self) -> bool:
@@ -212,6 +261,7 @@ class Receipt:
     misplaced: list[int] = field(default_factory=list)  # Ids whose result was for another point, and so was added.
     trials: list[TrialRecord] = field(default_factory=list)  # Those told, and those added.
     added: int = 0
+    excluded: list[int] = field(default_factory=list)  # Results that the session had, and that a row has excluded.
 
 
 @dataclass(frozen=True, slots=True)
@@ -221,5 +271,6 @@ class Exchange:
     progress: Progress
     variable_names: list[str]
     trials: list[TrialRecord]
-    derived: list[dict[str, float | None]]  # For each of the trials.
+    derived: list[Derived]  # For each of the trials.
     receipt: Receipt
+    notes: list[str]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from framesearch_formats.numbers import split_row
@@ -14,6 +14,8 @@ from .errors import EvaluationError
 Value = float | int | str
 Outputs = dict[str, float | list[float]]
 _LONGEST_REASON = 1900  # The server keeps 2,000 characters.
+_NUMBERED_FORM = {"start": "x0", "lower": "lower", "upper": "upper"}
+_ORIGIN_FIELDS = ("placeholders", "setup", "setup_files", "notes")
 LONGEST_GRACE_SECONDS = 2.0
 # How many results in a row may have one fault, before any has worked: if it looks like a slip, and if it may be the
 # points' own, as when a measure fails near the start.
@@ -31,6 +33,7 @@ class Problem:
     derived: tuple[str, ...] = ()  # The formulas that are placeholders.
     choices: tuple[tuple[str, tuple[Value, ...]], ...] = ()  # Of each variable that takes only listed values.
     formulas: tuple[tuple[str, str], ...] = ()  # All the derived ones, by name.
+    domains: tuple[Mapping[str, Any], ...] = ()  # Each variable's table, with its bounds and its step.
 
     @property
     def formula_names(self) -> list[str]:
@@ -44,6 +47,11 @@ class Problem:
             variables = tuple(variable["name"] for variable in tables)
         else:
             variables = numbered("x", len(spec.get("x0") or spec.get("lower") or spec["upper"]))
+            lists = {key: spec.get(name) or () for key, name in _NUMBERED_FORM.items()}
+            tables = [
+                {"name": name} | {key: values[place] for key, values in lists.items() if place < len(values)}
+                for place, name in enumerate(variables)
+            ]
         takes_outputs = spec.get("objective") is not None or bool(spec.get("objectives"))
         constraints = () if takes_outputs else spec.get("constraints") or ()
         formulas = formulas or {"derived": spec.get("derived") or ()}
@@ -58,6 +66,7 @@ class Problem:
             derived=tuple(formulas.get("derived") or ()),
             choices=tuple((variable, tuple(values)) for variable, values in listed if values),
             formulas=tuple((spec.get("derived") or {}).items()),
+            domains=tuple(tables),
         )
 
 
@@ -80,6 +89,8 @@ class Evaluation:
     command: tuple[str, ...] = ()
     account: tuple[str, ...] = ()  # What was read, and from where.
     doubts: tuple[str, ...] = ()  # Why that may not be what the user means.
+    # What made it, as more fields of the entry. A Python function is given no placeholders.
+    origin: dict[str, Any] = field(default_factory=lambda: {"placeholders": {}})
 
     @classmethod
     def failure(cls, reason: str, *, crashed: bool = True) -> Self:
@@ -129,6 +140,10 @@ class Evaluation:
     @property
     def reason(self) -> str | None:
         return self.result.get("failed") or self.fault
+
+
+def without_origin(result: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: each for name, each in result.items() if name not in _ORIGIN_FIELDS}
 
 
 def is_output_name(name: object) -> bool:

@@ -46,6 +46,7 @@ class Best(Trial):
     error: float | None = None  # With `noisy`, `value` is an estimated mean, and this is its standard error.
     values: list[float] | None = None  # With `objectives`, one for each. `value` is the first.
     errors: list[float] | None = None
+    setup: str | None = None
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,7 @@ class TrialRecord(Trial):
     outputs: dict[str, Any] = field(default_factory=dict)
     values: list[float] | None = None  # With `objectives`, one for each.
     errors: list[float] | None = None  # On a `noisy` front, whose values are estimates.
+    setup: str | None = None  # The digest of the input files that it was run with.
 
 
 @dataclass(frozen=True)
@@ -107,6 +109,8 @@ class SessionState(_Record):
     notes: list[str] = field(default_factory=list)  # What looks like a mistake, in the spec or by the results.
     objectives: list[dict[str, Any]] | None = None  # If several: each has `name`, `maximize`, `worst` and `unit`.
     front: dict[str, float] | None = None  # Its `size`, and its `growth` in the last `over` results.
+    # Each set of input files that has made results: `digest`, `results`, `excluded`, `worker` and `files`.
+    setups: list[dict[str, Any]] = field(default_factory=list)
 
     @classmethod
     def _from_json(cls, answer: Mapping[str, Any]) -> Self:

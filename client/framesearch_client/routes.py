@@ -6,6 +6,8 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any, Self
 
+from framesearch_formats.worker_terms import SETUP_PATTERN
+
 from .connection import Connection
 from .errors import RequestError
 from .records import Receipt, SessionState, Tally, Trial, TrialRecord
@@ -74,6 +76,12 @@ class Routes:
     def set_excluded(self, id: int, excluded: bool) -> TrialRecord:
         path = self._path(f"/trials/{id}")
         return TrialRecord._from_json(self.connection.call("PATCH", path, {"excluded": excluded}, wait=_LONG_SECONDS))
+
+    def set_setup_excluded(self, digest: str, excluded: bool) -> SessionState:
+        if not re.fullmatch(SETUP_PATTERN, digest):
+            raise RequestError(f"{digest!r:.80} is no setup. Give a digest such as 3fa2c1d0, as a trial has it.", 422)
+        path = self._path(f"/setups/{digest}")
+        return SessionState._from_json(self.connection.call("PATCH", path, {"excluded": excluded}, wait=_LONG_SECONDS))
 
     def enqueue(self, points: Sequence[Json]) -> Tally:
         return tally(self.connection.call("POST", self._path("/queue"), {"points": points}), "enqueued")

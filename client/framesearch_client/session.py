@@ -141,6 +141,14 @@ class Session:
         """Undoes `exclude`."""
         return self._routes.set_excluded(_trial_id(id), False)
 
+    def exclude_setup(self, digest: str) -> SessionState:
+        """Strikes out every result that was made with these input files, and any that is yet to come."""
+        return self._routes.set_setup_excluded(str(digest), True)
+
+    def include_setup(self, digest: str) -> SessionState:
+        """Undoes `exclude_setup`."""
+        return self._routes.set_setup_excluded(str(digest), False)
+
     def enqueue(self, x: Sequence[Any] | Mapping[str, Any]) -> Tally:
         """Has a point given out before the method's own. Variables that a mapping leaves out are the best point's.
 

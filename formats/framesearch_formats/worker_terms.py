@@ -9,3 +9,6 @@ CONSTRAINT_WORDS = frozenset({"CONSTRAINT", "PB", "EB", "CSTR"})
 IGNORED_WORDS = frozenset({"IGNORE", "-", "NOTHING", "EXTRA_O", "BBO_UNDEFINED", "CNT_EVAL"})
 
 NOMAD_INPUT_FILE = "x.txt"
+
+MOST_SETUP_FILES = 200  # That a result names. The digest covers any number.
+SETUP_PATTERN = r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}"

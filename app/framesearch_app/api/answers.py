@@ -7,9 +7,10 @@ from fastapi import Response
 from pydantic import BaseModel, Field
 from pydantic_core import to_json
 
-from framesearch_app.documents import ERRORS, STOP_REASON, VALUES, Best, Derived, Session, params_of
+from framesearch_app.documents import ERRORS, STOP_REASON, VALUES, Best, Session, params_of
 from framesearch_app.records import (
     Coordinate,
+    Derived,
     Exchange,
     Outputs,
     Receipt,
@@ -31,6 +32,15 @@ class Verdict(BaseModel):
     @classmethod
     def unfit(cls, receipt: Receipt) -> list[Self]:
         return [cls(id=trial.id, reason=trial.unfit) for trial in receipt.trials if trial.unfit]
+
+    @classmethod
+    def of_excluded_setups(cls, exchange: Exchange) -> list[Self]:
+        setups = {digest for digest, each in (exchange.progress.setups or {}).items() if each["excluded"]}
+        return [
+            cls(id=trial.id, reason=f"its input files are the setup {trial.setup}, which was excluded")
+            for trial in exchange.receipt.trials
+            if trial.excluded and trial.setup in setups
+        ]
 
     @classmethod
     def failed(cls, receipt: Receipt) -> list[Self]:
@@ -85,6 +95,7 @@ class Trial(OpenTrial):
     failed: str | None = Field(description="Why it failed.")
     excluded: bool
     unfit: str | None = Field(description="Why it does not count under the present spec.")
+    setup: str | None = Field(None, description="The digest of the input files that it was run with.")
     worker: str | None = Field(description="Who holds it, or held it last.")
     asked_at: datetime | None = Field(description="When that worker got it; null for an added result.")
     told_at: datetime | None
@@ -108,6 +119,7 @@ class Trial(OpenTrial):
             failed=trial.failed,
             excluded=trial.excluded,
             unfit=trial.unfit,
+            setup=trial.setup,
             worker=trial.worker,
             asked_at=None if trial.asked_at is None else datetime.fromtimestamp(trial.asked_at, UTC),
             told_at=None if trial.told_at is None else datetime.fromtimestamp(trial.told_at, UTC),
@@ -125,6 +137,20 @@ class FrontTrials(BaseModel):
     """From the best in the first objective on."""
 
     trials: list[Trial]
+
+
+class WaitingPoint(BaseModel):
+    """An enqueued point that has not been given out yet."""
+
+    id: int = Field(description="Its number in the queue, which is no trial's id.")
+    x: list[Coordinate]
+    params: dict[str, Coordinate]
+
+
+class Queue(BaseModel):
+    """In the order in which they will be given out."""
+
+    points: list[WaitingPoint]
 
 
 class AskAnswer(BaseModel):
@@ -150,6 +176,9 @@ class TellAnswer(BaseModel):
     added: list[int] = Field(description="Results whose `x` is not their trial's. They were added at that point.")
     unfit: list[Verdict]
     failed: list[Verdict] = Field(description="Results on whose outputs the formulas have no value.")
+    result_notes: list[str] = Field(
+        default_factory=list, description="The session's notes that a worker should show, as on a second setup."
+    )
     revision: int = Field(description=_REVISION)
     trials: list[OpenTrial] = Field(description="The answer to `ask`.")
 
@@ -163,7 +192,8 @@ class TellAnswer(BaseModel):
             best=Best.of(progress, exchange.variable_names),
             already_told=exchange.receipt.already_told,
             added=exchange.receipt.misplaced,
-            unfit=Verdict.unfit(exchange.receipt),
+            unfit=Verdict.unfit(exchange.receipt) + Verdict.of_excluded_setups(exchange),
+            result_notes=exchange.notes,
             failed=Verdict.failed(exchange.receipt),
             revision=progress.revision,
             trials=_open_trials(exchange),

@@ -60,6 +60,7 @@ _ANSWER_EXAMPLES = {
         **{"status": "running", "stop_reason": None, "evaluations": 6, "revision": 0},
         **{"best": _BEST, "failed": [], "already_told": [], "added": [], "unfit": [], "trials": [_TRIAL]},
     },
+    "Queue": {"points": [{"id": 1, "x": _TRIAL["x"], "params": _TRIAL["params"]}]},
     "HeartbeatAnswer": {"status": "running", "held": [7]},
     "Health": {"status": "ok"},
     "Problem": {

@@ -7,15 +7,19 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, Wi
 
 from framesearch_app.api.answers import Trial
 from framesearch_app.errors import InvalidError
-from framesearch_app.records import ABSENT, EarlierResult, Report, Told, Wanted, WishedPoint
+from framesearch_app.records import ABSENT, EarlierResult, Origin, Report, Told, Wanted, WishedPoint
 from framesearch_app.settings import Settings
 from framesearch_engine import InputError
 from framesearch_engine.checking import Checked, Finite, explain, whole
+from framesearch_formats.text import printable
 from framesearch_formats.wording import brief
+from framesearch_formats.worker_terms import MOST_SETUP_FILES, SETUP_PATTERN
 
 _USUAL_LEASE = 3600.0
 _LONGEST_LEASE = 366 * 86400
 _MOST_FIELDS = 50
+_MOST_NOTES = 10
+_LONGEST_TEXT = 500  # Of a note, or a file's name. A longer one is cut, since a result must not be refused for it.
 _CONTAINERS = {list, dict}
 
 
@@ -46,6 +50,11 @@ _Worker = Annotated[
     str, Field(min_length=1, max_length=200), BeforeValidator(_whole_as_text), AfterValidator(_check_worker)
 ]
 _Lease = Annotated[Finite, Field(gt=0, le=_LONGEST_LEASE)]
+Digest = Annotated[str, Field(pattern=f"^{SETUP_PATTERN}$")]
+_Text = Annotated[str, AfterValidator(lambda text: printable(text[:_LONGEST_TEXT]))]
+_Derived = Annotated[
+    dict[_Text, Annotated[int, Field(gt=-(10**15), lt=10**15)] | Finite | None], Field(max_length=1000)
+]
 _TrialId = Annotated[int, BeforeValidator(lambda id: int(id) if isinstance(id, float) and id.is_integer() else id)]
 
 
@@ -96,6 +105,20 @@ class _Result(Body):
     outputs: Annotated[Any, _or_null({"type": "object", "additionalProperties": _OUTPUT})] = Field(
         None, description="Names, each with a number or a list. Alone if the spec has an objective; else only recorded."
     )
+    placeholders: _Derived | None = Field(
+        None, description="Those of the trial's `derived` values that the black box used; {} if it used none."
+    )
+    setup: Digest | None = Field(None, description="A short digest of the contents of the black box's input files.")
+    setup_files: Annotated[dict[_Text, Digest], Field(max_length=MOST_SETUP_FILES)] | None = Field(
+        None, description="The digest of each of those files, so that a note can name the ones that differ."
+    )
+    notes: Annotated[list[_Text], Field(fail_fast=True)] | None = Field(None, description="For the session's notes.")
+
+    def origin(self) -> Origin | None:
+        if self.placeholders is None and self.setup is None and not self.notes:
+            return None
+        used, notes = self.placeholders or {}, (self.notes or [])[:_MOST_NOTES]
+        return Origin(used, list(used), self.placeholders is not None, self.setup, self.setup_files, notes)
 
     def report(self, place: str, settings: Settings, keep_unfit: bool, was_unfit: bool = False) -> Report:
         numbers = self.value if self.residuals is None else self.residuals
@@ -110,6 +133,8 @@ class _Result(Body):
         report = Report(
             numbers, self.constraints, keep_unfit=keep_unfit or was_unfit, was_unfit=was_unfit, outputs=self.outputs
         )
+        check_length(self.placeholders, "max_outputs", f"{place}.placeholders", settings)
+        report.origin = self.origin()
         if self.failed or (self.failed == "" and numbers is None and self.outputs is None):
             if not report.has_numbers:
                 return report.as_failure(self.failed if isinstance(self.failed, str) else "")
@@ -165,6 +190,12 @@ class AddedResult(_Result, _AtAPoint):
     status: str | None = Field(None, description="A row whose status is `pending` is skipped.")
     excluded: bool = False
     unfit: str | None = Field(None, description="As in a listed trial. With it, the row may not fit the spec.")
+    derived: _Derived | None = Field(None, description="As in a listed trial: the values that it was run with.")
+
+    def origin(self) -> Origin | None:
+        if self.derived and self.placeholders is None:
+            return Origin.listed(self.derived, self.unfit, self.setup)
+        return super().origin()
 
     @model_validator(mode="before")
     @classmethod
@@ -209,7 +240,7 @@ class EnqueueRequest(Body):
 
 
 class TrialChange(Body):
-    """Whether a result counts."""
+    """Whether a result counts, or all those of a setup."""
 
     excluded: bool
 

@@ -29,6 +29,7 @@ from framesearch_app.api.requests import (
     check_length,
 )
 from framesearch_app.errors import InvalidError, UnknownSessionError
+from framesearch_app.notes import notes_on_import
 from framesearch_app.records import (
     LARGEST_ID,
     EarlierResult,
@@ -141,6 +142,7 @@ async def add_trials(name: Name, request: Request) -> Response:
     session = await service.session(name)
     results, row_count, notes = await service.off_loop(_read_earlier_results, request, body, session, service.settings)
     session, receipt = await service.add(name, results)
+    notes += notes_on_import(session, receipt, len(results))
     counts = {"imported": receipt.added, "skipped": row_count - receipt.added}
     return json_response(
         answers.SessionAfterImport.of(session, **counts, kept_unfit=answers.Verdict.unfit(receipt), import_notes=notes)

@@ -8,9 +8,9 @@ from framesearch_app.api import answers, openapi
 from framesearch_app.api.answers import json_response
 from framesearch_app.api.json_route import JsonRoute
 from framesearch_app.api.prefix import location
-from framesearch_app.api.requests import TrialChange, UpdateRequest
+from framesearch_app.api.requests import Digest, TrialChange, UpdateRequest
 from framesearch_app.api.routes import After, Name, service_of
-from framesearch_app.documents import Session
+from framesearch_app.documents import Session, params_of
 from framesearch_engine.analysis.document import Analysis
 from framesearch_engine.spec import Spec
 
@@ -91,3 +91,34 @@ async def update_trial(
 ) -> Response:
     """Exclude a result, or include it again. It stays, but is never the best, and the search forgets it."""
     return json_response(answers.Trial.of(await service_of(request).set_excluded(name, id, change.excluded)))
+
+
+@router.patch("/{name}/setups/{digest}", response_model=Session)
+async def update_setup(
+    name: Name,
+    digest: Annotated[Digest, Path(description="As a trial's `setup`.", examples=["3fa2c1d0"])],
+    request: Request,
+    change: Annotated[TrialChange, Body(openapi_examples=openapi.TRIAL_CHANGES)],
+) -> Response:
+    """Exclude all results that were made with these input files, and any to come; or include them again."""
+    return json_response(Session.of(await service_of(request).set_setup_excluded(name, digest, change.excluded)))
+
+
+@router.get("/{name}/queue", response_model=answers.Queue)
+async def get_queue(name: Name, request: Request) -> Response:
+    """List the enqueued points that have not been given out yet."""
+    service = service_of(request)
+    session = await service.session(name)
+    points = [
+        answers.WaitingPoint(id=point.id, x=point.x, params=params_of(session.variable_names, point.x))
+        for point in await service.off_loop(service.read.queue, session)
+    ]
+    return json_response(answers.Queue(points=points))
+
+
+@router.delete("/{name}/queue/{id}", response_model=Session)
+async def withdraw_point(
+    name: Name, id: Annotated[int, Path(description="The point's id in the queue.", examples=[1])], request: Request
+) -> Response:
+    """Take a point out of the queue. If it is not there any more, nothing changes."""
+    return json_response(Session.of(await service_of(request).withdraw(name, id)))

@@ -39,6 +39,18 @@ def exclude(session: Session, ids: list[int], undo: bool, connected: Connected) 
         raise CommandError("\n".join(refusals))
 
 
+def exclude_setup(session: Session, digest: str, undo: bool, connected: Connected) -> None:
+    try:
+        state = session.include_setup(digest) if undo else session.exclude_setup(digest)
+    except RequestError as error:
+        raise CommandError(error.cause) from None
+    count = next((each["results"] for each in state.setups if each["digest"] == digest), None)
+    results = "results" if count is None else counted(count, "result")
+    print(f"{'Included' if undo else 'Excluded'} the {results} of setup {digest}.")
+    print(report.best_trial(state))
+    print(_outlook(state, connected))
+
+
 def _described(trial: TrialRecord) -> str:
     described = f"trial {trial.id}, " + ("which failed" if trial.value is None else f"whose value is {trial.value}")
     return f"{described}. It does not fit the spec: {trial.unfit}" if trial.unfit and not trial.excluded else described

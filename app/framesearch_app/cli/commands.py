@@ -241,8 +241,11 @@ def import_results(
 def exclude(
     name: Name,
     ids: Annotated[
-        list[int], typer.Argument(metavar="ID...", min=1, help="Trials' ids, as show and export give them.")
-    ],
+        list[int] | None, typer.Argument(metavar="ID...", min=1, help="Trials' ids, as show and export give them.")
+    ] = None,
+    setup: Annotated[
+        str | None, typer.Option(metavar="DIGEST", help="Instead of ids: all results made with these input files.")
+    ] = None,
     undo: Annotated[bool, typer.Option("--undo", help="Let these results count again.")] = False,
     db: Db = None,
     server: Server = None,
@@ -251,8 +254,13 @@ def exclude(
 
     They stay in the history, but are never the best, and the search forgets them.
     """
+    if bool(ids) == (setup is not None):
+        raise typer.BadParameter("give either the ids of trials, or --setup DIGEST.")
     with open_session(name, db, server) as (session, connected):
-        changing.exclude(session, ids, undo, connected)
+        if setup is None:
+            changing.exclude(session, ids or [], undo, connected)
+        else:
+            changing.exclude_setup(session, setup, undo, connected)
 
 
 @app.command()

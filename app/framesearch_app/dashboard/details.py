@@ -7,7 +7,8 @@ import numpy as np
 
 from framesearch_app.dashboard.curves import Curves, spaced
 from framesearch_app.records import Coordinate, TrialRecord
-from framesearch_app.service.judging import Judge, suits_formulas
+from framesearch_app.service.judging import Judge
+from framesearch_app.service.origins import suits_formulas
 from framesearch_app.service.views import limits_of
 from framesearch_engine.formulas import Scope
 from framesearch_engine.spec import Spec

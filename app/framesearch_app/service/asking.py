@@ -9,7 +9,7 @@ from framesearch_app.service.step import Step
 
 _MOST_LAPSES = 3
 _ABANDONED = "its lease ran out three times: this point may be what kills its workers"
-_WITHDRAWN = "it was withdrawn before it had a result, since the revised spec does not allow its point"
+_WITHDRAWN = "it was withdrawn before it had a result, since it does not fit the revised spec"
 _LONGEST_ASK = 20.0  # Seconds of computing after which an ask answers with the trials that it has.
 
 

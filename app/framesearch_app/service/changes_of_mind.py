@@ -16,7 +16,7 @@ from framesearch_engine.revision import carried_over, check_revision
 from framesearch_engine.spec import STOPPING_FIELDS, Spec, parse_spec
 from framesearch_engine.variable import Variable
 from framesearch_formats.numbers import parse_number
-from framesearch_formats.wording import spell
+from framesearch_formats.wording import brief, spell
 
 
 def update(step: Step, changes: dict[str, Any]) -> None:
@@ -50,6 +50,23 @@ def set_excluded(step: Step, trial_id: int, excluded: bool) -> TrialRecord:
     return trial
 
 
+def set_setup_excluded(step: Step, setup: str, excluded: bool) -> None:
+    """All its results, and those that are yet to come."""
+    ledger, known = step.ledger, step.progress.setups or {}
+    if not (ids := step.stored.ids_with_setup(setup)):
+        listed = f"Its setups are {', '.join(known)}." if known else "None of its results has one."
+        raise InvalidError(f"session {step.stored.name!r} has no setup {brief(setup)}. {listed}", "setup")
+    for trial in step.stored.trials(ids).values():
+        with ledger.changing(trial):
+            trial.excluded = excluded
+    if setup in known:
+        known[setup]["excluded"] = excluded
+    if step.spec.norm:
+        ledger.settle_residual_count()
+    ledger.judge_again()
+    _start_over(step)
+
+
 def enqueue(step: Step, points: Sequence[WishedPoint]) -> int:
     """Queue those that are not queued, open or evaluated already, and return how many that is."""
     step.settings.check("max_queued", len(points), "points")
@@ -73,6 +90,14 @@ def enqueue(step: Step, points: Sequence[WishedPoint]) -> int:
     return len(new)
 
 
+def withdraw(step: Step, point_id: int) -> None:
+    """A point that is no longer in the queue is no error, so that the call can be repeated."""
+    if points := [point for point in step.stored.queue() if point.id == point_id]:
+        step.progress.queued -= 1
+        step.other_writes.append(lambda writer: writer.change_queue(points, []))
+        step.follower.drop()
+
+
 def revise(step: Step, given: Spec) -> None:
     old, progress = step.spec, step.progress
     if given.name not in (None, old.name):
@@ -93,7 +118,7 @@ def revise(step: Step, given: Spec) -> None:
     queue = step.stored.queue()
     carried = [replace(point, x=x) for point in queue if (x := _if_allowed(new, carried_over(point.x, [old, new])))]
     progress.queued, revision = len(carried), progress.revision
-    progress.revision += 1
+    progress.revision, progress.remarks = revision + 1, None
     step.other_writes.append(lambda writer: writer.change_queue(queue, carried))
     step.other_writes.append(lambda writer: writer.keep_earlier_spec(revision, old.to_json()))
     if not all(difference.what.startswith("units.") for difference in differences):

@@ -3,16 +3,16 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from framesearch_app.records import ABSENT, Coordinate, Outputs, Report, TrialRecord
+from framesearch_app.records import ABSENT, Coordinate, Outputs, Progress, Report, TrialRecord
+from framesearch_app.service.origins import Placeholders, carried_point, derived_at, suits_formulas
 from framesearch_app.settings import Settings
 from framesearch_engine import InputError
 from framesearch_engine.results import Result, judge_outputs, read_outputs, read_point, read_result, violation_of
-from framesearch_engine.revision import carried_over
 from framesearch_engine.spec import Spec
 from framesearch_formats.numbers import split_row
 from framesearch_formats.wording import counted
@@ -22,10 +22,15 @@ _NOT_FINITE = "the result was not a finite number"
 Rank = tuple[float, float]
 
 
-@dataclass
 class Judge:
-    spec: Spec
-    residual_count: int | None
+    """To judge a trial, and not only to read its numbers, it needs the `progress` of the trial's session."""
+
+    def __init__(self, spec: Spec, residual_count: int | None, progress: Progress | None = None) -> None:
+        self.spec, self.residual_count, self._progress = spec, residual_count, progress or Progress()
+        self._placeholders = Placeholders(spec, self._progress)
+
+    def under(self, spec: Spec) -> "Judge":
+        return Judge(spec, self.residual_count, self._progress)
 
     def as_told(self, report: Report, settings: Settings) -> Report:
         """A worker's report in the shape that `record` takes."""
@@ -64,6 +69,10 @@ class Judge:
 
     def record(self, trial: TrialRecord, report: Report) -> None:
         """Put a report's numbers on a trial whose point is judged already."""
+        if report.origin:
+            self._placeholders.record(trial, report.origin)
+        if trial.derived:
+            self._judge_inputs(trial)
         if report.outputs is not None:
             trial.outputs = _with_none_for_nan(read_outputs(report.outputs))
         # Refusing is for a caller who can mend the request. A worker cannot, and has hours of work in its hand.
@@ -79,11 +88,7 @@ class Judge:
     def reconsider(self, trial: TrialRecord) -> None:
         """Judge a stored trial again, from its point and from what the simulator said there."""
         had_failed_for = trial.unfit is None and trial.failed
-        try:
-            standard, trial.unfit = read_point(self.spec, trial.x), None
-            trial.x = standard if standard == trial.x else trial.x  # A variable's type may have changed.
-        except InputError:
-            trial.unfit = self._fault_in(trial.x)
+        self._judge_inputs(trial)
         if self.spec.takes_outputs:
             if trial.outputs is not None and not trial.told_as_failed:
                 result = self.by_formulas(trial)
@@ -103,6 +108,8 @@ class Judge:
         outputs: Any = trial.outputs
         if not suits_formulas(self.spec, trial.x):
             return Result(failed="its point has a word that the variable can no longer be")
+        if trial.outdated and (names := [name for name in trial.outdated if name in self._placeholders.in_formulas]):
+            return Result(lacks=names)  # The formulas would join its outputs to a value that did not make them.
         return judge_outputs(self.spec, trial.x, outputs, residual_count)
 
     def residuals_of(self, trial: TrialRecord) -> list[float] | None:
@@ -130,6 +137,15 @@ class Judge:
 
     def rank_of(self, value: float, violation: float) -> Rank:
         return violation, self.spec.signs[0] * value
+
+    def _judge_inputs(self, trial: TrialRecord) -> None:
+        try:
+            standard, trial.unfit = read_point(self.spec, trial.x), None
+            trial.x = standard if standard == trial.x else trial.x  # A variable's type may have changed.
+        except InputError:
+            trial.unfit = self._fault_in(trial.x)
+        trial.outdated = self._placeholders.outdated(trial)
+        trial.unfit = self._placeholders.why_outdated(trial) or trial.unfit
 
     def _record_numbers(self, trial: TrialRecord, report: Report, count: int | None) -> Result:
         if report.value is ABSENT:
@@ -198,7 +214,10 @@ def carry_over(trial: TrialRecord, specs: Sequence[Spec]) -> bool:
 
     Where the spec gains an objective, what was told becomes outputs, since the formulas' verdict takes its place.
     """
-    (old, new), trial.x = specs, carried_over(trial.x, specs)
+    old, new = specs
+    if old.derived and (old.derived, old.data) != (new.derived, new.data):
+        trial.derived = (derived_at(old, trial.x) | (trial.derived or {})) or None
+    trial.x = carried_point(trial.x, specs, trial.derived)
     if old.takes_outputs or not new.takes_outputs:
         return False
     if trial.value is None and trial.residuals is None:
@@ -208,14 +227,6 @@ def carry_over(trial: TrialRecord, specs: Sequence[Spec]) -> bool:
     told |= zip(old.constraint_names, trial.constraints or (), strict=False)
     trial.outputs, trial.residuals = told | (trial.outputs or {}), None
     return True
-
-
-def suits_formulas(spec: Spec, x: list[Coordinate]) -> bool:
-    """A trial from before a revision may have a word where a formula needs a number."""
-    return str not in map(type, x) or not any(
-        isinstance(value, str) and not any(isinstance(choice, str) for choice in variable.choices or ())
-        for variable, value in zip(spec.all_variables, x, strict=True)
-    )
 
 
 def agreed_count(counts: Iterable[int]) -> int | None:

@@ -6,12 +6,17 @@ from dataclasses import replace
 from itertools import chain
 from typing import Any
 
-from framesearch_app.records import Outputs, TrialRecord
+from framesearch_app.records import Origin, Outputs, TrialRecord
 from framesearch_app.service.judging import Judge, Rank, agreed_count, carry_over
-from framesearch_app.service.views import derived_at, limits_of
+from framesearch_app.service.origins import derived_at
+from framesearch_app.service.views import limits_of
 from framesearch_app.store.stored_session import StepWriter, StoredSession
 from framesearch_engine import Best
 from framesearch_engine.spec import Spec
+
+# A file that every run changes would give each result a setup of its own.
+_MOST_SETUPS = 30
+_MOST_REMARKS = 10
 
 
 class Ledger:
@@ -19,7 +24,7 @@ class Ledger:
 
     def __init__(self, stored: StoredSession, spec: Spec) -> None:
         self.progress = stored.progress
-        self.judge = Judge(spec, stored.progress.residual_count)
+        self.judge = Judge(spec, stored.progress.residual_count, stored.progress)
         self.new: list[TrialRecord] = []
         self.changed: dict[int, TrialRecord] = {}
         self.results: list[TrialRecord] = []  # Those that came in this step, in order.
@@ -37,6 +42,22 @@ class Ledger:
         yield
         self.progress.count(trial)
         self.changed[trial.id] = trial
+
+    def note_origin(self, trial: TrialRecord, origin: Origin | None) -> None:
+        """Call it before the trial is counted. A setup that was excluded stays so for the results that come later."""
+        if origin is None:
+            return
+        progress, trial.setup = self.progress, origin.setup
+        if origin.notes:
+            progress.remarks = list(dict.fromkeys([*(progress.remarks or ()), *origin.notes]))[:_MOST_REMARKS]
+        if origin.setup:
+            setups = progress.setups = progress.setups or {}
+            if origin.setup not in setups and len(setups) < _MOST_SETUPS:
+                blank = {"files": None, "worker": trial.worker, "excluded": False, "results": 0, "counting": 0}
+                setups[origin.setup] = blank
+            if known := setups.get(origin.setup):
+                known["files"] = known["files"] or origin.files
+                trial.excluded |= known["excluded"]
 
     def note_result(self, trial: TrialRecord) -> None:
         trial.position = self.progress.last_position = self.progress.last_position + 1
@@ -89,6 +110,7 @@ class Ledger:
         """Judge every trial anew, and find the best. After a revision, `specs` are the old one and the new."""
         untouched = (trial for trial in self._stored.all_trials() if trial.id not in self.changed)
         best: tuple[Rank, int, TrialRecord] | None = None
+        self.progress.assumptions = None
         for trial in chain(untouched, [*self.changed.values()], self.new):
             before = _judgement(trial)
             self.progress.count(trial, -1)
@@ -131,10 +153,19 @@ class Ledger:
         self.progress.best = {
             **{"id": trial.id, "x": trial.x, "value": trial.value, "feasible": trial.feasible, "violation": rank[0]},
             **{"outputs": trial.outputs, "derived": derived_at(spec, trial.x), "limits": limits_of(spec, trial)},
-            "values": trial.values,
+            **{"values": trial.values, "setup": trial.setup},
         }
 
 
 def _judgement(trial: TrialRecord) -> tuple[object, ...]:
     numbers = trial.value, trial.values, trial.constraints, trial.residual_count
-    return trial.x, list(map(type, trial.x)), numbers, trial.feasible, trial.failed, trial.unfit
+    return (
+        trial.x,
+        list(map(type, trial.x)),
+        numbers,
+        trial.feasible,
+        trial.failed,
+        trial.unfit,
+        trial.derived,
+        trial.outdated,
+    )

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from framesearch_app.errors import UnknownTrialError
-from framesearch_app.records import SessionRecord, ShownTrial, TrialRecord, TrialStatus
+from framesearch_app.records import QueuedPoint, SessionRecord, ShownTrial, TrialRecord, TrialStatus
 from framesearch_app.service.analyst import Analyst
 from framesearch_app.service.fronts import Member, members
 from framesearch_app.service.views import shown
@@ -82,6 +82,10 @@ class Reader:
                 _as_a_member(each, some[each.trial.id])
                 for each in _shown(session, [found[id] for id in some if id in found], spec)
             ]
+
+    def queue(self, session: SessionRecord) -> list[QueuedPoint]:
+        # A revision may have been stored since the session was read.
+        return [point for point in self._store.queue(session.id) if len(point.x) == len(session.variable_names)]
 
     def stored_trial(self, session: SessionRecord, trial_id: int) -> TrialRecord:
         found = self._store.trials(session.id, None, trial_id - 1, 1)

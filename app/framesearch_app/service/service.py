@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 from framesearch_app.errors import AnotherProblemError, OptimizerFaultError, UnavailableError, UnknownSessionError
 from framesearch_app.metrics import Metrics
+from framesearch_app.notes import notes_on_results
 from framesearch_app.records import (
     EarlierResult,
     Exchange,
@@ -24,13 +25,14 @@ from framesearch_app.records import (
 )
 from framesearch_app.service import changes_of_mind, telling
 from framesearch_app.service.live import snapshot_of
+from framesearch_app.service.origins import derived_at
 from framesearch_app.service.queues import SessionQueues
 from framesearch_app.service.reader import Reader
 from framesearch_app.service.step import Step
 from framesearch_app.service.stepper import Stepped, Stepper
 from framesearch_app.service.threads import engine_threads
 from framesearch_app.service.uptime import Uptime
-from framesearch_app.service.views import about, check_some_point_is_allowed, derived_at, shown
+from framesearch_app.service.views import about, check_some_point_is_allowed, shown
 from framesearch_app.settings import Settings
 from framesearch_app.store.store import Store
 from framesearch_engine import Optimizer
@@ -108,10 +110,18 @@ class Service:
         stepped = await self._step(name, lambda step: changes_of_mind.set_excluded(step, trial_id, excluded))
         return shown(stepped.spec, stepped.answer)
 
+    async def set_setup_excluded(self, name: str, setup: str, excluded: bool) -> SessionRecord:
+        await self._step(name, lambda step: changes_of_mind.set_setup_excluded(step, setup, excluded))
+        return await self.session(name)
+
     async def enqueue(self, name: str, points: Sequence[WishedPoint]) -> tuple[SessionRecord, int]:
         """The session, and how many of the points were new."""
         stepped = await self._step(name, lambda step: changes_of_mind.enqueue(step, points))
         return await self.session(name), stepped.answer
+
+    async def withdraw(self, name: str, point_id: int) -> SessionRecord:
+        await self._step(name, lambda step: changes_of_mind.withdraw(step, point_id))
+        return await self.session(name)
 
     async def revise(self, name: str, spec: Spec) -> SessionRecord:
         await self._step(name, lambda step: changes_of_mind.revise(step, spec))
@@ -145,8 +155,10 @@ class Service:
 
     async def _tell_and_ask(self, name: str, results: Sequence[Told], wanted: Wanted | None) -> Exchange:
         stepped = await self._step(name, lambda step: telling.tell(step, results), wanted)
-        derived = [derived_at(stepped.spec, trial.x) for trial in stepped.trials]
-        return Exchange(stepped.progress, stepped.spec.variable_names, stepped.trials, derived, stepped.answer)
+        spec, progress = stepped.spec, stepped.progress
+        derived = [derived_at(spec, trial.x) for trial in stepped.trials]
+        notes = notes_on_results(name, progress, spec.output_names)
+        return Exchange(progress, spec.variable_names, stepped.trials, derived, stepped.answer, notes)
 
     async def _wait_for_trials(
         self, name: str, wanted: Wanted, has_left: Callable[[], Awaitable[bool]]

@@ -73,7 +73,7 @@ class Step:
         return [parse_spec(spec) for spec in self.stored.earlier_specs()]
 
     def change_spec(self, spec: Spec) -> None:
-        self.ledger.judge.spec = spec
+        self.ledger.judge = self.ledger.judge.under(spec)
         self.other_writes.append(lambda writer: writer.save_spec(spec.to_json(), spec.variable_names, about(spec)))
 
     def reopen(self) -> None:

@@ -1,17 +1,18 @@
 """Results as they come in: told for a trial, or added at a point."""
 
 import time
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from framesearch_app.errors import UnknownTrialsError
-from framesearch_app.records import EarlierResult, Receipt, Report, Told, TrialRecord
+from framesearch_app.records import Derived, EarlierResult, Receipt, Report, Told, TrialRecord
 from framesearch_app.service.live import LiveOptimizer
+from framesearch_app.service.origins import carried_point
 from framesearch_app.service.step import Step, field_at, refusal_at, refusing_bad_input
 from framesearch_engine import InputError
-from framesearch_engine.revision import carried_over
 
 _MOST_ADDED_ONE_BY_ONE = 200  # For more, a rebuild is quicker.
 
@@ -20,8 +21,10 @@ def tell(step: Step, results: Sequence[Told]) -> Receipt:
     receipt, judge, trials = Receipt(), step.ledger.judge, _trials_of(step, results)
     strays: list[EarlierResult] = []
     were_open: set[int] = set()
+    placeholders = step.progress.placeholders
     for told in results:
-        trial, x = trials.get(told.trial_id), told.x and _in_present_terms(step, told.x)
+        trial = trials.get(told.trial_id)
+        x = told.x and _in_present_terms(step, told.x, (trial and trial.derived) or _derived_in(told.report))
         with refusing_bad_input(told.place):
             if trial is None or (x is not None and x != trial.x):  # As after a restore, which gives ids out again.
                 receipt.misplaced.append(told.trial_id)
@@ -40,16 +43,17 @@ def tell(step: Step, results: Sequence[Told]) -> Receipt:
                 were_open |= {trial.id} if trial.stage == "open" else set()
                 _record(step, trial, judge.as_told(told.report, step.settings))
         receipt.trials.append(trial)
-    receipt.trials += _insert_new(step, strays)
-    _follow(step, were_open)
+    receipt.trials += _insert_new(step, strays).trials
+    _follow(step, were_open, placeholders)
     return receipt
 
 
 def add(step: Step, results: Sequence[EarlierResult]) -> Receipt:
     """Record results that were not asked for, but for those that the session has."""
-    new = _insert_new(step, results)
-    _follow(step, set())
-    return Receipt(added=len(new), trials=new)
+    placeholders = step.progress.placeholders
+    receipt = _insert_new(step, results)
+    _follow(step, set(), placeholders, has_excluded=bool(receipt.excluded))
+    return receipt
 
 
 def _trials_of(step: Step, results: Sequence[Told]) -> dict[int, TrialRecord]:
@@ -64,8 +68,12 @@ def _trials_of(step: Step, results: Sequence[Told]) -> dict[int, TrialRecord]:
     return trials
 
 
-def _in_present_terms(step: Step, x: list[Any]) -> list[Any]:
-    return x if len(x) == len(step.spec.variable_names) else carried_over(x, [*step.earlier_specs, step.spec])
+def _in_present_terms(step: Step, x: list[Any], given: Derived | None) -> list[Any]:
+    return x if len(x) == len(step.spec.variable_names) else carried_point(x, [*step.earlier_specs, step.spec], given)
+
+
+def _derived_in(report: Report) -> Derived | None:
+    return report.origin.derived if report.origin else None
 
 
 def _has_no_numbers(trial: TrialRecord) -> bool:
@@ -77,49 +85,90 @@ def _record(step: Step, trial: TrialRecord, report: Report) -> None:
         step.follower.drop()  # The optimizer has never counted it.
     with step.ledger.changing(trial):
         trial.stage, trial.told_at = "told", time.time()
+        step.ledger.note_origin(trial, report.origin)
         step.ledger.judge.record(trial, report)
     step.ledger.note_result(trial)
+    if trial.excluded or trial.outdated:
+        step.follower.drop()  # It would take the point for one that fails.
 
 
-def _insert_new(step: Step, results: Sequence[EarlierResult]) -> list[TrialRecord]:
+def _insert_new(step: Step, results: Sequence[EarlierResult]) -> Receipt:
     if not results:
-        return []
+        return Receipt()
+    ledger, rows = step.ledger, _judged(step, results)
+    stored = step.stored.results_at([trial.x for trial in rows], [trial.value for trial in rows])
+    known = [*(trial for trial in stored if trial.id not in ledger.changed), *ledger.results]
+    new, to_exclude = _matched(rows, known, keeps_replicates=step.spec.noisy)
+    for place in new:
+        ledger.note_origin(rows[place], results[place].report.origin)
+        ledger.insert(rows[place])
+        ledger.note_result(rows[place])
+    for trial in to_exclude:
+        with ledger.changing(trial):
+            trial.excluded = True
+    return Receipt(added=len(new), trials=[rows[place] for place in new], excluded=[each.id for each in to_exclude])
+
+
+def _judged(step: Step, results: Sequence[EarlierResult]) -> list[TrialRecord]:
     judge, now, trials = step.ledger.judge, time.time(), {}
     # Those that must fit come first, so that one that was unfit before does not set the count of residuals.
     for index, result in sorted(enumerate(results), key=lambda entry: entry[1].report.keep_unfit or entry[1].excluded):
-        point = _in_present_terms(step, result.point) if isinstance(result.point, list) else result.point
+        point, report = result.point, result.report
+        point = _in_present_terms(step, point, _derived_in(report)) if isinstance(point, list) else point
         try:
-            trial = trials[index] = judge.place(point, result.report.keep_unfit or result.excluded)
-            judge.record(trial, replace(result.report, keep_unfit=True) if result.excluded else result.report)
+            trial = trials[index] = judge.place(point, report.keep_unfit or result.excluded)
+            trial.told_at, trial.excluded = now, result.excluded
+            judge.record(trial, replace(report, keep_unfit=True) if result.excluded else report)
         except InputError as error:
             raise refusal_at(result.place, error) from None
-        trial.told_at, trial.excluded = now, result.excluded
-    stored = step.stored.results_at([trial.x for trial in trials.values()], [trial.value for trial in trials.values()])
-    known, new = set(map(_result_key, [*stored, *step.ledger.results])), []
-    for trial in map(trials.__getitem__, range(len(trials))):
-        if (key := _result_key(trial)) not in known:
-            known.add(key)
-            step.ledger.insert(trial)
-            step.ledger.note_result(trial)
-            new.append(trial)
-    return new
+    return [trials[index] for index in range(len(trials))]
+
+
+def _matched(
+    rows: Sequence[TrialRecord], known: Iterable[TrialRecord], keeps_replicates: bool
+) -> tuple[list[int], list[TrialRecord]]:
+    """The places of the rows that are new, and the known results that an excluded row stands for.
+
+    Each known result accounts for one equal row, if possible one that is excluded or not as it is. So a repeated
+    import adds nothing, replicates all count, and an exclusion is never undone.
+    """
+    unclaimed: defaultdict[tuple[object, bool], list[TrialRecord]] = defaultdict(list)
+    for trial in known:
+        unclaimed[_result_key(trial), trial.excluded].append(trial)
+    seen, unmatched = set(), []
+    for place, row in enumerate(rows):
+        key = _result_key(row), row.excluded
+        if keeps_replicates or row.excluded or key not in seen:
+            seen.add(key)
+            if not (unclaimed.get(key) and unclaimed[key].pop()):
+                unmatched.append((place, key))
+    new, to_exclude = [], []
+    for place, (numbers, is_excluded) in unmatched:
+        if not (twins := unclaimed.get((numbers, not is_excluded))):
+            new.append(place)
+        elif (twin := twins.pop()) and is_excluded:
+            to_exclude.append(twin)
+    return new, to_exclude
 
 
 def _result_key(trial: TrialRecord) -> tuple[object, ...]:
     numbers = (
         hash(repr([trial.residuals, sorted((trial.outputs or {}).items())])) if trial.value is None else trial.value
     )
-    return numbers, *(trial.values or ()), *trial.x, *(trial.constraints or ())
+    return numbers, *(trial.values or ()), *trial.x, *(trial.constraints or ()), *sorted((trial.outdated or {}).items())
 
 
-def _follow(step: Step, were_open: set[int]) -> None:
-    """Pass the step's results on to the optimizer, or else leave it to be rebuilt."""
-    ledger = step.ledger
+def _follow(step: Step, were_open: set[int], placeholders: list[str] | None, has_excluded: bool = False) -> None:
+    """Pass the step's results on to the optimizer, or else leave it to be rebuilt.
+
+    `placeholders` are those that were known to be used before. One more may overturn what was assumed.
+    """
+    ledger, progress = step.ledger, step.progress
     if any(trial.outputs for trial in ledger.results):
-        step.settings.check("max_outputs", len(step.progress.output_shapes or ()), "outputs")
-    if any(trial.residual_count and (trial.unfit or trial.excluded) for trial in ledger.results) and (
-        ledger.settle_residual_count()
-    ):
+        step.settings.check("max_outputs", len(progress.output_shapes or ()), "outputs")
+    may_recount = has_excluded or any(each.residual_count and (each.unfit or each.excluded) for each in ledger.results)
+    has_learnt = placeholders != progress.placeholders and (progress.revision or progress.assumptions)
+    if (may_recount and ledger.settle_residual_count()) or has_excluded or has_learnt:
         ledger.judge_again()
         step.follower.drop()
     if len(ledger.new) > _MOST_ADDED_ONE_BY_ONE:

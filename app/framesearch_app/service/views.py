@@ -4,8 +4,9 @@ from dataclasses import replace
 from typing import Any
 
 from framesearch_app.errors import InvalidError
-from framesearch_app.records import Coordinate, ShownTrial, TrialRecord
-from framesearch_app.service.judging import Judge, suits_formulas
+from framesearch_app.records import ShownTrial, TrialRecord
+from framesearch_app.service.judging import Judge
+from framesearch_app.service.origins import derived_at, suits_formulas
 from framesearch_engine import Optimizer
 from framesearch_engine.results import limits_at
 from framesearch_engine.spec import Spec
@@ -35,10 +36,6 @@ def check_some_point_is_allowed(spec: Spec) -> None:
         raise InvalidError(failure, "constraints")
 
 
-def derived_at(spec: Spec, x: list[Coordinate]) -> dict[str, float | None]:
-    return spec.derived_at(x) if spec.derived and suits_formulas(spec, x) else {}
-
-
 def limits_of(spec: Spec, trial: TrialRecord) -> list[dict[str, Any]]:
     """In the user's own units."""
     outputs: Any = trial.outputs or {}
@@ -46,7 +43,7 @@ def limits_of(spec: Spec, trial: TrialRecord) -> list[dict[str, Any]]:
 
 
 def shown(spec: Spec, trial: TrialRecord) -> ShownTrial:
-    derived = derived_at(spec, trial.x)
+    derived = derived_at(spec, trial.x) | (trial.outdated or {})
     if spec.takes_outputs and trial.outputs is not None:
         values: Any = [limit["value"] for limit in limits_of(spec, trial)]
         trial = replace(trial, residuals=Judge(spec, None).residuals_of(trial), constraints=values or None)

@@ -24,7 +24,7 @@ from sqlalchemy import (
 
 from framesearch_app.records import Outputs
 
-REVISION = "2"
+REVISION = "3"
 
 
 class JsonText(TypeDecorator[Any]):
@@ -141,6 +141,7 @@ sessions = Table(
     Column("about", JsonText),
     Column("findings", JsonText),
     Column("front", JsonText),
+    *(Column(name, JsonText) for name in ("placeholders", "assumptions", "setups", "remarks", "list_lengths")),
     sqlite_autoincrement=True,
 )
 
@@ -169,6 +170,10 @@ trials = Table(
     Column("told_as_failed", Boolean, nullable=False),
     Column("residual_count", BigInteger),
     Column("values", JsonText, quote=True),
+    Column("derived", JsonText),
+    Column("outdated", JsonText),
+    Column("names_its_placeholders", Boolean, nullable=False),
+    Column("setup", Text),
     Column("x", JsonText, nullable=False),
     Column("constraints", Floats),
     # Last, so that SQLite reads the other columns without passing over these.
@@ -218,7 +223,7 @@ journal = Table(
     Column("calls", LargeBinary, nullable=False),
 )
 
-# One row: the last time at which any server was known to be up while a lease ran.
+# One row: the lease clock's last reading. A trial's expires_at is on that clock too.
 uptime = Table(
     "uptime",
     metadata,

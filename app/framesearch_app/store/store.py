@@ -10,14 +10,21 @@ from sqlalchemy import Row, delete, func, insert, make_url, select, type_coerce,
 from sqlalchemy.exc import ArgumentError, IntegrityError
 
 from framesearch_app.errors import StartupError, UnknownSessionError
-from framesearch_app.records import Progress, SessionRecord, Snapshot, TrialRecord, TrialStatus
+from framesearch_app.records import Progress, QueuedPoint, SessionRecord, Snapshot, TrialRecord, TrialStatus
 from framesearch_app.store import leases
 from framesearch_app.store.columns import COUNTS, IS_OPEN, PROGRESS_COLUMNS, TRIAL_COLUMNS, read_columns, select_columns
 from framesearch_app.store.database import Database
 from framesearch_app.store.postgres import PostgresDatabase
 from framesearch_app.store.schema import NumbersAlone, sessions, trials, uptime
 from framesearch_app.store.sqlite import SqliteDatabase
-from framesearch_app.store.stored_session import StepWriter, StoredSession, read_earlier_specs, read_trials, values_of
+from framesearch_app.store.stored_session import (
+    StepWriter,
+    StoredSession,
+    read_earlier_specs,
+    read_queue,
+    read_trials,
+    values_of,
+)
 
 _SESSIONS = select(
     sessions.c.id,
@@ -30,7 +37,8 @@ _SESSIONS = select(
 )
 _TRIALS = select(*TRIAL_COLUMNS)
 _RESULTS = select_columns(
-    "id", "x", "value", "values", "feasible", "failed", "unfit", "excluded", "worker", "asked_at", "told_at", "stage"
+    *("id", "x", "value", "values", "feasible", "failed", "unfit", "excluded", "worker", "asked_at", "told_at"),
+    *("stage", "outdated", "setup"),
 )
 _OUTPUTS_WITHOUT_LISTS = type_coerce(trials.c.outputs, NumbersAlone()).label("outputs")
 _JUDGED = select_columns("id", "x", "value", "constraints", "stage", "unfit", "excluded")
@@ -149,6 +157,10 @@ class Store:
         query = select(func.max(trials.c.residual_count)).where(trials.c.session_id == session_id)
         with self.database.reading() as connection:
             return connection.scalar(query) or 0
+
+    def queue(self, session_id: int) -> list[QueuedPoint]:
+        with self.database.reading() as connection:
+            return read_queue(connection, session_id)
 
     def earlier_specs(self, session_id: int) -> Sequence[dict[str, Any]]:
         with self.database.reading() as connection:

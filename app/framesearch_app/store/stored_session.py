@@ -21,7 +21,10 @@ _ROWS_IN_A_WRITE = 5000
 _NUMBERS_IN_A_PAGE = 500_000
 
 _NEW_FIELDS = [field.name for field in fields(TrialRecord) if field.name != "id"]
-_JUDGED_FIELDS = ["x", "value", "values", "constraints", "residual_count", "status", "feasible", "failed", "unfit"]
+_JUDGED_FIELDS = [
+    *("x", "value", "values", "constraints", "residual_count", "status", "feasible", "failed", "unfit"),
+    *("derived", "outdated"),
+]
 
 # Statements that every tell runs are built once.
 _OF_THE_SESSION = trials.c.session_id == bindparam("session")
@@ -53,6 +56,11 @@ def read_earlier_specs(connection: Connection, session_id: int) -> Sequence[dict
     """Those before each revision, oldest first."""
     query = select(earlier_specs.c.spec).where(earlier_specs.c.session_id == session_id)
     return connection.scalars(query.order_by(earlier_specs.c.revision)).all()
+
+
+def read_queue(connection: Connection, session_id: int, limit: int | None = None) -> list[QueuedPoint]:
+    query = select(queue.c.x, queue.c.enqueued_as, queue.c.id).where(queue.c.session_id == session_id)
+    return [QueuedPoint(*row) for row in connection.execute(query.order_by(queue.c.id).limit(limit))]
 
 
 def read_trials(connection: Connection, session_id: int, ids: Sequence[int]) -> dict[int, TrialRecord]:
@@ -98,8 +106,7 @@ class StoredSession:
         return self._connection.scalars(query.order_by(journal.c.version)).all()
 
     def queue(self, limit: int | None = None) -> list[QueuedPoint]:
-        query = select(queue.c.x, queue.c.enqueued_as, queue.c.id).where(queue.c.session_id == self.id)
-        return [QueuedPoint(*row) for row in self._connection.execute(query.order_by(queue.c.id).limit(limit))]
+        return read_queue(self._connection, self.id, limit)
 
     def trials(self, ids: Sequence[int]) -> dict[int, TrialRecord]:
         """Those of these trials that belong to the session."""
@@ -108,6 +115,10 @@ class StoredSession:
     def last_trial_id(self) -> int | None:
         last: int | None = self._connection.scalar(_NEWEST_IDS, {"session": self.id, "count": 1})
         return last
+
+    def ids_with_setup(self, setup: str) -> Sequence[int]:
+        query = select(trials.c.id).where(trials.c.session_id == self.id, trials.c.setup == setup)
+        return self._connection.scalars(query).all()
 
     def open_trials(self) -> list[TrialRecord]:
         return sorted(self._trials(_TRIALS.where(IS_OPEN)), key=attrgetter("id"))

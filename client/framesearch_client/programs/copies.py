@@ -10,6 +10,7 @@ from typing import Self
 
 from ..errors import BlackBoxError
 from .settings import PathLike, Settings, place_in_trial
+from .setups import digest_of_file, input_files
 
 # Of a Dakota driver's neighbours, so much is copied for each trial. It takes some hundredths of a second.
 _MOST_BYTES_COPIED = 10_000_000
@@ -75,12 +76,36 @@ class Copies:
     def place(self, folder: Path) -> None:
         for target, source in self.copied.items():
             (folder / target).parent.mkdir(parents=True, exist_ok=True)
-            if source.is_dir():
-                shutil.copytree(source, folder / target, dirs_exist_ok=True, ignore_dangling_symlinks=self.may_vanish)
-            elif source.exists() or not self.may_vanish:
-                shutil.copy2(source, folder / target)
+            try:
+                self._copy(source, folder / target)
+            except OSError:
+                _check_readable(source)
+                raise
         for target, source in self.linked.items():
             (folder / target).symlink_to(source)
+
+    def digests(self, folder: Path) -> dict[str, str]:
+        """Of the files as they were placed, since an original may be edited at any time.
+
+        A driver's neighbours are left out: among them are the spec, exports and whatever else its user keeps there.
+        """
+        files = (file for target in self.copied if not self.may_vanish for file in input_files(folder / target))
+        return {str(file.relative_to(folder)): digest_of_file(file) for file in files}
+
+    def _copy(self, source: Path, target: Path) -> None:
+        if source.is_dir():
+            shutil.copytree(source, target, dirs_exist_ok=True, ignore_dangling_symlinks=self.may_vanish)
+        elif source.exists() or not self.may_vanish:
+            shutil.copy2(source, target)
+
+
+def _check_readable(source: Path) -> None:
+    """Otherwise the error would be taken for one of writing the trial's folder."""
+    if not os.access(source, os.R_OK):
+        fault = "cannot be read" if source.exists() else "does not exist any more"
+        raise BlackBoxError(f"copy: {source} {fault}. Put it back as it was, and run again.")
+    for entry in source.iterdir() if source.is_dir() else ():
+        _check_readable(entry)
 
 
 def _matches(settings: Settings, entry: PathLike, trials: Path) -> list[Path]:

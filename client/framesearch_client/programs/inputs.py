@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from framesearch_formats.reading import LOG, Source
 from framesearch_formats.wording import suggestion
@@ -19,9 +19,11 @@ from ..errors import BlackBoxError
 from ..problem import Problem, Value
 from .copies import Copies
 from .mistakes import check_shell_words, check_submitting
+from .number_formats import Formatted, sample_values
 from .process import Launch
 from .protocols import Dakota
 from .settings import Settings
+from .setups import digest_of_file, digest_of_text, setup_of
 from .templates import ANY_PLACEHOLDER, BUILT_IN_NAMES, Placeholders, Template, spell_for_program
 
 _POINT_FILE = ".point.json"
@@ -64,10 +66,14 @@ class Inputs:
         self._used = self._placeholders.used_in("\n".join(texts))
         self._check_spelling([name for name in names if name not in self._used])
         self._appends_values = settings.protocol == "args" and self._used.isdisjoint(names)
-        self.notices = list(self._likely_mistakes())
+        self._formatted = self._find_formats()
+        formatted = {each.name for each in self._formatted}
+        samples = {each["name"]: sample_values(each) for each in problem.domains if each["name"] in formatted}
+        self._format_notes = self._notes_on_formats(samples)
+        self.notices = [*self._likely_mistakes(), *self._format_notes]
 
-    def undefined_at(self, point: Point) -> str | None:
-        """A placeholder whose formula has no value there."""
+    def fault_at(self, point: Point) -> str | None:
+        """Why the program cannot be given this point: a formula has no value there, or a value overflows its field."""
         for name in self._used.intersection(self._problem.derived):
             if name not in point.derived:
                 raise BlackBoxError(
@@ -75,8 +81,19 @@ class Inputs:
                     "If the spec was revised, start this worker with the new one."
                 )
             if point.derived[name] is None:
-                return name
-        return None
+                return f"the placeholder {{{name}}} has no finite value"
+        values = self._values(point)
+        overflows = (each.overflow(values[each.name]) for each in self._formatted if each.name in values)
+        overflow = next(filter(None, overflows), None)
+        return overflow and f"{overflow}, so the program would misread its line; widen the field, or use the format e"
+
+    def origin(self, point: Point) -> dict[str, Any]:
+        """The fields of a result that say which placeholders the program was given, and how they were written."""
+        used = {name: value for name, value in point.derived.items() if name in self._used}
+        notes = self._format_notes or self._notes_on_formats(
+            {name: [value] for name, value in self._values(point).items()}
+        )
+        return {"placeholders": used, "notes": notes} if notes else {"placeholders": used}
 
     def filled(self, folder: Path, point: Point) -> dict[str, str]:
         """The templates' texts, by their names in the folder."""
@@ -90,16 +107,24 @@ class Inputs:
             if self._placeholders.used_in(line)
         ]
 
-    def write(self, folder: Path, point: Point, results: Iterable[str]) -> None:
-        """`results` are the files that the run is to write. Old ones may have come with the copies."""
+    def write(self, folder: Path, point: Point, results: Iterable[str]) -> dict[str, Any]:
+        """Gives the fields of a result that say which setup that was.
+
+        `results` are the files that the run is to write. Old ones may have come with the copies.
+        """
         self._copies.place(folder)
         for name in results:
             if not (folder / name).parent.resolve().is_relative_to(folder.resolve()):
                 raise BlackBoxError(f"{name} would be written into a folder that all trials share. Set `copy`.")
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).unlink(missing_ok=True)
+        digests = self._copies.digests(folder)
+        if self._stdin and self._stdin.is_absolute() and self._stdin.is_file():
+            digests[self._stdin.name] = digest_of_file(self._stdin)
         for template in self._templates:
             template.write(folder, self._fill(template.text, folder, point))
+            digests[str(Path(template.target))] = digest_of_text(template.text)
+        return setup_of(digests)
 
     def launch(self, folder: Path, point: Point) -> Launch:
         arguments = [self._fill(argument, folder, point) for argument in self._arguments]
@@ -113,8 +138,23 @@ class Inputs:
         # A folder that is read again may be from before the spec had all its names.
         values: dict[str, Value] = dict.fromkeys(self._known, 0)
         values |= {"trial_dir": str(folder), "spec_dir": str(self._spec_dir), "trial_id": point.trial_id}
-        values |= {name: value for name, value in point.derived.items() if value is not None}
-        return self._placeholders.fill(text, values | dict(point.params))
+        return self._placeholders.fill(text, values | self._values(point))
+
+    @staticmethod
+    def _values(point: Point) -> dict[str, Value]:
+        return {name: value for name, value in point.derived.items() if value is not None} | dict(point.params)
+
+    def _find_formats(self) -> list[Formatted]:
+        texts = [(text, None) for text in (*self._arguments, *self._env.values())]
+        found = (
+            Formatted(name, format, place)
+            for text, place in [*texts, *((template.text, template.source.name) for template in self._templates)]
+            for name, format in self._placeholders.formats_in(text)
+        )
+        return list(dict.fromkeys(found))
+
+    def _notes_on_formats(self, values: Mapping[str, list[Value]]) -> list[str]:
+        return [note for each in self._formatted for note in each.notes(values.get(each.name, []))]
 
     def _check_placeholders(self) -> None:
         texts = [("command", argument) for argument in self._settings.arguments]

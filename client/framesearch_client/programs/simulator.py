@@ -80,8 +80,8 @@ class Simulator:
         return revised
 
     def attempt(self, point: Point, cancel: threading.Event, folder_name: str | None = None) -> Evaluation:
-        if undefined := self.inputs.undefined_at(point):
-            return Evaluation.failure(f"the placeholder {{{undefined}}} has no finite value", crashed=False)
+        if fault := self.inputs.fault_at(point):
+            return replace(Evaluation.failure(fault, crashed=False), origin=self.inputs.origin(point))
         folder = None
         try:
             reaper = running_reaper()
@@ -123,7 +123,7 @@ class Simulator:
 
     def _run(self, folder: Path, point: Point, lock: int, cancel: threading.Event) -> Evaluation:
         results = [self._protocol.result_file, *(rule.file for rule in self._rules.values()), LOG, _ERROR_LOG]
-        self.inputs.write(folder, point, filter(None, results))
+        origin = self.inputs.origin(point) | self.inputs.write(folder, point, filter(None, results))
         launch = self.launch(folder, point)
         more = self._protocol.pass_point(folder, point.trial_id, point.params)
         launch = replace(launch, arguments=[*launch.arguments, *more])
@@ -147,7 +147,7 @@ class Simulator:
                 outcome = _crash(describe_status(status), folder)
         if status and outcome.crashed:
             check_interpreter(launch, status, last_lines(folder / _ERROR_LOG))
-        return replace(outcome, command=tuple(launch.arguments))
+        return replace(outcome, command=tuple(launch.arguments), origin=origin)
 
 
 def _result(reader: ResultReader, folder: Path, status: int, *, hints: bool) -> Evaluation:

@@ -54,6 +54,10 @@ class Placeholders:
     def used_in(self, text: str) -> set[str]:
         return {self._names[match[1]] for match in self._pattern.finditer(text)}
 
+    def formats_in(self, text: str) -> list[tuple[str, str]]:
+        """The name and the format of each placeholder that has one."""
+        return [(self._names[match[1]], match[2]) for match in self._pattern.finditer(text) if match[2]]
+
     def fill(self, text: str, values: Mapping[str, Value]) -> str:
         def replacement(match: re.Match[str]) -> str:
             value = values[self._names[match[1]]]

@@ -11,7 +11,7 @@ from framesearch_formats.wording import counted
 
 from ..connection import log
 from ..errors import BlackBoxError, RequestError
-from ..problem import MANY_TRIES, Evaluation
+from ..problem import MANY_TRIES, Evaluation, without_origin
 from ..programs.folders import TrialFolders
 from ..records import Trial, session_key
 from .joined import JoinedSession
@@ -36,12 +36,13 @@ class Courier:
         self._keys = {session.key, session.seeded_key(session.start.spec.get("seed"))}
         self._undelivered: set[Path] = set()
         self._refused: set[Path | None] = set()
+        self._notes_shown: set[str] = set()
 
     def post(
         self, trial: Trial, outcome: Evaluation, stop: threading.Event, *, as_added: bool = False
     ) -> tuple[Path | None, Letter] | None:
         """Puts the outcome on the disk, where it sits out its grace. None if `stop` is set by the end of that."""
-        letter = Letter(None if as_added else trial.id, trial.x, outcome.result, outcome.folder)
+        letter = Letter(None if as_added else trial.id, trial.x, outcome.result | outcome.origin, outcome.folder)
         if outcome.grace is None or outcome.reason:
             return self._outbox.put(letter, held=False), letter
         path, passed = None if stop.is_set() else self._outbox.put(letter, held=True), False
@@ -76,7 +77,12 @@ class Courier:
             self._settle_folder(letter, answer)
         self._outbox.remove(path)
         self._undelivered.discard(path)
-        stored = Evaluation(letter.result, folder=letter.folder, fault=fault, tries=MANY_TRIES if fault else None)
+        for note in answer.get("result_notes") or ():
+            if note not in self._notes_shown:
+                self._notes_shown.add(note)
+                log.warning("Note: %s", printable(note))
+        result = without_origin(letter.result)
+        stored = Evaluation(result, folder=letter.folder, fault=fault, tries=MANY_TRIES if fault else None)
         return Delivery(stored, _next_trial(answer), unfit)
 
     def take_over(self) -> None:

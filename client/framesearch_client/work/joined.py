@@ -10,7 +10,7 @@ from typing import Any
 from framesearch_formats.wording import brief
 
 from ..errors import BlackBoxError, RequestError
-from ..problem import Problem
+from ..problem import Problem, without_origin
 from ..records import SessionState, Trial
 from ..routes import Routes
 
@@ -24,6 +24,7 @@ class JoinedSession:
         self.key = _lasting_key(self.start)
         # A server of version 0.1 has no revisions, and refuses the fields of a tell that came with them.
         self.keeps_unfit = "revision" in answer
+        self._keeps_origins = "setups" in answer  # They came with version 0.3.
         self.revision: int = answer.get("revision", 0)
         self._may_be_behind = False
         self._catching_up = threading.Lock()
@@ -98,12 +99,14 @@ class JoinedSession:
         return next((row for row in page["trials"] if row["id"] == trial_id), {})
 
     def tell(self, trial_id: int, x: list[Any], result: Mapping[str, Any], ask: Mapping[str, Any] | None) -> Any:
+        result = result if self._keeps_origins else without_origin(result)
         told = {"id": trial_id, "x": x, **result} if self.keeps_unfit else {"id": trial_id, **result}
         answer = self._post("tell", {"results": [told], "ask": ask} if ask else {"results": [told]})
         self.note_answer(answer)
         return answer
 
     def add(self, x: list[Any], result: Mapping[str, Any]) -> Any:
+        result = result if self._keeps_origins else without_origin(result)
         return self._post("trials", {"results": [{"x": x, **result}]})
 
     def _post(self, route: str, body: dict[str, Any]) -> Any:

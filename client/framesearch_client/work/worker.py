@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import re
 import threading
 import time
 from collections.abc import Callable
@@ -31,6 +32,8 @@ _STOPPING_RETRY_SECONDS = 2.0
 _OVERTIME_RETRY_SECONDS = 10.0
 _SHUTDOWN_SECONDS = 8.0
 _POLL_SECONDS = 0.1
+_MOST_DOUBTS = 50
+_NUMBER = re.compile(r"(?<!\w)[-+]?\d[\d.,]*(?:e[-+]?\d+)?")
 
 
 @dataclass
@@ -82,6 +85,7 @@ class Worker:
         self._health = Health(self, session, outage, is_program=self._black_box.folders is not None)
         self._slips = Slips(session)
         self._first_result = threading.Lock()  # Taken for good by the slot that has it.
+        self._doubts_shown: set[str] = set()
         self._slot_count = slots
         self._slots: list[_Slot] = []
         self._lease = lease
@@ -206,10 +210,15 @@ class Worker:
 
     def _give_account(self, trial: Trial, outcome: Evaluation) -> None:
         """Once, so that a program that is misread is noticed at its first result and not at its last."""
-        if outcome.account and not outcome.reason and self._first_result.acquire(blocking=False):
+        if outcome.reason:
+            return
+        if outcome.account and self._first_result.acquire(blocking=False):
             log.info("Read from trial %d:\n  %s", trial.id, "\n  ".join(outcome.account))
-            for doubt in outcome.doubts:
-                log.warning("%s", doubt)
+        for doubt in outcome.doubts:  # One may first arise at any trial. Each kind is shown once.
+            kind = _NUMBER.sub("#", doubt.partition("\n")[0])
+            if kind not in self._doubts_shown and len(self._doubts_shown) < _MOST_DOUBTS:
+                self._doubts_shown.add(kind)
+                log.warning("Trial %d: %s", trial.id, doubt)
 
     def _retry_start(self) -> None:
         """If nothing has ever succeeded, the black box was probably broken, and the user's start deserves a new try."""
