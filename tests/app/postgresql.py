@@ -2,10 +2,14 @@
 
 import os
 import shutil
+import signal
 import subprocess
 import tempfile
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
+
+import psutil
 
 from tests.client.support import require
 
@@ -18,9 +22,36 @@ def _programs():
     return Path(initdb).resolve().parent
 
 
+@dataclass(frozen=True)
+class PostgreSQL:
+    folder: Path  # It has the socket, and the files in `data`.
+    user: str | None
+
+    def __call__(self, name="postgres"):
+        """The URL of a database."""
+        return f"postgresql://postgres@/{name}?host={self.folder}"
+
+    @contextmanager
+    def frozen(self):
+        """As on a machine that swaps, or is paused: the kernel still takes connections and requests."""
+        postmaster = psutil.Process(int((self.folder / "data" / "postmaster.pid").read_text().split()[0]))
+        postmaster.suspend()
+        processes = [postmaster, *postmaster.children()]
+        try:
+            _signal(processes, signal.SIGSTOP)
+            yield
+        finally:
+            _signal(processes, signal.SIGCONT)
+
+
+def _signal(processes, number):
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            process.send_signal(number)
+
+
 @contextmanager
 def running_postgresql():
-    """Gives a function from a database's name to its URL."""
     programs = _programs()
     # PostgreSQL refuses to run as root, and another user cannot reach pytest's folder.
     user = "nobody" if os.geteuid() == 0 else None
@@ -35,6 +66,6 @@ def running_postgresql():
         # No test crashes the machine, and syncing each new database's files takes seconds.
         run("pg_ctl", "start", "--log=log", f"--options=-h '' -k {folder} -c fsync=off")
         try:
-            yield lambda name="postgres": f"postgresql://postgres@/{name}?host={folder}"
+            yield PostgreSQL(Path(folder), user)
         finally:
             run("pg_ctl", "stop", "--mode=immediate")

@@ -22,6 +22,8 @@ class Database(ABC):
     label: str  # For people to read: it holds no password.
     path: Path | None = None  # The file, where the database is one.
     generation = 0  # Rises when the database may have been replaced, say by a backup.
+    has_failed = False  # Since the last check that it passed.
+    steps_at_once = 16
 
     @abstractmethod
     def reading(self) -> AbstractContextManager[Connection]:
@@ -42,6 +44,18 @@ class Database(ABC):
     @abstractmethod
     def close(self) -> None: ...
 
+    def check(self) -> None:
+        """Raise UnavailableError unless a result could be stored now. It changes nothing.
+
+        A full disk may still take a small write. So after a failure, only a large one shows that the trouble is over.
+        """
+        self._try_a_write(large=self.has_failed)
+        self.has_failed = False
+
+    @abstractmethod
+    def _try_a_write(self, large: bool) -> None:
+        """Write, and roll back."""
+
     @contextmanager
     def _failing_as_unavailable(self) -> Iterator[None]:
         try:
@@ -49,7 +63,11 @@ class Database(ABC):
         except STORE_ERRORS as error:
             if getattr(error, "connection_invalidated", False):
                 self.generation += 1
-            raise unavailable(reason_of(error)) from error
+            self.has_failed = True
+            raise unavailable(self._reason_of(error)) from error
+
+    def _reason_of(self, error: Exception) -> str:
+        return reason_of(error)
 
     def _migrate(self, connection: Connection) -> None:
         """Bring the tables up to date. The caller holds a lock that other starting servers wait for."""
@@ -81,7 +99,7 @@ class Database(ABC):
         log.info("brought the database to format %s", REVISION)
 
 
-def reason_of(error: Exception) -> str:
+def reason_of(error: BaseException) -> str:
     """The driver's own words, without the statement and its values."""
     return str(getattr(error, "orig", error)).strip().partition("\n")[0]
 

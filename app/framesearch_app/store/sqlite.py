@@ -1,11 +1,6 @@
 """An SQLite file: many readers, and one writer that is held only while it writes."""
 
-import os
 import sqlite3
-import sys
-import threading
-import time
-import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
@@ -16,9 +11,11 @@ from sqlalchemy.exc import DBAPIError
 from framesearch_app.errors import StartupError, UnavailableError
 from framesearch_app.store.database import Database, reason_of, unavailable
 from framesearch_app.store.one_machine import Presence, in_use_elsewhere
+from framesearch_app.store.sqlite_locks import Turns, WriterLock, inode
 
 _PATIENCE = 10.0  # Seconds to wait for another process's lock.
-_LONGEST_STEP = 60.0  # Of another process. To go ahead sooner would overtake a long import again and again.
+_LONGEST_UPGRADE = 70.0  # By another process that is starting.
+_SMALL_WRITE, _LARGE_WRITE = 2**17, 2**22  # Bytes.
 
 
 class SqliteDatabase(Database):
@@ -34,19 +31,20 @@ class SqliteDatabase(Database):
         self._engine = create_engine(
             "sqlite://", creator=self._connect, poolclass=QueuePool, pool_size=0, pool_use_lifo=True
         )
-        self._write_lock = threading.Lock()
         self._files: tuple[int, int | None] | None = None
         self._is_open = False
         with ExitStack() as on_failure:
             try:
-                self._turns = on_failure.enter_context(closing(_Turns(Path(f"{self.path}-lock"))))
+                self._turns = on_failure.enter_context(closing(Turns(Path(f"{self.path}-lock"))))
+                self._writer = on_failure.enter_context(closing(WriterLock(Path(f"{self.path}-writer"))))
                 self._presence = on_failure.enter_context(closing(Presence(self.path)))
                 on_failure.callback(self._engine.dispose)
-                self._open()
+                with self._writer.hold(_LONGEST_UPGRADE):
+                    self._open()
             except OSError as error:
                 raise self._cannot_open(error.strerror or str(error)) from error
-            except DBAPIError as error:
-                raise self._cannot_open(reason_of(error)) from error
+            except (DBAPIError, UnavailableError) as error:
+                raise self._cannot_open(reason_of(error.__cause__ or error)) from error
             self._closing = on_failure.pop_all()
 
     @contextmanager
@@ -69,7 +67,7 @@ class SqliteDatabase(Database):
 
     @contextmanager
     def ending_step(self, step_connection: Connection) -> Iterator[Connection]:
-        with self._only_writer():
+        with self._writer.hold(_PATIENCE):
             try:
                 yield step_connection
                 step_connection.commit()
@@ -83,15 +81,17 @@ class SqliteDatabase(Database):
     def close(self) -> None:
         self._closing.close()
 
-    @contextmanager
-    def _only_writer(self) -> Iterator[None]:
-        # Otherwise, behind a program that keeps the file locked, each request would wait out all those before it.
-        if not self._write_lock.acquire(timeout=_PATIENCE):
-            raise unavailable("it is busy")
-        try:
-            yield
-        finally:
-            self._write_lock.release()
+    def _try_a_write(self, large: bool) -> None:
+        with self.writing() as connection:
+            # With no cache to stay in, the pages go to the log's file before any commit.
+            usual = connection.exec_driver_sql("PRAGMA cache_size").scalar()
+            connection.exec_driver_sql("PRAGMA cache_size = 0")
+            try:
+                size = _LARGE_WRITE if large else _SMALL_WRITE
+                connection.exec_driver_sql("UPDATE uptime SET alive_at = zeroblob(?)", (size,))
+            finally:
+                connection.rollback()
+                connection.exec_driver_sql(f"PRAGMA cache_size = {usual}")
 
     def _connect(self) -> sqlite3.Connection:
         # Only the first opening may create the file: an empty stand-in for a lost one would use trial ids again.
@@ -110,7 +110,7 @@ class SqliteDatabase(Database):
         return connection
 
     def _open(self) -> None:
-        with self._turns.take(""), self._engine.connect() as connection:
+        with self._engine.connect() as connection:
             with connection.begin():
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
                 self._migrate(connection)
@@ -121,10 +121,10 @@ class SqliteDatabase(Database):
             self._is_open = True
 
     def _identity(self) -> tuple[int, int | None]:
-        database = _inode(self.label)
+        database = inode(self.label)
         if database is None:
             raise unavailable("its file is missing")
-        return database, _inode(self.label + "-wal")
+        return database, inode(self.label + "-wal")
 
     def _follow_the_file(self) -> None:
         """Open the file again if another one has taken its place."""
@@ -132,7 +132,7 @@ class SqliteDatabase(Database):
             raise UnavailableError(in_use_elsewhere(self.path, self._presence.rival))
         if self._is_open and self._identity() == self._files:
             return
-        with self._only_writer():
+        with self._writer.hold(_PATIENCE):
             if not self._is_open or self._identity() != self._files:
                 self.generation += 1
                 self._is_open = False
@@ -147,48 +147,3 @@ class SqliteDatabase(Database):
             f"Cannot open the database {self.label}: {reason}. "
             "Give --db a framesearch database or a new file, in a folder that you can write to."
         )
-
-
-def _inode(path: str) -> int | None:
-    try:
-        return os.stat(path).st_ino  # noqa: PTH116 - this runs on every request, and pathlib triples its cost.
-    except OSError:
-        return None
-
-
-class _Turns:
-    """Lets the processes that share a database take turns at a session, by locking one byte of a file for each name.
-
-    It only spares them wasted work: the version check at commit is what keeps the data right. So where the lock
-    cannot be had, the step goes ahead without it.
-    """
-
-    def __init__(self, path: Path) -> None:
-        self._file = path.open("ab")
-
-    @contextmanager
-    def take(self, name: str) -> Iterator[None]:
-        if sys.platform == "win32":
-            yield
-            return
-        import fcntl
-
-        byte = zlib.crc32(name.encode()) >> 1
-        deadline = time.monotonic() + _LONGEST_STEP
-        locked = False
-        while not locked and time.monotonic() < deadline:
-            try:
-                fcntl.lockf(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB, 1, byte)
-                locked = True
-            except (BlockingIOError, PermissionError):
-                time.sleep(0.002)
-            except OSError:  # This file system has no locks.
-                break
-        try:
-            yield
-        finally:
-            if locked:
-                fcntl.lockf(self._file, fcntl.LOCK_UN, 1, byte)
-
-    def close(self) -> None:
-        self._file.close()
