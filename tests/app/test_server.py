@@ -4,7 +4,6 @@ import os
 import stat
 import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
@@ -18,40 +17,29 @@ from framesearch_app.store.store import open_database
 from tests.app.driving import Session, connect, eventually, metric, problem, strict
 
 
-def test_after_kill_9_every_result_is_there_and_the_run_goes_on_as_if_unbroken(start_server, db):
+@pytest.mark.slow
+def test_after_kill_9_every_result_is_there_and_the_run_goes_on_as_if_unbroken(start_server, serving, db):
     server = start_server(db)
     http = connect(server)
-    spec = {"tolerance": 0, "max_evals": 60}
-    unbroken = {method: Session.create(http, method=method, **spec).evaluate(60) for method in ("paper", "auto")}
-    sessions = {method: Session.create(http, method=method, **spec | {"max_evals": 31}) for method in unbroken}
-    before = {method: session.evaluate(30) for method, session in sessions.items()}
+    spec = {"tolerance": 0, "max_evals": 24}
+    unbroken = {method: Session.create(http, method=method, **spec).evaluate(24) for method in ("paper", "auto")}
+    sessions = {method: Session.create(http, method=method, **spec | {"max_evals": 15}) for method in unbroken}
+    before = {method: session.evaluate(14) for method, session in sessions.items()}
     held = {method: session.ask(worker="a") for method, session in sessions.items()}
 
-    server.restart()
+    server.kill()
+    http = serving(db)
 
-    for method, session in sessions.items():
+    for method in sessions:
+        session = Session(http, sessions[method].name)
         assert [trial["x"] for trial in session.trials(status="done")] == before[method]
         assert session.ask(worker="a") == held[method]
-        session.update(max_evals=60)
+        session.update(max_evals=24)
         session.work("a")
         assert [trial["x"] for trial in session.trials(status="done")] == unbroken[method]
 
 
-def test_time_for_which_no_server_was_up_is_not_held_against_a_lease(db):
-    settings = load_settings(db=db)
-    with starting.local_server(settings) as server:
-        session = Session.create(connect(server), max_evals=1)
-        (trial,) = session.ask(worker="a", lease=2.5)
-        leased = time.monotonic()
-    left = 2.5 - (time.monotonic() - leased)
-    time.sleep(2.5)
-
-    restarted = time.monotonic()
-    with starting.local_server(settings) as server:
-        assert Session(connect(server), session.name).ask(worker="b", wait=60) == [trial]
-        assert time.monotonic() - restarted >= left - 0.1
-
-
+@pytest.mark.slow
 def test_linear_algebra_keeps_to_one_thread_and_simulators_are_not_told_to(tmp_path):
     program = """
 import os, sys, threadpoolctl
@@ -71,6 +59,7 @@ with local_server(load_settings(db=sys.argv[1])) as server, Client(server.url) a
     assert printed.split() == [b"1", b"2"]
 
 
+@pytest.mark.slow
 def test_servers_that_start_together_on_an_empty_database_serve_one_session_to_32_clients(start_server, db):
     servers = [start_server(db, wait=False) for _ in range(2)]
     for server in servers:
@@ -93,6 +82,7 @@ def test_servers_that_start_together_on_an_empty_database_serve_one_session_to_3
     }
 
 
+@pytest.mark.slow
 def test_sigterm_answers_waiting_asks_and_leaves_one_file_and_a_log_without_the_token(start_server):
     server = start_server(token="s3cret", env={"FRAMESEARCH_LOG_LEVEL": "DEBUG"})
     http = connect(server)

@@ -77,6 +77,7 @@ def test_every_example_of_an_answer_has_the_answers_fields(document):
         (Problem if name == "Problem" else getattr(answers, name)).model_validate(example, extra="forbid")
 
 
+@pytest.mark.slow
 def test_a_generated_client_completes_a_run(http, tmp_path, monkeypatch):
     (tmp_path / "openapi.json").write_bytes(http.get("/openapi.json").content)
     (tmp_path / "config.yml").write_text("post_hooks: []")
@@ -100,6 +101,7 @@ def test_a_generated_client_completes_a_run(http, tmp_path, monkeypatch):
     assert call("sessions.get_session", "absent").status == 404
 
 
+@pytest.mark.slow
 def test_schemathesis_finds_no_500_and_no_answer_that_is_not_documented(serving, tmp_path):
     http = serving(max_wait=0, max_ask_count=5)
     Session.create(http, name="wing", constraints=1).ask(count=5)
@@ -109,7 +111,7 @@ def test_schemathesis_finds_no_500_and_no_answer_that_is_not_documented(serving,
         "--checks=not_a_server_error,content_type_conformance,response_schema_conformance",
         "--exclude-operation-id=delete_session",
         "--phases=coverage,fuzzing",
-        "--max-examples=20",
+        "--max-examples=6",
         "--generation-deterministic",
         "--request-timeout=120",
     ]

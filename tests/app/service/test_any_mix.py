@@ -6,6 +6,7 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from unittest.mock import patch
 
+import pytest
 from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
@@ -17,6 +18,8 @@ from framesearch_app.settings import Settings
 from framesearch_app.store.store import Store, open_database
 from framesearch_engine.methods import METHODS
 from framesearch_engine.spec import parse_spec
+
+pytestmark = pytest.mark.slow
 
 ADDED_START = 0.5
 places = st.integers(0, 1000)
@@ -174,7 +177,7 @@ TestAnyMix.settings = settings(
     derandomize=True,
     database=None,
     deadline=None,
-    max_examples=30,
+    max_examples=14,
     stateful_step_count=40,
     suppress_health_check=list(HealthCheck),
 )

@@ -104,8 +104,9 @@ def test_the_front_goes_out_as_csv_and_comes_in_again(http):
     work(other, 3)
 
 
-def test_a_revision_goes_from_the_front_to_one_design_and_back(either_http):
-    work(session := Session.create(either_http, **SPEC), 25)
+@pytest.mark.slow
+def test_a_revision_goes_from_the_front_to_one_design_and_back(http):
+    work(session := Session.create(http, **SPEC), 25)
 
     session.revise(objectives=None, objective="mass", constraints=["lift >= 0.5"])
 
@@ -122,8 +123,10 @@ def test_a_revision_goes_from_the_front_to_one_design_and_back(either_http):
     assert front(session) == unbeaten(trials)
 
 
-def test_a_restart_goes_on_exactly(serving, db):
-    unbroken, broken = (Session.create(serving(db), **SPEC) for _ in range(2))
+@pytest.mark.slow
+def test_a_restart_goes_on_exactly(serving, new_database):
+    http = serving(db := new_database("sqlite"))
+    unbroken, broken = (Session.create(http, **SPEC) for _ in range(2))
     work(unbroken, 16)
     work(broken, 10)
 
@@ -132,6 +135,7 @@ def test_a_restart_goes_on_exactly(serving, db):
     assert [each["x"] for each in broken.trials()] == [each["x"] for each in unbroken.trials()]
 
 
+@pytest.mark.slow
 def test_under_noise_the_front_has_estimates_with_their_errors(http):
     noise = random.Random(1)
     session = Session.create(http, **SPEC | {"constraints": []}, noisy=True)

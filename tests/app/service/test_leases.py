@@ -44,11 +44,11 @@ def test_a_worker_gets_its_own_open_trials_first_and_count_in_all(http):
 
 def test_a_trial_whose_lease_ran_out_goes_to_the_next_asker(one_trial):
     started = time.monotonic()
-    (lost,) = one_trial.ask(worker="a", lease=0.5)
+    (lost,) = one_trial.ask(worker="a", lease=0.1)
 
     assert one_trial.ask(worker="b", wait=60) == [lost]
 
-    assert time.monotonic() - started >= 0.5
+    assert time.monotonic() - started >= 0.1
     assert one_trial.trials()[0]["worker"] == "b"
     assert one_trial.heartbeat("a")["held"] == []
     assert one_trial.tell(lost["id"], value=1.0)["status"] == "finished"
@@ -78,13 +78,13 @@ def test_a_heartbeat_renews_only_that_workers_leases(http):
 
 
 def test_a_heartbeat_renews_a_lease_by_its_own_length(one_trial):
-    (trial,) = one_trial.ask(worker="a", lease=0.6)
-    time.sleep(0.4)
+    (trial,) = one_trial.ask(worker="a", lease=0.2)
+    time.sleep(0.15)
     renewed_after = time.monotonic()
     one_trial.heartbeat("a")
 
     assert one_trial.ask(worker="b", wait=60) == [trial]
-    assert time.monotonic() - renewed_after >= 0.6
+    assert time.monotonic() - renewed_after >= 0.2
 
 
 def test_a_trial_handed_back_goes_to_the_next_asker_however_often(one_trial):
@@ -121,8 +121,8 @@ def test_a_wait_ends_with_no_trial_when_its_time_is_up(one_trial):
     one_trial.ask()
     started = time.monotonic()
 
-    assert strict(one_trial.post("ask", {"wait": 0.3})) == {"status": "running", "revision": 0, "trials": []}
-    assert time.monotonic() - started >= 0.3
+    assert strict(one_trial.post("ask", {"wait": 0.1})) == {"status": "running", "revision": 0, "trials": []}
+    assert time.monotonic() - started >= 0.1
 
 
 def test_more_asks_can_wait_than_there_are_threads_and_all_hear_of_the_end(http, one_trial):

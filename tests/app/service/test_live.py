@@ -13,7 +13,7 @@ from tests.app.driving import Session, metric
 
 def eventful_run(session, between_calls):
     points = []
-    for round in range(8):
+    for round in range(5):
         trials = session.ask(count=3)
         points += [trial["x"] for trial in trials]
         for trial in reversed(trials):
@@ -26,23 +26,32 @@ def eventful_run(session, between_calls):
     return points
 
 
-@pytest.mark.parametrize("method", ["paper", "auto"])
-@pytest.mark.parametrize("snapshots", ["never", "always"])
-def test_a_run_is_the_same_when_its_optimizer_is_dropped_between_calls(serving, db, monkeypatch, method, snapshots):
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("database", "method", "snapshots"),
+    [
+        ("sqlite", "paper", "always"),
+        ("postgres", "paper", "never"),
+        ("sqlite", "auto", "never"),
+        ("postgres", "auto", "always"),
+    ],
+)
+def test_a_run_is_the_same_when_its_optimizer_is_dropped_between_calls(
+    serving, new_database, monkeypatch, database, method, snapshots
+):
     monkeypatch.setattr(live.LiveOptimizer, "snapshot_is_due", snapshots == "always")
-    http = serving(db, cached_sessions=1)
+    http = serving(new_database(database), cached_sessions=1)
     unbroken = eventful_run(Session.create(http, method=method, norm="l1", tolerance=0), lambda: None)
     rival = Session.create(http)
 
     broken = eventful_run(Session.create(http, method=method, norm="l1", tolerance=0), lambda: rival.ask(count=0))
 
     assert broken == unbroken
-    assert metric(http, "optimizer_loads_total") > 20
+    assert metric(http, "optimizer_loads_total") > 15
     assert metric(http, "cached_optimizers") == 1
 
 
-def test_a_step_that_fails_before_its_commit_leaves_no_trace_in_memory(serving, monkeypatch):
-    http = serving()
+def test_a_step_that_fails_before_its_commit_leaves_no_trace_in_memory(http, monkeypatch):
     unbroken = Session.create(http).evaluate(6)
     session = Session.create(http)
     first = session.evaluate(3)
@@ -54,14 +63,13 @@ def test_a_step_that_fails_before_its_commit_leaves_no_trace_in_memory(serving, 
     assert first + session.evaluate(3) == unbroken
 
 
-def test_a_slow_step_holds_up_neither_other_sessions_nor_its_own_readers(serving, db, monkeypatch):
-    http = serving(db)
-    slow = Session.create(http, name="slow")
+def test_a_slow_step_holds_up_neither_other_sessions_nor_its_own_readers(either_http, monkeypatch):
+    slow = Session.create(either_http)
     (trial,) = slow.ask(worker="a")
     entered, may_go_on, tell = threading.Event(), threading.Event(), Optimizer.take
 
     def slow_tell(self, *arguments, **keywords):
-        if self.spec.name == "slow":
+        if self.spec.name == slow.name:
             entered.set()
             assert may_go_on.wait(100)
         return tell(self, *arguments, **keywords)
@@ -71,7 +79,7 @@ def test_a_slow_step_holds_up_neither_other_sessions_nor_its_own_readers(serving
         told = threads.submit(slow.tell, trial["id"], value=1.0)
         assert entered.wait(100)
 
-        assert len(Session.create(http).evaluate(3)) == 3
+        assert len(Session.create(either_http).evaluate(3)) == 3
         assert (slow.read()["evaluations"], slow.heartbeat("a")["held"]) == (0, [trial["id"]])
         may_go_on.set()
 

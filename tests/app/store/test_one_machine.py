@@ -9,24 +9,24 @@ from framesearch_app.store.store import Store, open_database
 from tests.app.driving import eventually
 
 
-@pytest.fixture
-def elsewhere(monkeypatch):
-    monkeypatch.setattr(socket, "gethostname", lambda: "another-node")
+@pytest.fixture(autouse=True)
+def quick_beats(monkeypatch):
+    monkeypatch.setattr(one_machine, "_BEAT_SECONDS", 0.02)
 
 
-def test_a_second_machine_is_refused_while_the_first_runs_but_not_once_it_has_died(
-    start_server, elsewhere, monkeypatch
-):
-    server = start_server()
+def test_a_second_machine_is_refused_while_the_first_runs_but_not_once_it_has_died(tmp_path, monkeypatch):
+    db = str(tmp_path / "a.db")
+    with closing(open_database(db)):
+        monkeypatch.setattr(socket, "gethostname", lambda: "another-node")
+        with pytest.raises(StartupError, match=r"in use on another machine.*--server"):
+            open_database(db)
+        (mark,) = tmp_path.glob("*-open-*")
 
-    with pytest.raises(StartupError, match=r"in use on another machine.*--server"):
-        open_database(str(server.db))
-
-    server.kill()
-    monkeypatch.setattr(one_machine, "_WATCH_SECONDS", 0.3)
-    with closing(open_database(str(server.db))) as database:
+    mark.write_text("first-node\n1\n")  # A crash leaves it behind.
+    monkeypatch.setattr(one_machine, "_WATCH_SECONDS", 0.1)
+    with closing(open_database(db)) as database:
         assert Store(database).sessions(0, 1) == []
-    assert list(server.db.parent.glob("*-open-*")) == []
+    assert list(tmp_path.glob("*-open-*")) == []
 
 
 def test_a_process_that_was_taken_for_dead_gives_way(tmp_path):
