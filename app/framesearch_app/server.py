@@ -38,7 +38,10 @@ class LocalServer:
 def serve(settings: Settings) -> None:
     """Print the server's address, and serve until SIGINT or SIGTERM."""
     _prepare_process(settings.log_level)
-    with closing(_listen(settings.host, settings.port)) as listener, closing(open_database(settings.db)) as database:
+    with (
+        closing(_listen(settings.host, settings.port)) as listener,
+        closing(open_database(settings.db, settings.db_connections)) as database,
+    ):
         url = _url_of(listener)
         lines = [f"framesearch is serving at {url}", f"Dashboard: {url}/", f"Database:  {database.label}"]
         if settings.host in _EVERY_ADDRESS:
@@ -66,7 +69,7 @@ def local_server(settings: Settings) -> Iterator[LocalServer]:
         stack.callback(logger.setLevel, logger.level)
         logger.setLevel(logging.ERROR)
         listener = stack.enter_context(closing(_listen(settings.host, 0)))
-        database = stack.enter_context(closing(open_database(settings.db)))
+        database = stack.enter_context(closing(open_database(settings.db, settings.db_connections)))
         server = _Server(stack.enter_context(closing(Service(Store(database), settings))))
         thread = threading.Thread(target=server.run, args=([listener],), name="framesearch-server", daemon=True)
         thread.start()

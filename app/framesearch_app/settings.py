@@ -8,6 +8,8 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from framesearch_app.errors import OverLimitError, StartupError
 
+USUAL_DB_CONNECTIONS = 9  # So that two replicas leave room in PgBouncer's default pool of 20.
+
 _COUNTED = {
     "max_variables": "variables",
     "max_residuals": "residuals a result, or entries an output",
@@ -31,6 +33,7 @@ class Settings(BaseSettings):
     allowed_hosts: Annotated[tuple[str, ...], NoDecode] = ()
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     cached_sessions: PositiveInt = 64
+    db_connections: int = Field(USUAL_DB_CONNECTIONS, ge=3)
 
     max_variables: PositiveInt = 500
     max_residuals: PositiveInt = 20_000

@@ -10,7 +10,17 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
-from benchmarks.service.rig import Problem, Process, Round, interleaved, milliseconds, ratio, started, timed_post
+from benchmarks.service.rig import (
+    Problem,
+    Process,
+    Round,
+    interleaved,
+    long_front,
+    milliseconds,
+    ratio,
+    started,
+    timed_post,
+)
 
 
 def round_trip(server: Process, floor: Round, folder: str) -> None:
@@ -159,6 +169,42 @@ def analysis(server: Process, floor: Round, folder: str) -> None:
     print(f"  a round trip meanwhile, against alone: {ratio(beside, alone)}, longest {1000 * max(beside):.0f} ms")
 
 
+def readers(server: Process, floor: Round, folder: str) -> None:
+    """Ten readers at once of a front of 10,000 designs, at 50 variables, and another session's worker meanwhile"""
+    http = server.client()
+    front, other = long_front(http, designs=10_000, variables=50), Problem(http, 8, "paper")
+    worker = other.worker(http)
+    worker()
+
+    def read(route: str, accept: str) -> int:
+        with server.client() as own, own.stream("GET", f"{front}/{route}", headers={"Accept": accept}) as answer:
+            return sum(map(len, answer.raise_for_status().iter_raw()))
+
+    heavy_reads = {
+        "the front": ("front", "application/json"),
+        "a page of trials": ("trials?limit=10000", "application/json"),
+        "the export": ("trials", "text/csv"),
+        "the dashboard's first page": ("changes", "application/json"),
+        "the report": ("report", "text/html"),
+    }
+    for what, request in heavy_reads.items():
+        heartbeats, round_trips, before = [], [], server.megabytes()
+        server.forget_peak()
+        started_at = time.perf_counter()
+        with ThreadPoolExecutor(10) as threads:
+            sizes = [threads.submit(read, *request) for _ in range(10)]
+            while not all(size.done() for size in sizes):
+                heartbeats.append(timed_post(http, f"{other.path}/heartbeat", {"worker": "only"})[0])
+                round_trips.append(worker())
+                time.sleep(0.1)
+        print(
+            f"  {what}, {sizes[0].result() / 1e6:.0f} MB each, in {time.perf_counter() - started_at:.1f} s: "
+            f"the longest heartbeat took {max(heartbeats):.2f} s and the longest round trip {max(round_trips):.2f} s; "
+            f"the server went from {before:.0f} to {server.peak_megabytes():.0f} MB",
+            flush=True,
+        )
+
+
 def dashboard(server: Process, floor: Round, folder: str) -> None:
     """A session's page in Chromium, at 8 variables"""
     from playwright.sync_api import sync_playwright
@@ -195,7 +241,7 @@ _TIME_A_CLICK = """async (label) => {
 
 PARTS: dict[str, Callable[[Process, Round, str], None]] = {
     part.__name__: part
-    for part in (round_trip, growth, imports, memory, workers, sizes, neighbours, analysis, dashboard)
+    for part in (round_trip, growth, imports, memory, workers, sizes, neighbours, analysis, readers, dashboard)
 }
 
 

@@ -32,6 +32,12 @@ class Process:
     def megabytes(self) -> float:
         return self._proc("status", "VmRSS") / 1024
 
+    def peak_megabytes(self) -> float:
+        return self._proc("status", "VmHWM") / 1024
+
+    def forget_peak(self) -> None:
+        Path(f"/proc/{self.pid}/clear_refs").write_text("5")
+
     def bytes_written(self) -> int:
         return self._proc("io", "wchar")
 
@@ -122,6 +128,16 @@ class Problem:
     def worst_id(self, http: httpx.Client) -> int:
         """Among the first trials."""
         return max(http.get(f"{self.path}/trials").json()["trials"], key=lambda trial: trial["value"])["id"]
+
+
+def long_front(http: httpx.Client, designs: int, variables: int) -> str:
+    """The path of a new session with two objectives, in which no result beats another."""
+    spec = {"x0": [0.5] * variables, "lower": [0] * variables, "upper": [1] * variables, "objectives": ["cost", "mass"]}
+    path = http.post("/v1/sessions", json=spec).raise_for_status().headers["location"]
+    for points in np.array_split(np.random.default_rng(3).random((designs, variables)), 4):
+        results = [{"x": x, "outputs": {"cost": x[0], "mass": 1 - x[0]}} for x in points.tolist()]
+        http.post(f"{path}/trials", json={"results": results}).raise_for_status()
+    return path
 
 
 def interleaved(rounds: dict[str, Round], blocks: int, block_size: int = 10) -> dict[str, list[float]]:

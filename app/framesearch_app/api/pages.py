@@ -4,10 +4,10 @@ import gzip
 from typing import Annotated
 
 from fastapi import APIRouter, Path, Query, Request, Response
-from fastapi.responses import StreamingResponse
 
 from framesearch_app.api.answers import json_response
 from framesearch_app.api.routes import After, Name, service_of
+from framesearch_app.api.streams import streamed
 from framesearch_app.dashboard import assets
 from framesearch_app.dashboard.changes import changes, overview
 from framesearch_app.dashboard.details import Details
@@ -56,7 +56,8 @@ def static_file(file: str, request: Request) -> Response:
 @router.get("/v1/overview")
 async def get_overview(request: Request, cursor: Annotated[float, Query(allow_inf_nan=False)] = 0.0) -> Response:
     service = service_of(request)
-    return await service.off_loop(lambda: json_response(overview(service.read, cursor), headers=_NOT_STORED))
+    run = service.off_loop if cursor else service.in_bulk  # The first look lists every session.
+    return await run(lambda: json_response(overview(service.read, cursor), headers=_NOT_STORED))
 
 
 @router.get("/v1/sessions/{name}/changes")
@@ -64,7 +65,8 @@ async def get_changes(name: Name, request: Request, cursor: After = 0) -> Respon
     service = service_of(request)
     session = await service.session(name)
     cursor = min(cursor, session.progress.last_position)
-    return await service.off_loop(lambda: json_response(changes(service.read, session, cursor), headers=_NOT_STORED))
+    run = service.in_bulk if service.read.has_much_news(session, cursor) else service.off_loop
+    return await run(lambda: json_response(changes(service.read, session, cursor), headers=_NOT_STORED))
 
 
 @router.get("/v1/sessions/{name}/details/{id}")
@@ -85,4 +87,4 @@ async def get_report(name: Name, request: Request) -> Response:
     download = {"Content-Disposition": f'attachment; filename="{name}.html"'}
     session = await service.session(name)
     parts = report(service.read, session, await service.read.analyst.in_turn(session))
-    return StreamingResponse(parts, media_type="text/html", headers=download | _NOT_STORED)
+    return await streamed(service, parts, "text/html", download | _NOT_STORED)

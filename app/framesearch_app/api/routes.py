@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Annotated
 
 from fastapi import APIRouter, Path, Query, Request, Response
-from fastapi.responses import PlainTextResponse, StreamingResponse
+from fastapi.responses import PlainTextResponse
 
 from framesearch_app.api import answers, openapi, plain_text
 from framesearch_app.api.answers import json_response
@@ -28,6 +28,7 @@ from framesearch_app.api.requests import (
     TellRequest,
     check_length,
 )
+from framesearch_app.api.streams import listing, streamed
 from framesearch_app.errors import InvalidError, UnknownSessionError
 from framesearch_app.notes import notes_on_import
 from framesearch_app.records import (
@@ -117,9 +118,9 @@ async def list_trials(
     service = service_of(request)
     session = await service.session(name)
     if prefers(request, "text/csv"):
-        rows = await service.off_loop(export_csv, service.read, session, service.read.all_trials(session, status))
-        return _csv_response(rows, name)
-    return await service.off_loop(_trial_page, service, session, status, after, limit)
+        return await _csv_response(service, session, service.read.all_trials(session, status), name)
+    page, following = await service.off_loop(service.read.trials, session, status, after, limit)
+    return await streamed(service, listing(page, next=following), "application/json")
 
 
 @router.get("/{name}/front", response_model=answers.FrontTrials, tags=["trials"], openapi_extra=openapi.LIST_TRIALS)
@@ -129,9 +130,8 @@ async def get_front(name: Name, request: Request) -> Response:
     session = await service.session(name)
     front = service.read.front(session)
     if prefers(request, "text/csv"):
-        rows = await service.off_loop(export_csv, service.read, session, front, bool(session.spec.get("noisy")))
-        return _csv_response(rows, f"{name}-front")
-    return await service.off_loop(_front_page, front)
+        return await _csv_response(service, session, front, f"{name}-front", bool(session.spec.get("noisy")))
+    return await streamed(service, listing(front), "application/json")
 
 
 @router.post("/{name}/trials", response_model=answers.SessionAfterImport, tags=["trials"], openapi_extra=openapi.ADD)
@@ -211,20 +211,11 @@ def _is_csv(request: Request, body: bytes) -> bool:
     return content_type(request) == "text/csv" or not is_json(request, as_utf8(body[:64]))
 
 
-def _trial_page(
-    service: Service, session: SessionRecord, status: TrialStatus | None, after: int, limit: int
+async def _csv_response(
+    service: Service, session: SessionRecord, parts: Iterator[list[ShownTrial]], name: str, with_errors: bool = False
 ) -> Response:
-    found, following = service.read.trials(session, status, after, limit)
-    return json_response(answers.TrialPage(trials=list(map(answers.Trial.of, found)), next=following))
-
-
-def _front_page(parts: Iterator[list[ShownTrial]]) -> Response:
-    return json_response(answers.FrontTrials(trials=[answers.Trial.of(trial) for part in parts for trial in part]))
-
-
-def _csv_response(rows: Iterator[bytes], name: str) -> Response:
-    download = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
-    return StreamingResponse(rows, media_type="text/csv", headers=download)
+    rows = await service.in_bulk(export_csv, service.read, session, parts, with_errors)
+    return await streamed(service, rows, "text/csv", {"Content-Disposition": f'attachment; filename="{name}.csv"'})
 
 
 def _answers_in_text(request: Request, by_default: bool) -> bool:

@@ -22,10 +22,12 @@ def ask(step: Step, wanted: Wanted, arrived_at: float) -> list[TrialRecord]:
         return []
     given = _reclaim(step, wanted, arrived_at) if step.progress.pending else []
     given += _new_trials(step, wanted.count - len(given))
-    now = time.time()
+    now, time_of_day = step.clock.now(), time.time()
     for trial in given:
-        if trial.asked_at is None or trial.worker != wanted.worker or trial.worker is None:
-            trial.asked_at = now
+        # A worker that tops up its batch is still at work on the trials that it holds. Any other starts afresh.
+        is_held = wanted.worker is not None and trial.worker == wanted.worker and (trial.expires_at or 0.0) > arrived_at
+        if not (is_held and wanted.count > 1):
+            trial.asked_at = time_of_day
         trial.worker, trial.lease, trial.expires_at = wanted.worker, wanted.lease, now + wanted.lease
     return given
 

@@ -1,6 +1,6 @@
 """Which of a session's trials are on its front."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,23 +12,29 @@ from framesearch_engine.spec import Spec
 
 
 @dataclass(frozen=True)
-class Member:
-    id: int
-    values: list[float] | None
-    errors: list[float] | None = None
+class Estimate:
+    values: list[float]
+    errors: list[float]
 
 
-def members(spec: Spec, progress: Progress, results: Mapping[str, Sequence[Any]]) -> list[Member]:
-    """From the best in the first objective on. With one objective, the best is the whole front."""
+def members(
+    spec: Spec, progress: Progress, read_results: Callable[[bool], Mapping[str, Sequence[Any]]]
+) -> dict[int, Estimate | None]:
+    """By id, from the best in the first objective on. With one objective, the best is the whole front.
+
+    `read_results` is told whether the points are needed, which are most of what there is to read.
+    """
     if not spec.objectives:
-        return [Member(progress.best["id"], None)] if progress.best and progress.best["feasible"] else []
+        return {progress.best["id"]: None} if progress.best and progress.best["feasible"] else {}
     if spec.noisy and progress.front:
+        results = read_results(True)
         latest = dict(zip(map(tuple, results["x"]), results["id"], strict=True))
         estimates = (each for each in progress.front["estimates"] if tuple(each["x"]) in latest)
-        return [Member(latest[tuple(each["x"])], each["values"], each["errors"]) for each in estimates]
+        return {latest[tuple(each["x"])]: Estimate(each["values"], each["errors"]) for each in estimates}
+    results, signs = read_results(False), spec.signs
     rows = zip(results["id"], results["values"], results["feasible"], strict=True)
     # A revision may have been stored since the spec was read.
-    feasible = [Member(id, values) for id, values, is_met in rows if is_met and len(values or ()) == len(spec.signs)]
-    values = np.array([each.values for each in feasible]).reshape(-1, len(spec.signs)) * spec.signs
+    feasible = {id: values for id, values, is_met in rows if is_met and len(values or ()) == len(signs)}
+    values = np.array(list(feasible.values())).reshape(-1, len(signs)) * signs
     places = np.flatnonzero(unbeaten(values))
-    return [feasible[place] for place in places[np.lexsort(values[places].T[::-1])].tolist()]
+    return dict.fromkeys(np.array(list(feasible))[places[np.lexsort(values[places].T[::-1])]].tolist())

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from framesearch_app.errors import UnknownTrialError
 from framesearch_app.records import QueuedPoint, SessionRecord, ShownTrial, TrialRecord, TrialStatus
 from framesearch_app.service.analyst import Analyst
-from framesearch_app.service.fronts import Member, members
+from framesearch_app.service.fronts import Estimate, members
+from framesearch_app.service.lease_clock import LeaseClock
 from framesearch_app.service.views import shown
 from framesearch_app.store.store import Store
 from framesearch_engine.spec import Spec, parse_spec
@@ -16,7 +18,7 @@ _MOST_SESSIONS_IN_A_PAGE = 1000
 _ENTRIES_READ_FOR_A_NUMBER = 20
 _MOST_TRIALS_IN_A_PAGE = 10_000
 _NUMBERS_IN_A_PAGE = 1_000_000
-_NUMBERS_IN_A_PART = 50_000  # Of a stream.
+_NUMBERS_IN_A_PART = 20_000  # Of a stream.
 _NUMBERS_IN_THE_NEWS = 300_000
 _FIELDS_OF_A_TRIAL = 10
 
@@ -27,12 +29,13 @@ class News:
 
     results: dict[str, Sequence[Any]]
     up_to: int
-    open_trials: list[TrialRecord]
+    open_trials: list[TrialRecord]  # Here `expires_at` is a time of day.
 
 
 class Reader:
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, clock: LeaseClock) -> None:
         self._store = store
+        self._clock = clock
         self.analyst = Analyst(store)
 
     def sessions(self, after: int, limit: int) -> tuple[list[SessionRecord], int | None]:
@@ -53,16 +56,22 @@ class Reader:
 
     def trials(
         self, session: SessionRecord, status: TrialStatus | None, after: int, limit: int
-    ) -> tuple[list[ShownTrial], int | None]:
-        """A page, and the `after` of the next."""
+    ) -> tuple[Iterator[list[ShownTrial]], int | None]:
+        """A page in parts, and the `after` of the next."""
         limit = min(limit, _MOST_TRIALS_IN_A_PAGE, _fitting(session, _NUMBERS_IN_A_PAGE))
-        found = self._store.trials(session.id, status, after, limit + 1)
-        return _shown(session, found[:limit]), found[limit - 1].id if found[limit:] else None
+        ids = self._store.trial_ids(session.id, status, after, limit + 1)
+        # An open trial may get its result before its part is read.
+        parts = (
+            [each for each in part if status in (None, each.trial.status)]
+            for part in self._with_ids(session, ids[:limit])
+        )
+        return parts, ids[limit - 1] if ids[limit:] else None
 
     def all_trials(self, session: SessionRecord, status: TrialStatus | None) -> Iterator[list[ShownTrial]]:
         """In parts, so that memory does not grow with the session."""
         spec = parse_spec(session.spec)
-        return (_shown(session, trials, spec) for trials in self.stored_trials(session, status))
+        for trials in self.stored_trials(session, status):
+            yield _shown(session, trials, spec)
 
     def stored_trials(self, session: SessionRecord, status: TrialStatus | None) -> Iterator[list[TrialRecord]]:
         """The same, without what follows from the formulas."""
@@ -73,15 +82,10 @@ class Reader:
 
     def front(self, session: SessionRecord) -> Iterator[list[ShownTrial]]:
         """In parts. Under noise a trial stands for all those at its point, and has their estimated values."""
-        spec, size = parse_spec(session.spec), _fitting(session, _NUMBERS_IN_A_PART)
-        front = members(spec, session.progress, self._store.objective_columns(session.id) if spec.objectives else {})
-        for start in range(0, len(front), size):
-            some = {member.id: member for member in front[start : start + size]}
-            found = self._store.trials_with_ids(session.id, list(some))
-            yield [
-                _as_a_member(each, some[each.trial.id])
-                for each in _shown(session, [found[id] for id in some if id in found], spec)
-            ]
+        spec = parse_spec(session.spec)
+        front = members(spec, session.progress, partial(self._store.objective_columns, session.id))
+        for part in self._with_ids(session, list(front)):
+            yield [_estimated(each, front[each.trial.id]) for each in part]
 
     def queue(self, session: SessionRecord) -> list[QueuedPoint]:
         # A revision may have been stored since the session was read.
@@ -105,21 +109,41 @@ class Reader:
         page = max(1, _NUMBERS_IN_THE_NEWS // (_FIELDS_OF_A_TRIAL + len(session.variable_names) + outputs))
         up_to = min(position + page, progress.last_position)
         results = self._store.result_columns(session.id, position, up_to, with_lists)
-        return News(results, up_to, self._store.pending_trials(session.id))
+        open_trials = self._store.pending_trials(session.id)
+        return News(
+            results, up_to, [replace(each, expires_at=self._time_of_day(each.expires_at)) for each in open_trials]
+        )
+
+    def has_much_news(self, session: SessionRecord, position: int) -> bool:
+        return session.progress.last_position - position > _fitting(session, _NUMBERS_IN_A_PART)
+
+    def open_trial_times(self) -> dict[str, Sequence[Any]]:
+        """Of all running sessions: `session_id`, `asked_at` and `expires_at`, as a list for each."""
+        times = self._store.open_trial_times()
+        return times | {"expires_at": list(map(self._time_of_day, times["expires_at"]))}
+
+    def _time_of_day(self, expires_at: float | None) -> float | None:
+        return expires_at and self._clock.time_of_day(expires_at)  # A trial that was handed back keeps its 0.
+
+    def _with_ids(self, session: SessionRecord, ids: Sequence[int]) -> Iterator[list[ShownTrial]]:
+        spec, size = parse_spec(session.spec), _fitting(session, _NUMBERS_IN_A_PART)
+        for start in range(0, len(ids), size):
+            some = ids[start : start + size]
+            found = self._store.trials_with_ids(session.id, some)
+            yield _shown(session, [found[id] for id in some if id in found], spec)
 
 
-def _shown(session: SessionRecord, trials: list[TrialRecord], spec: Spec | None = None) -> list[ShownTrial]:
+def _shown(session: SessionRecord, trials: list[TrialRecord], spec: Spec) -> list[ShownTrial]:
     if not (session.about and session.about["formulas"]):
         return [ShownTrial(trial, session.variable_names, {}) for trial in trials]
-    spec = spec or parse_spec(session.spec)
     return [shown(spec, trial) for trial in trials]
 
 
-def _as_a_member(shown: ShownTrial, member: Member) -> ShownTrial:
-    if member.errors is None or member.values is None:
+def _estimated(shown: ShownTrial, estimate: Estimate | None) -> ShownTrial:
+    if estimate is None:
         return shown
-    trial = replace(shown.trial, value=member.values[0], values=member.values, feasible=True)
-    return replace(shown, trial=trial, errors=member.errors)
+    trial = replace(shown.trial, value=estimate.values[0], values=estimate.values, feasible=True)
+    return replace(shown, trial=trial, errors=estimate.errors)
 
 
 def _fitting(session: SessionRecord, numbers: int) -> int:

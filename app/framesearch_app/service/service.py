@@ -24,6 +24,7 @@ from framesearch_app.records import (
     WishedPoint,
 )
 from framesearch_app.service import changes_of_mind, telling
+from framesearch_app.service.lease_clock import LeaseClock
 from framesearch_app.service.live import snapshot_of
 from framesearch_app.service.origins import derived_at
 from framesearch_app.service.queues import SessionQueues
@@ -48,31 +49,39 @@ _POLL_SECONDS = 0.25
 class Service:
     def __init__(self, store: Store, settings: Settings) -> None:
         self._store = store
-        self.read = Reader(store)  # Call it through `off_loop`.
+        self._clock = LeaseClock(store)
+        self.read = Reader(store, self._clock)  # Call it through `off_loop` or `in_bulk`.
         self.settings = settings
         self.metrics = Metrics()
         self.is_stopping = False  # Once set, asks no longer wait.
-        self._stepper = Stepper(store, settings, self.metrics)
+        self._stepper = Stepper(store, settings, self.metrics, self._clock)
         self._queues = SessionQueues()
-        self._uptime = Uptime(store)
-        # Two pools, so that slow steps cannot keep reads and heartbeats waiting.
-        self._step_threads = engine_threads(16, "step")
+        self._uptime = Uptime(store.database, self._clock)
+        # Each kind of work has threads of its own, so that none waits behind a slower kind.
+        self._step_threads = engine_threads(store.database.steps_at_once, "step")
         self._quick_threads = engine_threads(8, "quick")
+        self._heartbeat_threads = engine_threads(4, "heartbeat")
+        # More would be no quicker, and each would take its share of the interpreter from the workers' requests.
+        self._bulk_thread = engine_threads(1, "bulk")
         self.metrics.cached.set_function(lambda: len(self._stepper.cache))
         self.metrics.database_up.set_function(lambda: self._uptime.database_is_up)
 
     def close(self) -> None:
-        self._step_threads.shutdown(cancel_futures=True)
-        self._quick_threads.shutdown(cancel_futures=True)
+        for threads in self._step_threads, self._quick_threads, self._heartbeat_threads, self._bulk_thread:
+            threads.shutdown(cancel_futures=True)
         self.read.analyst.close()
         self._uptime.close()
 
     async def off_loop(self, work: Callable[..., T], *arguments: Any) -> T:
-        """Run work that blocks but needs no optimizer, such as a read."""
+        """Run work that blocks but needs no optimizer, such as a short read."""
         return await asyncio.get_running_loop().run_in_executor(self._quick_threads, work, *arguments)
 
+    async def in_bulk(self, work: Callable[..., T], *arguments: Any) -> T:
+        """Run one part of a long read. The parts of all such reads take turns."""
+        return await asyncio.get_running_loop().run_in_executor(self._bulk_thread, work, *arguments)
+
     async def check_health(self) -> None:
-        await self.off_loop(self._uptime.note)
+        await self._uptime.check()
 
     async def current_metrics(self) -> Metrics:
         with suppress(UnavailableError):  # The other metrics matter most when the database is down.
@@ -132,9 +141,10 @@ class Service:
     ) -> tuple[Progress, list[int]]:
         def renew() -> tuple[Progress, list[int]]:
             session = self._store.session(name)
-            return session.progress, self._store.renew_leases(session.id, worker, release, lease, time.time())
+            self._clock.catch_up()
+            return session.progress, self._store.renew_leases(session.id, worker, release, lease, self._clock.now())
 
-        renewed = await self.off_loop(renew)
+        renewed = await asyncio.get_running_loop().run_in_executor(self._heartbeat_threads, renew)
         if release:
             self._queues[name].changed.set()
         return renewed
@@ -182,10 +192,9 @@ class Service:
             queue.front.release()
 
     async def _step(self, name: str, act: Callable[[Step], T], wanted: Wanted | None = None) -> Stepped[T]:
-        queue, arrived_at = self._queues[name], time.time()
+        queue, arrived_at = self._queues[name], self._clock.now()
 
         def run() -> Stepped[T]:
-            self._uptime.make_up_for_any_outage()
             with self.metrics.step_seconds.time():
                 return self._stepper.run(name, act, wanted, arrived_at)
 

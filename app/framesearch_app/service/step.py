@@ -11,6 +11,7 @@ from framesearch_app.errors import InvalidError, OverLimitError
 from framesearch_app.metrics import Metrics
 from framesearch_app.records import Snapshot, TrialRecord
 from framesearch_app.service.follower import Follower
+from framesearch_app.service.lease_clock import LeaseClock
 from framesearch_app.service.ledger import Ledger
 from framesearch_app.service.live import LiveOptimizer
 from framesearch_app.service.views import about, state_of_the_front
@@ -47,8 +48,11 @@ def field_at(place: str | None, field: str | None) -> str | None:
 class Step:
     """An operation checks its request before it calls the optimizer, so that a refusal leaves that as it was."""
 
-    def __init__(self, stored: StoredSession, cached: LiveOptimizer | None, settings: Settings) -> None:
-        self._started_at = time.time()
+    def __init__(
+        self, stored: StoredSession, cached: LiveOptimizer | None, settings: Settings, clock: LeaseClock
+    ) -> None:
+        self.clock = clock
+        self._started_at = clock.now()
         self.stored = stored
         self.progress = stored.progress
         self.settings = settings
@@ -108,8 +112,8 @@ class Step:
                 writer.replace_snapshot(version, cache)
             else:
                 writer.append_to_journal(version, cache)
-            if time.time() - self._started_at > _LONG_STEP:
-                writer.postpone_leases(self._started_at, time.time())
+            if (now := self.clock.now()) - self._started_at > _LONG_STEP:
+                writer.postpone_leases(self._started_at, now)
         if follower.live:
             follower.live.mark_saved(version)
         self._report(metrics)

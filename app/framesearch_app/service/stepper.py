@@ -9,6 +9,7 @@ from framesearch_app.errors import RequestError, UnavailableError
 from framesearch_app.metrics import Metrics
 from framesearch_app.records import Progress, TrialRecord, Wanted
 from framesearch_app.service.asking import ask
+from framesearch_app.service.lease_clock import LeaseClock
 from framesearch_app.service.live import OptimizerCache
 from framesearch_app.service.step import Step
 from framesearch_app.settings import Settings
@@ -33,11 +34,12 @@ class Stepped(Generic[T]):
 
 
 class Stepper:
-    def __init__(self, store: Store, settings: Settings, metrics: Metrics) -> None:
+    def __init__(self, store: Store, settings: Settings, metrics: Metrics, clock: LeaseClock) -> None:
         self.cache = OptimizerCache(settings.cached_sessions)
         self._store = store
         self._settings = settings
         self._metrics = metrics
+        self._clock = clock
 
     def run(self, name: str, act: Callable[[Step], T], wanted: Wanted | None, arrived_at: float) -> Stepped[T]:
         """Act, and then ask if trials are wanted. What `act` changed is on disk before any rebuild begins."""
@@ -75,9 +77,10 @@ class Stepper:
         raise UnavailableError("Other servers kept changing this session. Send the same request again later.")
 
     def _attempt(self, name: str, act: Callable[[Step], T]) -> tuple[Step, T, bool]:
+        self._clock.catch_up()
         with self._store.step(name) as stored:
             identity = self._store.database.generation, stored.id
-            step = Step(stored, self.cache.take(name, identity), self._settings)
+            step = Step(stored, self.cache.take(name, identity), self._settings, self._clock)
             self._metrics.loads.inc(step.follower.was_loaded)
             try:
                 answer = act(step)

@@ -1,59 +1,70 @@
-"""Keeps time for which no server was up, or the database was not, from being held against a lease."""
+"""Whether the database can be used. For as long as it can, a thread keeps the lease clock going."""
 
+import asyncio
 import logging
 import threading
-import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 
 from framesearch_app.errors import UnavailableError
-from framesearch_app.store.store import Store
+from framesearch_app.service.lease_clock import LeaseClock
+from framesearch_app.store.database import Database, unavailable
 
 log = logging.getLogger(__name__)
 
 _INTERVAL = 0.5
-_SHORTEST_OUTAGE = 1.5
+_LONGEST_CHECK = 5.0
 
 
 class Uptime:
-    """Notes in the database, twice a second, that a server is up. A gap in those notes is an outage."""
-
-    def __init__(self, store: Store) -> None:
+    def __init__(self, database: Database, clock: LeaseClock) -> None:
         self.database_is_up = True
-        self._store = store
-        self._alive_at = 0.0
-        self._lock = threading.Lock()
+        self._database = database
+        self._clock = clock
+        self._checks = ThreadPoolExecutor(1, "framesearch-health")  # Checks that hang then hold up only each other.
         self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._keep_noting, name="framesearch-uptime", daemon=True)
+        self._tick()
+        self._thread = threading.Thread(target=self._keep_ticking, name="framesearch-uptime", daemon=True)
         self._thread.start()
 
-    def make_up_for_any_outage(self) -> None:
-        """Call this before judging leases: the thread may not have had its turn since the outage ended."""
-        if time.time() - self._alive_at >= _SHORTEST_OUTAGE:
-            self.note()
-
-    def note(self) -> None:
-        with self._lock:
-            now = time.time()
+    async def check(self) -> None:
+        """Raise UnavailableError, and soon, unless a result could be stored now."""
+        with self._noting_the_outcome():
             try:
-                outage = self._store.record_uptime(now, self._alive_at, _SHORTEST_OUTAGE)
-            except UnavailableError as error:
-                if self.database_is_up:
-                    log.error("%s", error)
-                self.database_is_up = False
-                raise
-            self._alive_at = now
-            if not self.database_is_up:
-                log.warning("the database can be used again")
-            self.database_is_up = True
-        if outage:
-            log.info("open leases were extended by the %.1f s for which the service was down", outage)
+                async with asyncio.timeout(_LONGEST_CHECK):
+                    await asyncio.get_running_loop().run_in_executor(self._checks, self._check)
+            except TimeoutError:
+                raise unavailable(f"it has taken no write for {_LONGEST_CHECK:g} s") from None
 
     def close(self) -> None:
         self._stopping.set()
+        self._checks.shutdown(cancel_futures=True)
         self._thread.join()
 
-    def _keep_noting(self) -> None:
+    def _check(self) -> None:
+        self._database.check()
+        self._clock.tick()
+
+    def _keep_ticking(self) -> None:
         while not self._stopping.wait(_INTERVAL):
-            try:
-                self.note()
-            except UnavailableError:
-                continue
+            self._tick()
+
+    def _tick(self) -> None:
+        with suppress(UnavailableError), self._noting_the_outcome():
+            if self._database.has_failed or not self.database_is_up:
+                self._database.check()
+            self._clock.tick()
+
+    @contextmanager
+    def _noting_the_outcome(self) -> Iterator[None]:
+        try:
+            yield
+        except UnavailableError as error:
+            if self.database_is_up:
+                log.error("%s", error)
+            self.database_is_up = False
+            raise
+        if not self.database_is_up:
+            log.warning("the database can be used again")
+        self.database_is_up = True

@@ -1,4 +1,4 @@
-"""Changing leases without a turn at their session."""
+"""Changing leases without a turn at their session. The times here are readings of the lease clock."""
 
 from collections.abc import Sequence
 
@@ -25,11 +25,7 @@ def postpone_leases(connection: Connection, condition: ColumnElement[bool], sinc
     """Give the leases that ran at `since` the time from then until now, in which their workers were not heard."""
     postponed, renewed = trials.c.expires_at + (now - since), trials.c.lease + now
     expires_at = case((postponed < renewed, postponed), else_=renewed)
-    connection.execute(_update(condition & leased_at(since)).values(expires_at=expires_at))
-
-
-def leased_at(time: float) -> ColumnElement[bool]:
-    return IS_OPEN & (trials.c.expires_at > time)
+    connection.execute(_update(condition & IS_OPEN & (trials.c.expires_at > since)).values(expires_at=expires_at))
 
 
 def _update(condition: ColumnElement[bool]) -> Update:

@@ -29,7 +29,7 @@ _CONNECTION_DEFAULTS = {
 
 
 class PostgresDatabase(Database):
-    def __init__(self, url: URL, connections: int = 9) -> None:
+    def __init__(self, url: URL, connections: int) -> None:
         try:
             from framesearch_app.store.watchdog import Watchdog
         except ImportError as error:

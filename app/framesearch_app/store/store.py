@@ -11,6 +11,7 @@ from sqlalchemy.exc import ArgumentError, IntegrityError
 
 from framesearch_app.errors import StartupError, UnknownSessionError
 from framesearch_app.records import Progress, QueuedPoint, SessionRecord, Snapshot, TrialRecord, TrialStatus
+from framesearch_app.settings import USUAL_DB_CONNECTIONS
 from framesearch_app.store import leases
 from framesearch_app.store.columns import COUNTS, IS_OPEN, PROGRESS_COLUMNS, TRIAL_COLUMNS, read_columns, select_columns
 from framesearch_app.store.database import Database
@@ -42,18 +43,23 @@ _RESULTS = select_columns(
 )
 _OUTPUTS_WITHOUT_LISTS = type_coerce(trials.c.outputs, NumbersAlone()).label("outputs")
 _JUDGED = select_columns("id", "x", "value", "constraints", "stage", "unfit", "excluded")
-_HAS_OPEN_TRIALS = trials.c.session_id.in_(select(sessions.c.id).where(sessions.c.pending > 0))
+_WITH_OPEN_TRIALS = select(sessions.c.id).where(sessions.c.pending > 0)
+_LEASE_TIMES = select(
+    select(uptime.c.alive_at).scalar_subquery(),
+    func.max(trials.c.expires_at - trials.c.lease),
+    func.max(trials.c.expires_at),
+).where(trials.c.session_id.in_(_WITH_OPEN_TRIALS), IS_OPEN)
 
 
-def open_database(location: str) -> Database:
-    """Open, and if need be create or upgrade, the database at a path or URL."""
+def open_database(location: str, connections: int = USUAL_DB_CONNECTIONS) -> Database:
+    """Open, and if need be create or upgrade, the database at a path or URL. `connections` is for PostgreSQL."""
     if "://" in location:
         try:
             url = make_url(location)
         except (ArgumentError, ValueError):
             url = None
         if url and url.get_backend_name() in ("postgresql", "postgres"):
-            return PostgresDatabase(url)
+            return PostgresDatabase(url, connections)
         if not url or url.get_backend_name() != "sqlite":
             raise StartupError("--db takes the path of an SQLite file, or postgresql://user:password@host/database.")
         location = url.database or ":memory:"
@@ -119,10 +125,18 @@ class Store:
         return row[0], row[1], int(row[2] or 0)
 
     def trials(self, session_id: int, status: TrialStatus | None, after: int, limit: int) -> list[TrialRecord]:
-        query = _TRIALS.where(trials.c.session_id == session_id, trials.c.id > after)
-        if status is not None:
-            query = query.where(trials.c.status == status)
-        return self._trials(query.order_by(trials.c.id).limit(limit))
+        return self._trials(_page(_TRIALS, session_id, status, after, limit))
+
+    def trial_ids(self, session_id: int, status: TrialStatus | None, after: int, limit: int) -> Sequence[int]:
+        with self.database.reading() as connection:
+            return connection.scalars(_page(select(trials.c.id), session_id, status, after, limit)).all()
+
+    def open_trial_times(self) -> dict[str, Sequence[Any]]:
+        """When each open trial of a running session was given out, and when its lease ends."""
+        running = _WITH_OPEN_TRIALS.where(sessions.c.stop_reason.is_(None))
+        query = select_columns("session_id", "asked_at", "expires_at").where(trials.c.session_id.in_(running), IS_OPEN)
+        with self.database.reading() as connection:
+            return read_columns(connection, query)
 
     def pending_trials(self, session_id: int) -> list[TrialRecord]:
         found = self._trials(_TRIALS.where(trials.c.session_id == session_id, IS_OPEN))
@@ -142,9 +156,9 @@ class Store:
         with self.database.reading() as connection:
             return read_columns(connection, query.order_by(trials.c.position))
 
-    def objective_columns(self, session_id: int) -> dict[str, Sequence[Any]]:
+    def objective_columns(self, session_id: int, with_points: bool) -> dict[str, Sequence[Any]]:
         """Of the results that count and have a value, oldest first."""
-        query = select_columns("id", "x", "value", "values", "feasible").order_by(trials.c.position)
+        query = select_columns("id", "values", "feasible", *["x"] * with_points).order_by(trials.c.position)
         with self.database.reading() as connection:
             has_a_value = trials.c.session_id == session_id, COUNTS, trials.c.value.is_not(None)
             return read_columns(connection, query.where(*has_a_value))
@@ -176,28 +190,22 @@ class Store:
         with self.database.writing() as connection:
             return leases.renew_leases(connection, session_id, worker, release, lease, now)
 
-    def record_uptime(self, now: float, known_alive_at: float, shortest_outage: float) -> float:
-        """Note that a server is up. If none was for a while, give the leases that time back, and return its length."""
+    def lease_times(self) -> tuple[float, float, float]:
+        """On the lease clock: its stored reading, and the latest start and the latest end of any open trial's lease."""
         with self.database.reading() as connection:
-            since = max(known_alive_at, connection.execute(select(uptime.c.alive_at)).scalar_one())
-            # An idle server writes nothing.
-            if (
-                connection.execute(
-                    select(trials.c.id).where(_HAS_OPEN_TRIALS, leases.leased_at(since)).limit(1)
-                ).first()
-                is None
-            ):
-                return 0.0
+            stored, last_start, last_end = connection.execute(_LEASE_TIMES).one()
+        return stored, last_start or 0.0, last_end or 0.0
+
+    def advance_lease_clock(self, reading: float) -> None:
         with self.database.writing() as connection:
-            # A write that changes nothing takes the lock, so that two servers cannot both make up for one outage.
-            connection.execute(update(uptime).values(alive_at=uptime.c.alive_at))
-            since = max(known_alive_at, connection.execute(select(uptime.c.alive_at)).scalar_one())
-            connection.execute(update(uptime).values(alive_at=max(now, since)))
-            outage: float = now - since
-            if outage < shortest_outage:
-                return 0.0
-            leases.postpone_leases(connection, _HAS_OPEN_TRIALS, since, now)
-        return outage
+            connection.execute(update(uptime).where(uptime.c.alive_at < reading).values(alive_at=reading))
+
+
+def _page(query: Any, session_id: int, status: TrialStatus | None, after: int, limit: int) -> Any:
+    query = query.where(trials.c.session_id == session_id, trials.c.id > after)
+    if status is not None:
+        query = query.where(trials.c.status == status)
+    return query.order_by(trials.c.id).limit(limit)
 
 
 def _session_from(row: Row[Any]) -> SessionRecord:

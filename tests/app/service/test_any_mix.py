@@ -156,7 +156,7 @@ class AnyMix(RuleBasedStateMachine):
     @invariant()
     def the_service_agrees_with_the_model(self):
         session, rows = self.run(self.service.session("mix")), self.rows
-        stored = [shown.trial for shown in self.service.read.trials(session, None, 0, 1000)[0]]
+        stored = [shown.trial for part in self.service.read.trials(session, None, 0, 1000)[0] for shown in part]
         assert {
             each.id: (each.x, each.value, each.stage == "open", each.excluded, not each.unfit) for each in stored
         } == {id: (row.x, row.value, row.is_open, row.excluded, self.fits(row.x)) for id, row in rows.items()}

@@ -54,6 +54,17 @@ def test_a_trial_whose_lease_ran_out_goes_to_the_next_asker(one_trial):
     assert one_trial.tell(lost["id"], value=1.0)["status"] == "finished"
 
 
+def test_a_trial_starts_again_when_its_worker_does_but_not_when_it_tops_up_its_batch(one_trial):
+    def asked_at(**terms):
+        one_trial.ask(worker="a", **terms)
+        return one_trial.trials()[0]["asked_at"]
+
+    first = asked_at()
+
+    assert asked_at(count=2) == first
+    assert asked_at() != first
+
+
 def test_a_late_result_is_kept_once(one_trial):
     (trial,) = one_trial.ask(worker="slow", lease=INSTANT)
     assert one_trial.ask(worker="next") == [trial]
