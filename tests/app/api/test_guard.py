@@ -7,7 +7,12 @@ def test_a_token_guards_every_route_but_the_health_check(serving):
     http = serving(token="s3cret")
     session = Session.create(http, name="wing")
     paths = http.get("/openapi.json").json()["paths"]
-    calls = [(method, path.format(name="wing", id=1)) for path in paths for method in paths[path] if path != "/healthz"]
+    calls = [
+        (method, path.format(name="wing", id=1, digest="0123abcd"))
+        for path in paths
+        for method in paths[path]
+        if path != "/healthz"
+    ]
     calls += [("get", "/v1/sessions/wing/report"), ("get", "/v1/sessions/wing/changes"), ("get", "/unknown")]
     right = http.headers.pop("Authorization")
 
