@@ -4,8 +4,6 @@ import io
 import operator
 import os
 import secrets
-import shutil
-import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager
@@ -16,9 +14,11 @@ from framesearch_formats.worker_terms import LEASE_SECONDS
 
 from .connection import log_notes
 from .errors import ClientError
+from .files import replace_file
+from .importing import import_csv
 from .problem import Evaluation
 from .records import Receipt, SessionState, Tally, Trial, TrialRecord
-from .routes import Routes, tally
+from .routes import Routes
 from .work.black_boxes import executor_size
 from .work.worker import Worker
 
@@ -178,8 +178,11 @@ class Session:
         return state
 
     def import_csv(self, file: File) -> Tally:
-        """Adds the results in a CSV file, which is a path or a binary stream. Those that it has are skipped."""
-        return tally(self._routes.import_csv(_read(file)), "imported")
+        """Adds the results in a CSV file, which is a path or a binary stream. Those that it has are skipped.
+
+        A file that is too large for one request is sent in parts.
+        """
+        return import_csv(self._routes, _read(file))
 
     def enqueue_csv(self, file: File) -> Tally:
         """Enqueues each row of a CSV file that has a column for some of the variables."""
@@ -236,16 +239,11 @@ def _read(file: File) -> bytes:
 
 
 def _write(download: AbstractContextManager[Iterator[bytes]], file: File) -> None:
-    """A download that breaks off leaves an earlier file at that path as it was."""
     with download as chunks:
-        if not isinstance(file, str | os.PathLike):
+        if isinstance(file, str | os.PathLike):
+            replace_file(Path(file), chunks)
+        else:
             _binary(file).writelines(chunks)
-            return
-        with tempfile.TemporaryFile() as whole:
-            whole.writelines(chunks)
-            whole.seek(0)
-            with Path(file).open("wb") as target:
-                shutil.copyfileobj(whole, target)
 
 
 def _binary(stream: IO[bytes]) -> IO[bytes]:

@@ -1,6 +1,10 @@
+import errno
+import os
 from pathlib import Path
 
 import pytest
+
+from tests.client.work.driving import call
 
 
 def test_exclude_gives_the_new_best_and_undo_brings_the_old_one_back(remote, create, name):
@@ -77,3 +81,54 @@ def test_a_file_of_points_waits_for_the_budget_that_enqueue_names(remote, write_
     assert f"so the queue waits. Raise it with `framesearch extend {name} --max-evals 3 " in waiting
     assert f"room for 1 of the 3 in the queue. `framesearch extend {name} --max-evals 4 " in partly
     assert [row.x for row in client.session(name).trials()[1:]] == [[7.0, -2.0], [8.0, -2.0], [9.0, -2.0]]
+
+
+def test_exclude_strikes_out_a_setup_that_show_lists(remote, create, name):
+    session = create(max_evals=None)
+    for setup, value in ("a1", 3.0), ("b2", 0.0), ("b2", 1.0):
+        call(session, "POST", "/trials", {"results": [{"x": [value, 0.0], "value": value, "setup": setup}]})
+    assert f"`framesearch exclude {name} --setup DIGEST`" in remote("show", name).out
+
+    excluded, shown = remote("exclude", name, "--setup", "b2").out, remote("show", name).out
+
+    assert excluded.startswith("Excluded the 2 results of setup b2.\nBest value: 3.0\n")
+    assert "Setups:\n  a1: 1 result, imported\n  b2: 2 results, imported, excluded" in shown
+    assert "Best value: 0.0" in remote("exclude", name, "--setup", "b2", "--undo").out
+    assert "Its setups are a1, b2." in remote("exclude", name, "--setup", "c3").err
+    assert "is no setup" in remote("exclude", name, "--setup", "../x").err
+    assert [remote("exclude", name, *words).status for words in ([], [1, "--setup", "b2"])] == [2, 2]
+
+
+def test_max_evals_sets_the_budget_of_a_new_session_and_of_one_that_exists(remote, write_spec):
+    spec = write_spec(max_evals=None)
+
+    first, second = (remote("run", spec, "--max-evals", budget).out for budget in (2, 3))
+
+    assert ("finished after 2 of 2" in first, "finished after 3 of 3" in second) == (True, True)
+
+
+def test_check_refuses_a_list_that_run_would_refuse(framesearch, write_spec, monkeypatch):
+    monkeypatch.setenv("FRAMESEARCH_MAX_RESIDUALS", "2")
+
+    checked = framesearch("check", write_spec("echo '{\"v\": [1, 2, 3]}'", objective="max(v)"))
+
+    assert checked.status == 1
+    assert "The trial would fail: v: 3 is over this server's limit of 2" in checked.err
+
+
+def test_an_export_that_cannot_be_written_leaves_the_earlier_file_as_it_was(remote, create, name, monkeypatch):
+    create().add([1.0, 2.0], 3.0)
+    Path("earlier.csv").write_text("kept")
+    Path("link.csv").symlink_to("earlier.csv")
+
+    def full(descriptor):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as disk:
+        disk.setattr(os, "fsync", full)
+        failed = remote("export", name, "--output", "link.csv")
+
+    assert (failed.err, Path("earlier.csv").read_text()) == ("Error: link.csv: No space left on device.", "kept")
+    assert remote("export", name, "--output", "link.csv").status == 0
+    assert Path("earlier.csv").read_text().startswith("id,status")
+    assert sorted(path.name for path in Path().iterdir()) == ["earlier.csv", "link.csv"]

@@ -14,6 +14,7 @@ from framesearch_engine.spec import Spec, parse_spec
 from framesearch_formats.text import printable
 from framesearch_formats.wording import counted, spell
 
+from ..settings import load_settings
 from . import goal_report
 from .errors import CommandError
 from .report import shortest
@@ -38,6 +39,7 @@ def check_spec(path: Path, as_json: bool, folder: Path | None) -> None:
     result = _judged(spec, x, rehearsal.result)
     failure = rehearsal.result.get("failed") or (None if result.value is not None else result.failed or "no value")
     lines = [*_given(spec, x, rehearsal), *_section("Outputs" if outputs else "Result", rehearsal.account)]
+    failure = failure or _over_a_limit(spec, rehearsal.result)
     if not failure:
         lines += _verdict(spec, x, result)
     if rehearsal.folder:
@@ -77,6 +79,25 @@ def _judged(spec: Spec, x: list[Any], told: dict[str, Any]) -> Result:
     if spec.takes_outputs:
         return judge_outputs(spec, x, read_outputs(told["outputs"]))
     return read_result(spec, None, told.get("residuals", told.get("value")), told.get("constraints"), added=False)
+
+
+def _over_a_limit(spec: Spec, told: dict[str, Any]) -> str | None:
+    """Why `run` would refuse the result. A server elsewhere may have been given other limits."""
+    outputs = told.get("outputs", {})
+    sizes = [
+        ("max_variables", "variables", spec.variable_names),
+        ("max_constraints", "constraints", spec.constraint_names),
+        ("max_outputs", "outputs", outputs),
+        ("max_residuals", "residuals", told.get("residuals", ())),
+        *(("max_residuals", name, each) for name, each in outputs.items() if isinstance(each, list)),
+    ]
+    settings = load_settings()
+    for setting, name, entries in sizes:
+        if len(entries) > getattr(settings, setting):
+            return f"{name}: {settings.over_limit(setting, len(entries))}"
+    if (size := len(json.dumps(told, separators=(",", ":")))) > settings.max_body_bytes:
+        return f"the result: {settings.over_limit('max_body_bytes', size)}"
+    return None
 
 
 def _given(spec: Spec, x: list[Any], rehearsal: Rehearsal) -> Iterator[str]:

@@ -99,9 +99,20 @@ def run(
         bool, typer.Option("--revise", help="If the spec file has changed, go on under it with all trials so far.")
     ] = False,
     outage: Outage = None,
+    max_evals: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="The whole budget, instead of the file's.")
+    ] = None,
 ) -> None:
     """Optimize the simulator of a spec file. Run again, it carries on."""
-    options = RunOptions(leads=True, workers=workers, max_time=max_time, outage=outage, revise=revise, as_json=as_json)
+    options = RunOptions(
+        leads=True,
+        workers=workers,
+        max_time=max_time,
+        outage=outage,
+        revise=revise,
+        as_json=as_json,
+        max_evals=max_evals,
+    )
     run_spec(spec, options, db, server, session)
 
 
@@ -228,13 +239,15 @@ def import_results(
     `framesearch run SPEC.toml --max-time 0` creates a session and evaluates nothing.
     """
     data = _read(file)
-    with open_session(name, db, server, body_bytes=len(data)) as (session, _), blaming(file):
+    with open_session(name, db, server) as (session, _), blaming(file):
         tally = session.import_csv(io.BytesIO(data))
     skipped = f", and skipped {counted(tally.skipped, 'row')}" if tally.skipped else ""
     print(f"Imported {counted(tally.taken, 'result')} into {name}{skipped}.")
     for note in tally.notes:
         print(f"Note: {file}: {note}", file=sys.stderr)
     print(report.best_point(tally.state))
+    for note in tally.state.notes:
+        print(f"Note: {note}", file=sys.stderr)
 
 
 @app.command()
@@ -287,7 +300,7 @@ def enqueue(
             changing.enqueue_probes(session, connected)
     elif file := changing.file_among(point):
         data = _read(file)
-        with open_session(name, db, server, body_bytes=len(data)) as (session, connected), blaming(file):
+        with open_session(name, db, server) as (session, connected), blaming(file):
             tally = session.enqueue_csv(io.BytesIO(data))
         print(changing.enqueued(tally, connected))
     else:

@@ -35,13 +35,12 @@ def connect(
     *,
     create: bool = False,
     retry_for: float | None = _BRIEF_RETRY_SECONDS,
-    body_bytes: int = 0,
 ) -> Iterator[Connected]:
     if db is not None and server is not None:
         raise CommandError("Give --db or --server, not both: a server has its own database.")
     with ExitStack() as stack:
         if server is None:
-            url, token, place = stack.enter_context(_local_server(db, create, body_bytes))
+            url, token, place = stack.enter_context(_local_server(db, create))
         else:
             url, token, place = server, None, None
         client = stack.enter_context(Client(url, token, retry_for=retry_for))
@@ -50,10 +49,8 @@ def connect(
 
 
 @contextmanager
-def open_session(
-    name: str, db: str | None, server: str | None, *, body_bytes: int = 0
-) -> Iterator[tuple[Session, Connected]]:
-    with connect(db, server, body_bytes=body_bytes) as connected:
+def open_session(name: str, db: str | None, server: str | None) -> Iterator[tuple[Session, Connected]]:
+    with connect(db, server) as connected:
         try:
             session = connected.client.session(name)
         except RequestError as error:
@@ -70,7 +67,7 @@ def _repeatable(db: str) -> str:
 
 
 @contextmanager
-def _local_server(db: str | None, create: bool, body_bytes: int) -> Iterator[tuple[str, str | None, str]]:
+def _local_server(db: str | None, create: bool) -> Iterator[tuple[str, str | None, str]]:
     from ..settings import load_settings
 
     if db and db.lower().startswith(("http://", "https://")):
@@ -82,8 +79,6 @@ def _local_server(db: str | None, create: bool, body_bytes: int) -> Iterator[tup
             f"There is no database {settings.db}. Go to the folder where you ran `framesearch run`, "
             "or give --db PATH or --server URL."
         )
-    if body_bytes > settings.max_body_bytes:  # The limit guards a server against strangers, not a user's own file.
-        settings = load_settings(db=db, max_body_bytes=body_bytes)
 
     from ..server import local_server
 

@@ -16,13 +16,15 @@ from .errors import CommandError, blaming
 from .spec_file import SpecFile
 
 
-def lead(connected: Connected, file: SpecFile, revise: bool, stream: TextIO) -> Session:
-    """The session, brought up to date with the file."""
+def lead(connected: Connected, file: SpecFile, revise: bool, stream: TextIO, max_evals: int | None) -> Session:
+    """The session, brought up to date with the file. `max_evals` is the flag's, which may lower the budget too."""
     session = _find_or_create(connected, file)
     state = session.state()
     changes = {field: value for field, value in file.stopping.items() if value != state.spec.get(field)}
     if (changes.get("max_evals") or 0) <= (state.spec.get("max_evals") or 0):
         changes.pop("max_evals", None)  # `extend` may have raised it beyond the file's.
+    if max_evals and max_evals != state.spec.get("max_evals"):
+        changes["max_evals"] = max_evals
     old, new = parse_spec(state.spec), parse_spec(file.spec)
     if old.differences(new):
         if (obstacle := _obstacle(old, new)) or not revise:
@@ -129,7 +131,9 @@ def _revise(connected: Connected, session: Session, before: SessionState, fields
     old, new = parse_spec(before.spec), parse_spec(after.spec)
     lines = [f"Revised {after.name}, keeping its {report.contents(after)}:", *_changes(old, new)]
     for variable in new.all_variables:
-        if variable.name not in old.variable_names:
+        if variable.name in old.goal.placeholders:
+            lines.append(f"The trials so far keep the {variable.name} that they were given.")
+        elif variable.name not in old.variable_names:
             lines.append(f"The trials so far count as made with {variable.name} = {spell(variable.first_value)}.")
     if again := were_unfit.keys() - unfit.keys():
         lines.append(f"Results that count again: {len(again)}")
@@ -139,7 +143,7 @@ def _revise(connected: Connected, session: Session, before: SessionState, fields
     if _rank(after) != _rank(before):
         trial = f", from trial {after.best.id}" if after.best else ""
         lines.append(f"The best value is now {report.best_value(after)}{trial}.")
-    return "\n".join(lines)
+    return "\n".join([*lines, *(f"Note: {note}" for note in after.notes if note not in before.notes)])
 
 
 def _rank(state: SessionState) -> tuple[int, float] | None:

@@ -115,7 +115,7 @@ class _ParameterFile:
         if (feasible := self._single("STOP_IF_FEASIBLE")) and feasible.boolean():
             stopping["target"] = _ANY_VALUE
         if others := [name for name in _OTHER_STOPS if self._entries.get(name)]:
-            end = "its budget is spent" if any(budgets) else "is stopped. Set MAX_BB_EVAL for a budget"
+            end = "its budget is spent" if any(budgets) else "is stopped. MAX_BB_EVAL or --max-evals sets a budget"
             self._notices.append(f"{', '.join(others)} cannot stop this run. It goes on until it converges or {end}.")
         return stopping
 

@@ -4,6 +4,7 @@ import textwrap
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from framesearch_client import Session, SessionState
 from framesearch_formats.text import printable
@@ -43,10 +44,17 @@ def summary(session: Session, state: SessionState, connected: Connected, best_fo
         "Queued points": state.queued,
     }
     lines += [f"{label}: {count}" for label, count in counts.items() if count]
-    lines += [f"Note: {note}" for note in state.notes]
+    if len(state.setups) > 1:
+        lines += ["Setups:", *map(_setup, state.setups)]
+    lines += [f"Note: {printable(note)}" for note in state.notes]
     if state.fault:
         lines.append(fault(state))
     return "\n".join(lines)
+
+
+def _setup(setup: dict[str, Any]) -> str:
+    source = f"first from {printable(setup['worker'])}" if setup["worker"] else "imported"
+    return f"  {setup['digest']}: {counted(setup['results'], 'result')}, {source}{', excluded' * setup['excluded']}"
 
 
 def fault(state: SessionState) -> str:

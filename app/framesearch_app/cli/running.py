@@ -4,7 +4,7 @@ import json
 import shlex
 import signal
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
@@ -30,6 +30,7 @@ class RunOptions:
     outage: float | None
     revise: bool = False
     as_json: bool = False
+    max_evals: int | None = None
     name: str | None = None
     lease: float = LEASE_SECONDS
     retry_for: float | None = None
@@ -40,10 +41,12 @@ def run_spec(path: Path, options: RunOptions, db: str | None, server: str | None
     from .spec_file import read_spec_file
 
     file = read_spec_file(path, name)
+    if options.max_evals:
+        file = replace(file, spec=file.spec | {"max_evals": options.max_evals})
     file.print_notices()
     with connect(db, server, create=True, retry_for=options.retry_for) as connected:
         if options.leads:
-            session = lead(connected, file, options.revise, _text_stream(options))
+            session = lead(connected, file, options.revise, _text_stream(options), options.max_evals)
         else:
             session = follow(connected, file)
         if file.starts and (options.leads or not session.state().evaluations):

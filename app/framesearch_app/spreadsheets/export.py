@@ -27,12 +27,14 @@ def export_csv(
     derived, limits = spec.goal.placeholders, output_columns.constraint_headings(spec, shapes)
     objectives = output_columns.objective_headings(spec, shapes)
     errors = [f"error:{each.title}" for each in spec.all_objectives if with_errors]
+    setup = [output_columns.setup_heading(spec, shapes)] if session.progress.setups else []
     header = [
         *("id", "status", *session.variable_names, *output_columns.derived_headings(spec), "value"),
         *(*objectives, *errors, *output_columns.headings(numbers, spec), *limits),
         *("feasible", "failed", "worker", "asked_at", "told_at", *(own_column(name, spec) for name in remarks)),
         *(f"residual_{number}" for number in range(1, residual_count + 1)),
         *output_columns.headings(others, spec),
+        *setup,
     ]
 
     def row(shown: ShownTrial) -> list[object]:
@@ -45,6 +47,7 @@ def export_csv(
             *(getattr(trial, name) for name in remarks),
             *_padded(trial.residuals, residual_count),
             *output_columns.cells(others, trial.outputs),
+            *[trial.setup] * len(setup),
         ]
 
     def parts() -> Iterator[bytes]:

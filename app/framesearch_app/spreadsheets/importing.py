@@ -3,24 +3,29 @@
 import math
 import re
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 from typing import Any
 
-from framesearch_app.records import ABSENT, EarlierResult, Report
+from framesearch_app.records import ABSENT, Derived, EarlierResult, Origin, Report
 from framesearch_app.settings import Settings
 from framesearch_app.spreadsheets import output_columns
 from framesearch_app.spreadsheets.columns import Cells, Row, own_column, read_spreadsheet, without_units
+from framesearch_app.spreadsheets.verdicts import Verdicts, says_no, says_yes
 from framesearch_engine import InputError
 from framesearch_engine.results import read_point
-from framesearch_engine.spec import Spec
+from framesearch_engine.spec import Spec, is_reserved_column
 from framesearch_formats.cell_numbers import NumberReader
 from framesearch_formats.cells import guarded, unguarded
 from framesearch_formats.errors import FormatError
 from framesearch_formats.table import Table, column_key, find_table
-from framesearch_formats.wording import brief, spell
+from framesearch_formats.wording import brief, counted, spell
+from framesearch_formats.worker_terms import SETUP_PATTERN
 
 # What spreadsheets, R and people write where an evaluation gave nothing.
-_NO_RESULT = re.compile(r"#[A-Z/0!?]+|n/?a|null|none|fail(ed)?|error|[-\u2013\u2014]", re.IGNORECASE)
+_NO_RESULT = re.compile(r"#[A-Z/0!?]+|n/?a|<na>|null|none|fail(ed)?|error|[-\u2013\u2014]", re.IGNORECASE)
+_WAS_EMPTY = {"", "NA", "<NA>"}  # R writes an empty cell so, and leaves NaN as it is.
 _MOST_ROWS_NAMED = 20
 _NO_REMARK = {"", "done", "false"}
 _STARTS_A_NUMBER = set("-0123456789")
@@ -52,16 +57,29 @@ def import_csv(
     numbers = NumberReader([cells for _, cells in rows], columns.numeric, table.separator)
     if words := columns.drop_outputs_with_words(rows, numbers):
         notes.append(f"columns with text in them are not outputs, and are passed over: {brief(words)}")
-    return _results_of(rows, columns, numbers), len(rows), notes
+    verdicts = Verdicts(columns.status, columns.unread(), [cells for _, cells in rows], columns.is_an_export)
+    results = _results_of(rows, columns, numbers, verdicts)
+    columns.check_exclusions(rows)
+    return results, len(rows), [*notes, *_on_what_does_not_count(results)]
 
 
-def _results_of(rows: list[Row], columns: "_Columns", numbers: NumberReader) -> list[EarlierResult]:
+def _on_what_does_not_count(results: list[EarlierResult]) -> Iterator[str]:
+    if failed := [each.place for each in results if each.report.value is None and not each.excluded]:
+        yield f"{counted(len(failed), 'row')} read as failed, the first being {failed[0]}"
+    if excluded := [each.place for each in results if each.excluded]:
+        yield f"{counted(len(excluded), 'row')} read as excluded, the first being {excluded[0]}"
+
+
+def _results_of(rows: list[Row], columns: "_Columns", numbers: NumberReader, verdicts: Verdicts) -> list[EarlierResult]:
     """A refusal lists the other bad rows too, so that they need not be found one import at a time."""
     results = []
     faults: dict[int, FormatError] = {}
     for number, cells in rows:
         try:
-            if result := columns.plain_result(number, cells, numbers) or _Row(number, cells, columns, numbers).result():
+            result = None if verdicts.hints_at_failure(cells) else columns.plain_result(number, cells, numbers)
+            if result := result or _Row(number, cells, columns, numbers).result(verdicts):
+                if columns.derived or columns.setup is not None:
+                    result.report.origin = _Row(number, cells, columns, numbers).origin()
                 results.append(result)
         except FormatError as error:
             faults[number] = error
@@ -104,10 +122,17 @@ class _Columns:
                 self._require(name, f"constraint_{k}") for k, name in enumerate(spec.constraint_names, 1)
             ]
         self.outputs = self._find_outputs(table, settings)
+        headings = zip(spec.goal.placeholders, output_columns.derived_headings(spec), strict=True)
+        self.derived = {name: index for name, heading in headings if (index := self._find(heading)) is not None}
+        self.is_an_export = "told_at" in self._indexes
+        self.setup = self._find(output_columns.setup_heading(spec, ())) if self.is_an_export else None
+        self.setup = self._indexes.get("setup:digest", self.setup)
         self.numeric = [index for variable, index in self.variables if variable.type != "choice"]
         value = [] if self.value is None else [self.value]
+        needed = (self.outputs[name] for name in spec.output_names)
+        self.results = [*value, *self.residuals, *(each if isinstance(each, int) else each[0] for each in needed)]
         self._plain = [*self.numeric, *(self.residuals or value), *self.constraints]
-        self.numeric += [*self._output_indexes(), *self.residuals, *self.constraints, *value]
+        self.numeric += [*self._output_indexes(), *self.residuals, *self.constraints, *value, *self.derived.values()]
         self._remarks = [index for index in (self.status, self.failed, self.excluded, self.unfit) if index is not None]
         self._choices = [
             (place, index, {guarded(spell(choice)): choice for choice in variable.choices})
@@ -133,6 +158,12 @@ class _Columns:
             except FormatError:
                 return False
 
+        # An output that an earlier release exported may be named `setup` too.
+        if self.setup is not None and self.outputs.get("setup") == self.setup:
+            if any(is_word(cells[self.setup].strip(), self.setup) for _, cells in rows if self.setup < len(cells)):
+                del self.outputs["setup"]
+            else:
+                self.setup = None
         dropped = []
         for name, index in self.outputs.items():
             if name not in self._spec.output_names and isinstance(index, int):
@@ -141,6 +172,22 @@ class _Columns:
                     dropped.append(name)
         self.outputs = {name: index for name, index in self.outputs.items() if name not in dropped}
         return dropped
+
+    def unread(self) -> dict[int, str]:
+        """The headings of the columns that the spec makes nothing of."""
+        read = {*self.results, *self.constraints, *self._remarks, *(index for _, index in self.variables)}
+        read.update(index for each in self.outputs.values() if isinstance(each, list) for index in each)
+        unread = {index: key for index, key in enumerate(self.header) if index not in read and index != self.setup}
+        return {index: key for index, key in unread.items() if not is_reserved_column(key)}
+
+    def check_exclusions(self, rows: list[Row]) -> None:
+        """Any remark excludes its row. But a word in every row may be a language's word for no."""
+        index = self.excluded
+        words = {cells[index].strip() if index is not None and index < len(cells) else "" for _, cells in rows}
+        unknown = sorted(word for word in words if not (says_no(word) or says_yes(word)))
+        if unknown and len(rows) > 1 and not any(map(says_no, words)):
+            fix = "Write true there for the rows to exclude, and false for the others"
+            raise FormatError(f"{brief(unknown[0])} would exclude every row. {fix}", "column excluded")
 
     def plain_result(self, number: int, cells: list[str], numbers: NumberReader) -> EarlierResult | None:
         """The short way, for a whole and sound row as a program wrote it. `_Row` reads any other, or says why not."""
@@ -214,33 +261,46 @@ class _Row(Cells):
         super().__init__(number, cells, columns.names, numbers)
         self._columns = columns
 
-    def result(self) -> EarlierResult | None:
+    def result(self, verdicts: Verdicts) -> EarlierResult | None:
         """None for a trial that has no result yet."""
         columns = self._columns
         self.check_width(len(columns.header))
-        status = self.optional(columns.status).lower()
-        if status == "pending" and not (self._filled() or self._outputs()):
+        status, why = verdicts.of(self._cells, self._has_numbers(), self.place)
+        if status in ("pending", "running") and not (self._filled() or self._outputs()):
             return None
-        is_excluded, was_unfit = self._says_yes(columns.excluded), bool(self.optional(columns.unfit))
-        x = [self.coordinate(variable, index, was_unfit) for variable, index in columns.variables]
+        is_excluded, was_unfit = self._says_yes(columns.excluded), self._says_yes(columns.unfit)
+        x = [self.coordinate(variable, index, was_unfit or is_excluded) for variable, index in columns.variables]
         if (status == "failed" or self._says_yes(columns.failed)) and not (was_unfit and self._filled()):
-            if self._filled() and all(math.isfinite(self._output(index)) for index in self._filled()):
+            has_a_value = self._filled() and all(math.isfinite(self._output(index)) for index in self._filled())
+            if has_a_value and not why:
                 raise FormatError("is marked as failed, yet has a value; remove one or the other", self.place)
-            report = Report(None).as_failure(unguarded(self.optional(columns.failed)))
+            given = unguarded(self.optional(columns.failed))
+            report = Report(None).as_failure(why if why and says_no(given) else given)
         else:
             report = self._report()
         report.keep_unfit = report.was_unfit = was_unfit
         report.outputs = self._outputs() or ({} if report.value is ABSENT else None)
         return EarlierResult(x, report, self.place, is_excluded)
 
+    def origin(self) -> Origin:
+        columns, derived = self._columns, Derived()
+        for name, index in columns.derived.items():
+            with suppress(FormatError):  # Such a column is not needed, so a slip in it refuses nothing.
+                if math.isfinite(number := self.number(index)):
+                    derived[name] = int(number) if self.optional(index).lstrip("-").isdigit() else number
+        setup = self._content(columns.setup)
+        return Origin.listed(
+            derived, self.optional(columns.unfit), setup if re.fullmatch(SETUP_PATTERN, setup) else None
+        )
+
     def _report(self) -> Report:
         columns = self._columns
         if columns.value is None and not columns.residuals:
             return Report(ABSENT)
         residuals = columns.residuals
-        while columns.may_be_ragged and residuals and not self.optional(residuals[-1]):
+        while columns.may_be_ragged and residuals and not self._content(residuals[-1]):
             residuals = residuals[:-1]
-        has_residuals = any(map(self.optional, residuals))
+        has_residuals = any(map(self._content, residuals))
         indexes = residuals if has_residuals or columns.value is None else [columns.value]
         if not has_residuals and not any(self.text(index).strip() for index in indexes):
             return Report(None).as_failure("the file gave no value")
@@ -255,7 +315,7 @@ class _Row(Cells):
         outputs: dict[str, float | list[float]] = {}
         for name, indexes in self._columns.outputs.items():
             entries = [indexes] if isinstance(indexes, int) else indexes.copy()
-            while entries and not self.optional(entries[-1]):
+            while entries and not self._content(entries[-1]):
                 entries.pop()
             if numbers := [self._output(index) if self.optional(index) else math.nan for index in entries]:
                 outputs[name] = numbers[0] if isinstance(indexes, int) else numbers
@@ -263,10 +323,16 @@ class _Row(Cells):
 
     def _filled(self) -> list[int]:
         indexes = self._columns.value, *self._columns.residuals
-        return [index for index in indexes if index is not None and self.optional(index)]
+        return [index for index in indexes if index is not None and self._content(index)]
+
+    def _has_numbers(self) -> bool:
+        return any(not _NO_RESULT.fullmatch(cell) for cell in map(self._content, self._columns.results) if cell)
+
+    def _content(self, index: int | None) -> str:
+        return "" if (cell := self.optional(index)) in _WAS_EMPTY else cell
 
     def _says_yes(self, index: int | None) -> bool:
-        return self.optional(index).lower() not in ("", "false", "no", "0")
+        return not says_no(self.optional(index))
 
     def _output(self, index: int) -> float:
         return math.nan if _NO_RESULT.fullmatch(self.text(index).strip()) else self.number(index)

@@ -11,7 +11,7 @@ from framesearch_formats.table import Table, column_key
 from framesearch_formats.wording import brief
 
 _PREFIX = "output:"
-_OF_OTHERS = ("limit:", "derived:", "objective:", "error:")
+_OF_OTHERS = ("limit:", "derived:", "objective:", "error:", "setup:")
 _ENTRY = re.compile(r"(.+)\[([0-9]{1,7})\]")
 
 Shapes = Mapping[str, int | None]  # By name, the length of the longest list; None for a number.
@@ -43,6 +43,12 @@ def cells(shapes: Shapes, outputs: Outputs | None) -> list[float | str | None]:
 
 def derived_headings(spec: Spec) -> list[str]:
     return [f"derived:{name}" if is_reserved_column(name) else name for name in spec.goal.placeholders]
+
+
+def setup_heading(spec: Spec, others: Iterable[str]) -> str:
+    """The name was free in earlier releases, so a variable or an output may have it."""
+    names = [*others, *spec.output_names, *spec.constraint_names, *spec.derived, *spec.variable_names]
+    return "setup:digest" if "setup" in map(column_key, names) else "setup"
 
 
 def constraint_headings(spec: Spec, shapes: Shapes) -> list[str]:

@@ -61,4 +61,5 @@ def _digest(chunks: Iterable[bytes]) -> str:
     digest = hashlib.sha256()
     for chunk in chunks:
         digest.update(chunk)
-    return digest.hexdigest()[:_DIGITS]
+    # It starts with a letter, so that no spreadsheet takes it for a number such as 12e34567.
+    return "abcdef"[digest.digest()[-1] % 6] + digest.hexdigest()[: _DIGITS - 1]
