@@ -15,40 +15,62 @@ _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([., '])[0-9]{3}(?:\1[0-9]{3})*(?:(?
 _PLAIN = r"-?[0-9]++(?:\.[0-9]++)?(?:[eE][+-]?[0-9]++)?"  # As programs write them.
 _ALL_PLAIN = re.compile(rf"{_PLAIN}(?:\0{_PLAIN})*+")
 _TWO_POINTS = re.compile(r"\.[^.\0]*+\.")
+_ROWS_SAMPLED = 1000
 _OTHER_MARK = {".": ",", ",": "."}
 
 
 class NumberReader:
-    """Reads a file's numbers. Those that can be read only one way, in the column or else in any, settle the others."""
+    """Reads a table's numbers. `1,234` follows the numbers that can be read only one way.
+
+    Those of its own column count first, and then those of the other `columns` in use. A column that is not in use,
+    which may hold versions or codes, can only bear out what the separator or the cell itself suggests.
+    """
 
     def __init__(self, rows: Sequence[Sequence[str]], columns: Iterable[int], separator: str) -> None:
-        shown = {column: _marks_in([row[column] for row in rows if column < len(row)]) for column in columns}
-        self._marks_by_column = {column: marks for column, marks in shown.items() if marks}
-        self._marks = {mark for marks in self._marks_by_column.values() for mark in marks}
+        self.notes: dict[int, str] = {}  # By column, where a number was read in one of two ways.
+        used = set(columns)
+        self._marks_by_column = {
+            at: _marks_in([row[at] for row in (rows if at in used else rows[:_ROWS_SAMPLED]) if at < len(row)])
+            for at in range(max(map(len, rows), default=0))
+        }
+        self._marks = {mark for at in used for mark in self._marks_by_column.get(at, ())}
+        self._all_marks = {mark for marks in self._marks_by_column.values() for mark in marks}
+        self._separator = separator
         # Spreadsheets separate by semicolons where the comma is the decimal mark.
         self._likely_mark = "," if separator == ";" else "."
-        self._has_points = (self._marks or {self._likely_mark}) == {"."}
+        self._has_points = (self._all_marks or {self._likely_mark}) == {"."}
 
     def read_plain(self, cells: Sequence[str]) -> list[float] | None:
         """Many at once, and quickly, if there is nothing to interpret in any of them. Else None."""
-        return list(map(float, cells)) if self._has_points and _ALL_PLAIN.fullmatch("\0".join(cells)) else None
+        has_points = self._has_points and (self._marks or self._likely_mark == ".")
+        return list(map(float, cells)) if has_points and _ALL_PLAIN.fullmatch("\0".join(cells)) else None
 
     def read(self, cell: str, column: int, field: str = "") -> float | None:
         """The cell's number, or None if it holds none."""
         text = _tidy(cell)
         if either_way := _EITHER_WAY.fullmatch(text):
-            mark, shown = either_way[1], self._marks_by_column.get(column, self._marks)
-            if len(shown) > 1 or (not shown and mark != self._likely_mark):
+            mark, own = either_way[1], self._marks_by_column.get(column)
+            shown = own or self._marks or self._suggested(mark)
+            remedy = f"write it as {text}0 or as {text.replace(mark, '')}"
+            if len(shown) != 1:
                 raise FormatError(
                     f"{brief(cell)} may have a decimal mark or a thousands separator, and the file's other numbers do "
-                    f"not show which; write it as {text}0 or as {text.replace(mark, '')}",
+                    f"not show which; {remedy}",
                     field,
                 )
-            if _OTHER_MARK[mark] in shown:
-                text = text.replace(mark, "")
+            text = text if mark in shown else text.replace(mark, "")
+            if not own and column not in self.notes and (mark not in shown or self._all_marks - shown):
+                self.notes[column] = f"{brief(cell)} is read as {text.replace(',', '.')}; to leave no doubt, {remedy}"
         elif grouped := _GROUPED.fullmatch(text):
             text = text.replace(grouped[1], "")
         return parse_number(text.replace(",", "."))
+
+    def _suggested(self, mark: str) -> set[str]:
+        """The decimal mark, where no column in use shows one."""
+        is_telling = self._separator in ";,"
+        if self._all_marks == {mark} or (mark == self._likely_mark and (is_telling or not self._all_marks)):
+            return {mark}
+        return self._all_marks if is_telling and self._all_marks == {self._likely_mark} else set()
 
 
 def _marks_in(cells: list[str]) -> set[str]:

@@ -12,6 +12,12 @@ from .text import LineDecoder, uncoloured
 
 T = TypeVar("T")
 
+NUMBER = (
+    r"(?i:[-+]?(?:1\.#[a-z]+0*|(?:[0-9]++\.[0-9]*+|\.[0-9]++)(?:[edq][-+]?[0-9]++|[-+][0-9]{3}(?![0-9.]))?"
+    r"|[0-9]++(?:[edq][-+]?[0-9]++)?|(?:inf(?:inity)?|nan[qs]?(?:\(\w*\))?)(?![a-z_]))|\*{3,}+)"
+)
+FAILURE = re.compile(r"(?i)\b(?:fail(?:ed|ure)?|diverged|n/?a|none|null|undefined|not (?:found|available|computed))\b")
+_TOUCHING = re.compile(rf"(?>{NUMBER})(?:(?:(?=[-+*])|(?<=\*))(?>{NUMBER}))++")
 _DECIMAL = re.compile(r"([-+]?(?:\d++\.?\d*+|\.\d++))(?:[edq]([-+]?\d+))?", re.IGNORECASE | re.ASCII)
 _WIDE_EXPONENT = re.compile(r"([-+]?(?:\d++\.\d*+|\.\d++))([-+]\d{3})", re.ASCII)  # Fortran drops the E of 1.0E+100.
 _INFINITY = re.compile(r"[-+]?(?:inf|infinity|1\.#inf0*)", re.IGNORECASE)
@@ -30,6 +36,13 @@ def parse_number(word: str) -> float | None:
     if _INFINITY.fullmatch(word):
         return -math.inf if word[0] == "-" else math.inf
     return math.nan if _NOT_A_NUMBER.fullmatch(word) else None
+
+
+def split_touching(word: str) -> list[str]:
+    """The numbers of `1.0E+00-2.0E+00`, which filled their fields. A date or a range of integers stays whole."""
+    if ("." in word or "*" in word) and _TOUCHING.fullmatch(word):
+        return re.findall(NUMBER, word)
+    return [word]
 
 
 def parse_line(line: str) -> list[float] | None:

@@ -10,8 +10,8 @@ TABLE = {"V": [0.5, 0.75], "I": [1.5, 20.0]}
     ("text", "note"),
     [
         ("V,I\n0.5,1.5\n0.75,20\n", None),
-        ('"V","I"\r\n"0,5","1,5"\r\n\r\n"0,75",20', None),
-        ("V;I;\r0,5;1,5;\r;;\r0,75;20;\r", None),
+        ('"V","I"\r\n"0,5","1,5"\r\n\r\n"0,75",20', "an empty row, as above row 4, is passed over"),
+        ("V;I;\r0,5;1,5;\r0,75;20;\r;;\r", None),
         ("# Made up, in 2026\n# V I\n  0.5   1.5\n 0.75  2.0D+01\n", None),
         ("| V | I |\n|---|---|\n| 0.5 | 1.5 |\n| 0.75 | 20 |", None),
         ("Bench 3, sample A\nTemperature,300\n\nV,I\n0.5,1.5\n0.75,20", "2 lines above the header"),
@@ -38,8 +38,47 @@ def test_gaps_keep_the_rows_in_step():
     }
 
 
-def test_a_blank_line_in_a_single_column_is_a_gap():
-    assert read_data(b"I\n1\n\n3\n\n")[0] == {"I": [1, None, 3]}
+@pytest.mark.parametrize(
+    ("text", "y"),
+    [
+        ("y\n1\n\n3\n\n", [1, None, 3]),
+        ("y\n#N/A\n2\n#DIV/0!\n4\n#N/A", [None, 2, None, 4, None]),
+        ('y\n""\n2\n3', [None, 2, 3]),
+        ("t,y\n#N/A,#N/A\n2,6\n3,7", [None, 6, 7]),
+        ("t,y\n1,#N/A\n2,6\n3,7", [None, 6, 7]),
+        ("t,y\n1,5\n,\n3,7", [5, None, 7]),
+        ("t,y\n1,5\n2,6\n\n4,8", [5, 6, None, 8]),
+        ("t,y\n1,5\n2,6\n,\n3,8", [5, 6, 8]),
+        ("t,y\n\n1,5\n\n2,6\n\n3,8", [5, 6, 8]),
+    ],
+)
+def test_a_gap_keeps_later_entries_in_their_places(text, y):
+    assert read_data(text.encode(), ["y"])[0]["y"] == y
+
+
+@pytest.mark.parametrize(
+    ("text", "names", "y", "note"),
+    [
+        ("y, mm\n5,1\n6\n7,25", ["y"], [5.1, 6, 7.25], "is read as one column"),
+        ("y, count\n5,1\n6,2", ["y"], [5, 6], "is read as two columns"),
+        ("y, m\n5,1\n6,2", ["y", "m"], [5, 6], ""),
+        ("y, mm\n5, 1\n6, 2", ["y"], [5, 6], ""),
+    ],
+)
+def test_a_comma_in_a_lone_heading_may_stand_before_its_unit(text, names, y, note):
+    columns, notes = read_data(text.encode(), names)
+    assert columns["y"] == y
+    assert note in " ".join(notes) if note else not notes
+
+
+@pytest.mark.parametrize(
+    "other", [("01.03.2019", "02.03.2019", "03.03.2019"), ("1", "Ice", "3"), ("1.234", "1,5", "1.5")]
+)
+def test_a_column_that_no_formula_uses_cannot_get_the_file_refused(other):
+    text = "other;y\n" + "".join(f"{cell};{y}\n" for cell, y in zip(other, (5, 6, 8), strict=True))
+    columns, notes = read_data(text.encode(), ["y"])
+    assert columns == {"y": [5, 6, 8]}
+    assert "column 'other'" in notes[0]
 
 
 def test_the_formulas_names_settle_the_code_page():

@@ -1,8 +1,10 @@
 """A row's cells as the values of variables, and the names of the columns that only some sessions have."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 from framesearch_app.records import Coordinate
 from framesearch_engine.errors import InputError
@@ -11,8 +13,8 @@ from framesearch_engine.variable import Variable
 from framesearch_formats.cell_numbers import NumberReader
 from framesearch_formats.cells import unguarded
 from framesearch_formats.errors import FormatError
-from framesearch_formats.table import column_key, read_text
-from framesearch_formats.wording import brief
+from framesearch_formats.table import Table, column_key, read_text
+from framesearch_formats.wording import brief, spell
 
 Row = tuple[int, list[str]]
 _LIKE_A_NUMBER = re.compile(r"[-+.,\u2212]*[0-9](?!/)")  # But not a unit such as 1/s.
@@ -32,6 +34,11 @@ def read_spreadsheet(body: bytes, charset: str | None, spec: Spec) -> str:
     if text.strip() and not re.search("[\r\n]", text):
         raise FormatError("has only one line. With curl, use --data-binary, because -d drops the line ends")
     return text
+
+
+def remark_columns(table: Table) -> list[int]:
+    """Those of an export that hold free text, where `Max` is a worker's name and no label of a statistic."""
+    return [index for index, key in enumerate(table.header) if key in ("worker", "failed")]
 
 
 def without_units(rows: list[Row], numeric: Sequence[int], notes: list[str]) -> list[Row]:
@@ -61,13 +68,21 @@ class Cells:
             )
 
     def coordinate(self, variable: Variable, index: int, may_not_fit: bool = False) -> Coordinate:
-        value = self.number(index) if variable.choices is None else self._choice(variable.choices, index)
+        """With `may_not_fit`, a value that a revision has ruled out comes back as it was exported."""
+        if variable.choices is not None:
+            value = self._choice(variable.choices, index)
+        elif may_not_fit and self.optional(index) and self._read_number(self.text(index), index) is None:
+            value = unguarded(self.text(index))
+        else:
+            value = self.number(index)
         try:
             return variable.read(value, "")
         except InputError as error:
-            if may_not_fit:
-                return value
-            raise FormatError(error.message, self._field(index)) from None
+            if not may_not_fit:
+                raise FormatError(error.message, self._field(index)) from None
+        # Among choices such as "1" and "2", a removed "3" was text too.
+        is_text = any(isinstance(each, str) and _as_exported(each) != each for each in variable.choices or ())
+        return _as_exported(value) if isinstance(value, str) and not is_text else value
 
     def number(self, index: int) -> float:
         cell = self.text(index)
@@ -101,6 +116,15 @@ class Cells:
 
     def _field(self, index: int) -> str:
         return f"{self.place}, column {self._names[index]}"
+
+
+def _as_exported(text: str) -> Coordinate:
+    """The bool or the number that an export spells so, or else the text."""
+    for kind in int, float:
+        with suppress(ValueError):
+            if spell(number := kind(text)) == text and math.isfinite(number):
+                return number
+    return {"true": True, "false": False}.get(text.lower(), text)
 
 
 def _loosely(text: str) -> str:

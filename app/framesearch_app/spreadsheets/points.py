@@ -5,10 +5,9 @@ from itertools import islice
 from framesearch_app.records import WishedPoint
 from framesearch_app.settings import Settings
 from framesearch_app.spreadsheets import output_columns
-from framesearch_app.spreadsheets.columns import Cells, read_spreadsheet, without_units
+from framesearch_app.spreadsheets.columns import Cells, read_spreadsheet, remark_columns
 from framesearch_engine.errors import suggest
 from framesearch_engine.spec import Spec, is_reserved_column
-from framesearch_formats.cell_numbers import NumberReader
 from framesearch_formats.errors import FormatError
 from framesearch_formats.table import column_key, find_table_of_any
 from framesearch_formats.wording import brief
@@ -36,13 +35,12 @@ def read_points(
     rows = list(islice(table.rows, settings.max_queued + 1))
     settings.check("max_queued", len(rows), "body")
     numeric = [index for index, variable in columns.items() if variable.choices is None]
-    notes: list[str] = []
-    rows = without_units(rows, numeric, notes)
-    numbers = NumberReader([row for _, row in rows], numeric, table.separator)
+    choices = [index for index in columns if index not in numeric]
+    rows, numbers = table.data(rows, numeric, [*choices, *remark_columns(table)])
     names, points = {index: variable.name for index, variable in columns.items()}, []
     for number, row in rows:
         cells = Cells(number, row, names, numbers)
         cells.check_width(len(table.header))
         given = {each.name: cells.coordinate(each, index) for index, each in columns.items() if cells.optional(index)}
         points.append(WishedPoint(given, cells.place))
-    return points, notes
+    return points, table.notes_with(numbers)

@@ -7,6 +7,7 @@ from dataclasses import replace
 from itertools import islice
 
 from ..errors import FormatError
+from ..numbers import NUMBER
 from .blocks import Block, lowered
 from .keys import document_at, paths_in
 from .labels import Echoes
@@ -14,7 +15,6 @@ from .results import Hint, Reading, Source, Unread
 from .rows import is_rule
 from .rule import Rule
 from .scan import Scan
-from .values import NUMBER
 
 _MOST_LINES = 3
 _LINES_TRIED = 8

@@ -3,10 +3,11 @@
 import re
 from collections.abc import Iterable
 
+from ..numbers import FAILURE, NUMBER
 from ..wording import brief
 from .blocks import Anchor, Block, lowered, may_stand_for
 from .results import Reading, Source, Unread, ambiguous, missing, same_value
-from .values import FAILURE, NUMBER, first_value, whole_value
+from .values import first_value, whole_value
 
 _MOST_LABELS = 20
 _LINES_TO_A_VERDICT = 3

@@ -5,10 +5,10 @@ import re
 from dataclasses import dataclass
 from typing import Self
 
+from ..numbers import FAILURE, NUMBER, split_touching
 from ..wording import brief, counted
 from .blocks import may_stand_for
 from .results import Unread, ambiguous, missing
-from .values import FAILURE, NUMBER, split_touching
 
 SPACES = " "
 _SEPARATORS = ";|,\t"

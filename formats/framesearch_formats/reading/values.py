@@ -5,17 +5,11 @@ import re
 from dataclasses import replace
 from decimal import Decimal
 
-from ..numbers import parse_number
+from ..numbers import NUMBER, parse_number
 from ..wording import brief
 from .results import Reading, Source, Unread, ambiguous, missing
 
-NUMBER = (
-    r"(?i:[-+]?(?:1\.#[a-z]+0*|(?:[0-9]++\.[0-9]*+|\.[0-9]++)(?:[edq][-+]?[0-9]++|[-+][0-9]{3}(?![0-9.]))?"
-    r"|[0-9]++(?:[edq][-+]?[0-9]++)?|(?:inf(?:inity)?|nan[qs]?(?:\(\w*\))?)(?![a-z_]))|\*{3,}+)"
-)
-FAILURE = re.compile(r"(?i)\b(?:fail(?:ed|ure)?|diverged|n/?a|none|null|undefined|not (?:found|available|computed))\b")
 _NUMBER = re.compile(NUMBER)
-_TOUCHING = re.compile(rf"(?>{NUMBER})(?:(?:(?=[-+*])|(?<=\*))(?>{NUMBER}))++")
 _ANOTHER = re.compile(rf"(?:[ \t]*[,;][ \t]*|[ \t]+|(?=[-+*]))({NUMBER})(?![^\s,;)\]*+-])")
 _NUMPY_SCALAR = re.compile(r"np\.(?:float|int)\d+\(([^()]*)\)")
 _LIST = re.compile(r"[ \t]*(?:array)?[\[(]+([^\[\]()]*)[\])]+(?![ ,]*[\[(])")
@@ -31,13 +25,6 @@ _SPICE_POWERS = {"meg": 6, "t": 12, "g": 9, "k": 3, "m": -3, "u": -6, "\xb5": -6
 _SPICE_POWERS |= {"n": -9, "p": -12, "f": -15}
 _PLAIN_UNIT = re.compile(r"(?:mm|km|kg|mol|min|ft|psi|[kMG]?Pa|k?Nm?)\b|m[/^23\xb2\xb3]|mm[23\xb2\xb3]")
 _LONE_PREFIXES = ("k", "meg", "Meg", "MEG", "u", "\xb5", "\u03bc", "n", "p", "M", "G")
-
-
-def split_touching(word: str) -> list[str]:
-    """The numbers of `1.0E+00-2.0E+00`, which filled their fields. A date or a range of integers stays whole."""
-    if ("." in word or "*" in word) and _TOUCHING.fullmatch(word):
-        return _NUMBER.findall(word)
-    return [word]
 
 
 def leading_number(text: str, suffix: str | None) -> tuple[float, str, str] | Unread:
