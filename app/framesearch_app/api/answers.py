@@ -13,7 +13,9 @@ from framesearch_app.records import (
     Derived,
     Exchange,
     Outputs,
+    QueuedPoint,
     Receipt,
+    SessionRecord,
     SessionStatus,
     ShownTrial,
     TrialStatus,
@@ -151,6 +153,11 @@ class Queue(BaseModel):
     """In the order in which they will be given out."""
 
     points: list[WaitingPoint]
+
+    @classmethod
+    def of(cls, session: SessionRecord, points: list[QueuedPoint]) -> Self:
+        names = session.variable_names
+        return cls(points=[WaitingPoint(id=each.id, x=each.x, params=params_of(names, each.x)) for each in points])
 
 
 class AskAnswer(BaseModel):

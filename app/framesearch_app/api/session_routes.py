@@ -10,11 +10,13 @@ from framesearch_app.api.json_route import JsonRoute
 from framesearch_app.api.prefix import location
 from framesearch_app.api.requests import Digest, TrialChange, UpdateRequest
 from framesearch_app.api.routes import After, Name, service_of
-from framesearch_app.documents import Session, params_of
+from framesearch_app.documents import Session
 from framesearch_engine.analysis.document import Analysis
 from framesearch_engine.spec import Spec
 
 router = APIRouter(prefix="/v1/sessions", responses=openapi.PROBLEMS, route_class=JsonRoute, tags=["sessions"])
+
+_USUAL_PAGE = 100
 
 
 async def _check_size(request: Request) -> None:
@@ -39,11 +41,17 @@ async def create_session(request: Request, spec: Annotated[Spec, Body(openapi_ex
 
 
 @router.get("", response_model=answers.SessionPage)
-async def list_sessions(request: Request, after: After = 0, limit: Annotated[int, Query(ge=1)] = 100) -> Response:
+async def list_sessions(
+    request: Request, after: After = 0, limit: Annotated[int, Query(ge=1)] = _USUAL_PAGE
+) -> Response:
     """List the sessions, at most 1,000 a page."""
     service = service_of(request)
-    sessions, following = await service.off_loop(service.read.sessions, after, limit)
-    return json_response(answers.SessionPage(sessions=list(map(Session.of, sessions)), next=following))
+
+    def page() -> Response:
+        sessions, following = service.read.sessions(after, limit)
+        return json_response(answers.SessionPage(sessions=list(map(Session.of, sessions)), next=following))
+
+    return await (service.in_bulk if limit > _USUAL_PAGE else service.off_loop)(page)
 
 
 @router.get("/{name}", response_model=Session)
@@ -109,11 +117,7 @@ async def get_queue(name: Name, request: Request) -> Response:
     """List the enqueued points that have not been given out yet."""
     service = service_of(request)
     session = await service.session(name)
-    points = [
-        answers.WaitingPoint(id=point.id, x=point.x, params=params_of(session.variable_names, point.x))
-        for point in await service.off_loop(service.read.queue, session)
-    ]
-    return json_response(answers.Queue(points=points))
+    return await service.in_bulk(lambda: json_response(answers.Queue.of(session, service.read.queue(session))))
 
 
 @router.delete("/{name}/queue/{id}", response_model=Session)
