@@ -6,7 +6,8 @@ BIN := .venv/bin
 run: .venv/.base
 	PATH="$(CURDIR)/$(BIN):$$PATH" framesearch run examples/lynx_hare/lynx_hare.toml --max-time 45
 
-PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q
+# The tests start hundreds of processes, and without cached bytecode each would compile the source anew.
+PYTEST := OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q
 
 quick: .venv/.dev
 	$(PYTEST) -n 2 -m "not slow"

@@ -99,8 +99,9 @@ def test_exclude_strikes_out_a_setup_that_show_lists(remote, create, name):
     assert [remote("exclude", name, *words).status for words in ([], [1, "--setup", "b2"])] == [2, 2]
 
 
-def test_max_evals_sets_the_budget_of_a_new_session_and_of_one_that_exists(remote, write_spec):
-    spec = write_spec(max_evals=None)
+@pytest.mark.parametrize("in_the_file", [None, 10])
+def test_max_evals_sets_the_budget_of_a_new_session_and_of_one_that_exists(remote, write_spec, in_the_file):
+    spec = write_spec(max_evals=in_the_file)
 
     first, second = (remote("run", spec, "--max-evals", budget).out for budget in (2, 3))
 

@@ -20,11 +20,10 @@ def lead(connected: Connected, file: SpecFile, revise: bool, stream: TextIO, max
     """The session, brought up to date with the file. `max_evals` is the flag's, which may lower the budget too."""
     session = _find_or_create(connected, file)
     state = session.state()
-    changes = {field: value for field, value in file.stopping.items() if value != state.spec.get(field)}
-    if (changes.get("max_evals") or 0) <= (state.spec.get("max_evals") or 0):
-        changes.pop("max_evals", None)  # `extend` may have raised it beyond the file's.
-    if max_evals and max_evals != state.spec.get("max_evals"):
-        changes["max_evals"] = max_evals
+    # `extend` may have raised the budget beyond the file's.
+    budget = max_evals or max(file.stopping.get("max_evals") or 0, state.spec.get("max_evals") or 0) or None
+    wanted = file.stopping | {"max_evals": budget}
+    changes = {field: value for field, value in wanted.items() if value != state.spec.get(field)}
     old, new = parse_spec(state.spec), parse_spec(file.spec)
     if old.differences(new):
         if (obstacle := _obstacle(old, new)) or not revise:
