@@ -133,3 +133,18 @@ def test_an_export_that_cannot_be_written_leaves_the_earlier_file_as_it_was(remo
     assert remote("export", name, "--output", "link.csv").status == 0
     assert Path("earlier.csv").read_text().startswith("id,status")
     assert sorted(path.name for path in Path().iterdir()) == ["earlier.csv", "link.csv"]
+
+
+def test_a_revised_placeholder_says_what_no_longer_counts_and_how_to_go_on(remote, write_spec):
+    spec = Path(write_spec('echo "y = $1"', objective="y", max_evals=2))
+    text = spec.read_text().replace('["./sim"]', '["./sim", "{mesh}", "{x1}", "{x2}"]')
+    spec.write_text('derived = { mesh = "20" }\n' + text)
+    remote("run", spec)
+    spec.write_text('derived = { mesh = "8" }\n' + text)
+
+    revised, carried_on = remote("run", spec, "--revise").out, remote("run", spec, "--max-evals", 3).out
+
+    assert "2 x it was run with mesh = 20, and the spec now gives 8" in revised
+    assert "none of their results counts any more" in revised
+    assert "To carry on, raise the budget" in revised
+    assert "Best value: 8.0" in carried_on

@@ -80,7 +80,14 @@ def headline(state: SessionState) -> str:
         return f"{state.name}: {state.status}, {spent} so far."
     is_grown = state.objectives and state.stop_reason == "converged"
     why = "the front has stopped growing" if is_grown else _STOP_REASONS.get(state.stop_reason)
+    if _has_lost_its_results(state):
+        why = "all evaluations are spent, and none of their results counts any more"
     return f"{state.name}: finished after {spent}. Stop reason: {state.stop_reason}{f' ({why})' if why else ''}."
+
+
+def _has_lost_its_results(state: SessionState) -> bool:
+    """To a revision or to exclusions, so the simulator is not at fault."""
+    return state.stop_reason == "failed" and bool(state.unfit or state.excluded)
 
 
 def best_trial(state: SessionState, folder: Path | None = None, analysis: Analysis | None = None) -> str:
@@ -117,7 +124,7 @@ def how_to_go_on(state: SessionState, connected: Connected) -> str | None:
         "converged": "To search on regardless, set `tolerance = 0` in the spec file and run again.",
         "stalled": "To search on regardless, set `tolerance = 0` in the spec file and run again.",
         "target": "To carry on, change `target` in the spec file and run again.",
-    }.get(state.stop_reason or "")
+    }.get("budget" if _has_lost_its_results(state) else state.stop_reason or "")
 
 
 def failure_counts(session: Session) -> Counter[str]:
