@@ -102,3 +102,13 @@ def start_server(tmp_path_factory):
     yield start
     for own in started:
         own.kill()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A test that starts a server, a database or a command of its own is slow without saying so."""
+    for item in items:
+        on_postgres = hasattr(item, "callspec") and item.callspec.params.get("kind") == "postgres"
+        is_an_example = item.path.parent.name == "examples"
+        if on_postgres or is_an_example or {"start_server", "spawn"} & set(getattr(item, "fixturenames", ())):
+            item.add_marker(pytest.mark.slow)

@@ -10,6 +10,7 @@ def noisy_spec(write_spec):
     return lambda **fields: write_spec(NOISY, **{"x0": [3.0], "method": "auto", "max_evals": 90, **fields})
 
 
+@pytest.mark.slow
 def test_a_run_that_looks_noisy_says_so_once_and_a_revision_gives_the_mean(remote, noisy_spec, client, name):
     run = remote("run", noisy_spec())
     lucky = client.session(name).state().best
@@ -40,6 +41,7 @@ def test_the_best_under_noise_is_a_trial_at_that_point_and_can_be_excluded(remot
     assert after.error < 0.1
 
 
+@pytest.mark.slow
 def test_a_flat_function_stalls_with_a_note_and_stays_so_through_a_rebuild(client, name):
     session = client.create(name=name, x0=[1.0], seed=1)
 

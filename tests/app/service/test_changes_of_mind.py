@@ -16,6 +16,7 @@ def create(http, request):
     return lambda **spec: Session.create(http, **{"method": request.param, "tolerance": 0.01} | spec)
 
 
+@pytest.mark.slow
 def test_excluding_a_false_zero_lets_a_converged_run_find_the_true_minimum(create):
     session = create(x0=[3.0])
     false = session.ask()[0]
