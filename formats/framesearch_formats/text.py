@@ -17,6 +17,8 @@ BYTE_ORDER_MARK = "\ufeff"
 _OTHER_LINE_ENDS = re.compile("\r(?<!\r\r)\r*+\n|[\r\u2028\u2029\x85]")
 _ESCAPE_CODE = re.compile(r"\x1b(?:\[[0-9;?]*[A-Za-z]|\(B)")
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_CONTROL = re.compile("[\x01-\x06\x0e-\x19\x1c-\x1f]")
+_BINARY_SHARE = 0.02
 # No-break spaces and minus signs come with text pasted from a web page; Ctrl-Z ends a DOS file.
 _LOOKALIKES = {0xA0: " ", 0x202F: " ", 0x2212: "-", 0x1A: None, 0x200B: None, ord(BYTE_ORDER_MARK): None}
 
@@ -74,6 +76,12 @@ def tidy(text: str) -> str:
     if text.isascii() and "\r" not in text and "\x1a" not in text:
         return text
     return _OTHER_LINE_ENDS.sub("\n", text).translate(_LOOKALIKES)
+
+
+def is_binary(text: str, had_zeros: bool) -> bool:
+    """Whether decoded bytes were no text. An unknown code page spoils letters too, but has no zeros or controls."""
+    controls = len(_CONTROL.findall(text))
+    return (had_zeros or controls > 2) and controls + text.count("\ufffd") > _BINARY_SHARE * len(text)
 
 
 def printable(text: str) -> str:

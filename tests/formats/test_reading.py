@@ -15,21 +15,6 @@ MISSING, AMBIGUOUS = "missing", "ambiguous"
 PAGE = "Index   time   y\n----------------\n"
 
 
-@pytest.fixture(params=[7, scan.BLOCK_SIZE], ids=["in tiny blocks", "whole"])
-def read(request, monkeypatch, tmp_path):
-    """The value of one output, or else the kind of its fault."""
-    monkeypatch.setattr(scan, "BLOCK_SIZE", request.param)
-
-    def read(text, name="y", lists=(), inputs=None, **fields):
-        reader = OutputReader({name: Rule(**fields)}, lists=lists, inputs=inputs)
-        # The decoder holds back the first 64 bytes, which would make one block of a short text.
-        reader.feed(text if isinstance(text, bytes) else f"{'-' * 70}\n{text}".encode())
-        readings = reader.finish(tmp_path)
-        return readings.unread[name].kind if readings.unread else readings.outputs[name]
-
-    return read
-
-
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
@@ -321,6 +306,10 @@ def test_a_failed_output_gets_no_rule_that_would_read_another_number(tmp_path):
         ({"column": 1, "key": "a"}, "read.y.key: it cannot go with `column`"),
         ({"after": "a", "key": "a"}, "read.y.after: it cannot go with `key`"),
         ({"after": "a", "rows": "all"}, "read.y.rows: `after` alone gives one number"),
+        ({"blocks": 0}, 'read.y.blocks: it must be "all", "first", "last" or a number from 1'),
+        ({"blocks": "all", "pattern": "(.)"}, "read.y.blocks: it counts the places of `after`"),
+        ({"row": 12}, "read.y.row: it is a row's name and not its position"),
+        ({"row": "a", "key": "a"}, "read.y.row: it names a table's row"),
         ("Total", "read.y: it must be a table"),
     ],
 )
@@ -381,6 +370,8 @@ RULES = {
     "named": Rule(column="y", rows="all"),
     "placed": Rule(column=2, rows="max"),
     "under": Rule(after="t", column=1),
+    "each": Rule(after="y", blocks="all"),
+    "row": Rule(row="t", column=2),
 }
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from framesearch_formats.errors import FormatError
 from framesearch_formats.numbers import NumberLines
-from framesearch_formats.reading import LOG, Hint, OutputReader, Reading, Readings, Rule, Unread
+from framesearch_formats.reading import LOG, Hint, OutputReader, Reading, Readings, Rule, Unread, differ_in_scale
 from framesearch_formats.wording import counted
 
 from ..errors import EvaluationError
@@ -20,8 +20,6 @@ _MOST_FAULTS_GIVEN = 3
 _NUMBERS_SHOWN = 3
 _SHORT_OUTPUT = 1000
 _ROUNDING = 0.01  # A summary for people may repeat a result with fewer digits.
-_PREFIXES = {"", *"fpnu\xb5\u03bcmckKMGT"}
-_TIMES = {"s", "sec", "ms", "min", "h"}
 
 
 class ResultReader:
@@ -51,7 +49,9 @@ class ResultReader:
         if self._rules or self._problem.outputs is not None:
             self._named = OutputReader(self._rules, file, lists=self._problem.lists, inputs=inputs)
         if self._problem.outputs is None and self._names and protocol.may_have_header:
-            self._headed = OutputReader({name: Rule(rows="last") for name in self._names}, file)
+            self._headed = OutputReader(
+                {name: Rule(column=name, rows="last") for name in self._names if name.strip()}, file
+            )
 
     def feed(self, data: bytes) -> None:
         self._feed_row(data)
@@ -85,8 +85,12 @@ class ResultReader:
             outcome = self._of_row(folder)
         except NoValue as error:
             outcome = Evaluation.failure(str(error), crashed=False)
-        account = (*outcome.account, *(_described(*found) for found in readings.found.items()))
-        doubts = (*outcome.doubts, *(_unrecorded(*fault) for fault in readings.unread.items()))
+        account = (*outcome.account, *map(self._described, readings.found.items()))
+        doubts = (
+            *outcome.doubts,
+            *self._notes(readings.found),
+            *(_unrecorded(*fault) for fault in readings.unread.items()),
+        )
         return replace(outcome.with_outputs(readings.outputs), account=account, doubts=doubts)
 
     def _of_row(self, folder: Path) -> Evaluation:
@@ -158,10 +162,12 @@ class ResultReader:
         needed = self._problem.outputs or ()
         self.has_found_any = not found.keys().isdisjoint(needed)
         outputs = {name: reading.value for name, reading in (found | others).items()}
-        account = [_described(*each) for each in found.items()]
+        account = list(map(self._described, found.items()))
         if others:
-            account.append(f"also recorded: {', '.join(others)}")
-        doubts = tuple(_unrecorded(name, fault) for name, fault in unread.items() if name not in needed)
+            recorded = (name + f" (the last of {each.places})" * (each.places > 1) for name, each in others.items())
+            account.append(f"also recorded: {', '.join(recorded)}")
+        unrecorded = (_unrecorded(name, fault) for name, fault in unread.items() if name not in needed)
+        doubts = (*self._notes(found), *unrecorded)
         outcome = replace(Evaluation.of_outputs(outputs, needed), account=tuple(account), doubts=doubts)
         faults = {name: unread[name] for name in needed if name in unread}
         return self._lacking(outcome, faults) if faults else outcome
@@ -200,24 +206,36 @@ class ResultReader:
     def _in_its_unit(self, name: str, result: Reading | Unread) -> Reading | Unread:
         if not isinstance(result, Reading) or not result.unit:
             return result
-        if not _differ_in_scale(earlier := self._units.setdefault(name, result.unit), result.unit):
+        if not differ_in_scale(earlier := self._units.setdefault(name, result.unit), result.unit):
             return result
         reason = f"it is in {result.unit} here, but was in {earlier}; have the program print it in one unit"
         return Unread("ambiguous", reason, (Hint(result.source),))
 
+    def _notes(self, found: Mapping[str, Reading]) -> list[str]:
+        return [note.describe(name, self._rules[name]) for name, reading in found.items() for note in reading.notes]
 
-def _differ_in_scale(*units: str) -> bool:
-    """The word after a number need not be a unit, so only such pairs as mV and V count."""
-    first, second = ({unit[cut:] for cut in (0, 1) if unit[:cut] in _PREFIXES} - {""} for unit in units)
-    return units[0] != units[1] and (bool(first & second) or set(units) <= _TIMES)
+    def _described(self, found: tuple[str, Reading]) -> str:
+        name, reading = found
+        value, source = reading.value, re.sub(r"\s{3,}", "  ", str(reading.source))
+        choice = _choice(reading, self._rules[name])
+        if not isinstance(value, list):
+            return f"{name} = {value}{choice}  ({source})"
+        shown = value if len(value) <= _NUMBERS_SHOWN else [*value[: _NUMBERS_SHOWN - 1], "...", value[-1]]
+        return f"{name} = [{', '.join(map(str, shown))}], {counted(len(value), 'number')}{choice}  (from {source})"
 
 
-def _described(name: str, reading: Reading) -> str:
-    value, source = reading.value, re.sub(r"\s{3,}", "  ", str(reading.source))
-    if not isinstance(value, list):
-        return f"{name} = {value}  ({source})"
-    shown = value if len(value) <= _NUMBERS_SHOWN else [*value[: _NUMBERS_SHOWN - 1], "...", value[-1]]
-    return f"{name} = [{', '.join(map(str, shown))}], {counted(len(value), 'number')}  (from {source})"
+def _choice(reading: Reading, rule: Rule) -> str:
+    """How many rows and places there were, and which of them were read."""
+    words = ""
+    if reading.rows > 1 and not isinstance(reading.value, list):
+        words = f", the {rule.rows or 'last'} of {reading.rows}"
+    if reading.places > 1:
+        is_all = rule.blocks == "all" or (
+            rule.rows and reading.rows == reading.places and not rule.blocks and not (rule.after or rule.column)
+        )
+        which = f"block {rule.blocks} of" if isinstance(rule.blocks, int) else f"the {rule.blocks or 'last'} of"
+        words += f", from {'all' if is_all else which} {reading.places} places"
+    return words
 
 
 def _unrecorded(name: str, fault: Unread) -> str:

@@ -4,6 +4,7 @@ from .reader import OutputReader, read_outputs
 from .results import LONGEST_LIST, STANDARD_OUTPUT, Hint, Reading, Readings, Source, Unread
 from .rule import Rule
 from .scan import LOG
+from .values import differ_in_scale
 
 __all__ = [
     "LOG",
@@ -16,5 +17,6 @@ __all__ = [
     "Rule",
     "Source",
     "Unread",
+    "differ_in_scale",
     "read_outputs",
 ]

@@ -1,6 +1,6 @@
 """The pieces in which a long text is read: whole lines, with what every finder needs of them worked out once."""
 
-import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -34,6 +34,14 @@ class Block:
     def line(self, position: int) -> str:
         return self.text[self.line_start(position) : self.line_end(position)]
 
+    def lines_at(self, positions: Iterable[int]) -> Iterator[tuple[int, str]]:
+        """The number and the text of each line that has one of these rising positions."""
+        line, end = self.first_line, -1
+        for position in positions:
+            if position > end:
+                line, end = line + self.text.count("\n", max(end, 0), position), self.line_end(position)
+                yield line, self.line(position)
+
     def source(self, position: int) -> Source:
         return Source(self.file, self.line_number(position), self.line(position))
 
@@ -48,20 +56,6 @@ class Finder(Protocol):
 
     def result(self) -> Reading | Unread | None:
         """None if the text had no trace of it."""
-
-
-class Anchor:
-    """The text of a rule's `after`. Programs pad with spaces as numbers need, so any run of them is as good."""
-
-    def __init__(self, text: str) -> None:
-        self.text = text
-        self._longest_word = max(text.split(), key=len)
-        whole_number = r"(?<!\d)" if text[-1].isdecimal() else ""  # "step 1" is not in "step 10".
-        self._backwards = re.compile(whole_number + r"[ \t]++".join(map(re.escape, text[::-1].split())))
-
-    def last_end(self, block: Block) -> int | None:
-        match = self._backwards.search(block.backwards) if self._longest_word in block.text else None
-        return len(block.text) - match.start() if match else None
 
 
 def lowered(text: str) -> str:

@@ -1,261 +1,155 @@
-"""Finding the wanted table in a text: where it starts, what may interrupt it, and where it ends."""
+"""Which of a text's tables is wanted: any that has the column, or the first in the section under `after`."""
 
 import re
-from collections import deque
+from collections.abc import Callable
+from functools import partial
 
-from .blocks import Anchor, Block, lowered
-from .results import Picker, Reading, Source, Unread, ambiguous, missing
-from .rows import SPACES, Header, cells_of, is_rule, is_total, separator_of, shape_of
+from ..table.header import headers_in
+from ..table.lines import cells_of, is_rule
+from .blocks import Block
+from .cells import Wanted
+from .cutter import LINES_TO_THE_TABLE, TableCutter, may_head
+from .places import Places
+from .results import Note, Reading, Source, Unread, missing
+from .sections import Heading, Section
 from .tables import Table
 
-_LINES_IN_A_BREAK = 12  # Between two pages of a table.
-_LINES_UNDER_A_HEADER = 2  # Of units, and of the rest of long headings.
-_LINES_TO_THE_TABLE = 30  # After a rule's `after`.
-_LONGEST_HEADER = 100_000
-_MAY_BE_A_ROW = re.compile(r'\n(?=[ \t\f"|]*+(?:[-+]?\.?\d|\*\*\*|[-+]?(?i:nan|inf))|[^\n,;|]*+[,;|] ?"?[-+]?\.?\d)')
-_ASIDE = re.compile(r"\s*(?:#|\W*(?:warning|note|info)\b)", re.IGNORECASE)
+_ONLY_NUMBERS = re.compile(r"(?:[-+. \t]*+\d[-+.\deEdD \t,;|]*+\n)++")
+_NO_ROW = "the table has a header and no row"
 
 
-class ColumnFinder:
-    """A column by a header's word or by position: of the first table after `after`, or else of the last."""
+class ColumnFinder(TableCutter):
+    """Each table of a text that has the column is a place of the output. Plain numbers go before labelled rows."""
 
-    def __init__(
-        self, column: str | int, after: str | None, rows: str, suffix: str | None, other_names: frozenset[str]
-    ) -> None:
-        self._column, self._rows, self._suffix, self._other_names = column, rows, suffix, other_names
-        self._anchor = Anchor(after) if after else None
-        word = re.escape(lowered(str(column)))
-        self._may_be_a_header = re.compile(rf"{word}(?<!\w{word})(?!\w|[ \t]*[=:]|[ ]+[-+]?\.?\d)")
-        self._file = ""
-        self._begin(None)
+    def __init__(self, wanted: Wanted, places: Callable[[], Places]) -> None:
+        super().__init__(wanted)
+        self._plain, self._labelled = places(), places()
+        self._last_labelled: Table | None = None  # Unless plain numbers have followed it.
 
-    def _begin(self, anchored: Source | None) -> None:
-        self._anchored = anchored
-        self._table: Table | None = None
-        self._header: tuple[Header, Source] | None = None  # One that has no row yet.
-        self._rowless: Source | None = None
-        self._gap: deque[str] = deque(maxlen=_LINES_TO_THE_TABLE)  # The lines since the last row.
-        self._under_header: list[str] = []
-        self._is_open = False
-        self._is_done = self._anchor is not None and anchored is None
-
-    def feed(self, block: Block) -> None:
-        self._file = block.file
-        position = 0
-        if self._anchor and (end := self._anchor.last_end(block)) is not None:
-            self._begin(block.source(end))
-            if isinstance(self._column, str):  # The text may be a part of the header.
-                self._take_header(block.line(end), block.line_number(end))
-            position = block.line_end(end) + 1
-        text, line = block.text, block.line_number(position)
-        while position < len(text) and not self._is_done:
-            if not (self._is_open or self._header or (self._anchored and isinstance(self._column, int))):
-                start = self._skip(block, position)
-                line, position = line + text.count("\n", position, start), start
-                if position == len(text):
-                    break
-            table = self._table if self._is_open and not self._gap else None
-            if table and (plain := table.plain_rows()) and (run := plain.match(text, position)):
-                rows = run[0].splitlines()
-                table.add(line, rows, are_plain=True)
-                line, position = line + len(rows), run.end()
-            else:
-                end = block.line_end(position)
-                self._take(text[position:end], line)
-                line, position = line + 1, end + 1
-
-    def _skip(self, block: Block, position: int) -> int:
-        """The start of the next line at which a table could begin."""
-        if isinstance(self._column, str):
-            match = self._may_be_a_header.search(block.lower, position)
-            return block.line_start(match.start()) if match else len(block.text)
-        if position == 0:
-            return 0
-        match = _MAY_BE_A_ROW.search(block.text, position - 1)
-        start = match.end() if match else len(block.text)
-        if start > position:
-            above = block.text[max(position, start - _LONGEST_HEADER) : start - 1]
-            self._gap.extend(above.rsplit("\n", _LINES_IN_A_BREAK)[-_LINES_IN_A_BREAK:])
-        return start
-
-    def _take(self, text: str, line: int) -> None:
-        overflowed = self._is_open and not self._gap and self._table and self._table.is_overflowed(text)
-        if overflowed or not is_rule(text):
-            if isinstance(self._column, str):
-                is_row = not self._take_header(text, line) and self._take_headed_row(text, line)
-            else:
-                is_row = self._take_bare_row(self._column, text, line)
-            if is_row:
-                assert self._table
-                if self._table.count and is_total(text):
-                    reason = "the table has a row of totals, which may or may not be meant; use `after` or a `pattern`"
-                    self._table.doubt = ambiguous(reason, Source(self._file, line, text))
-                self._table.add(line, [text])
-                self._gap.clear()
-                self._is_open, self._header, self._rowless = True, None, None
-                return
-        self._gap.append(text)
-        if self._header:
-            self._wait_for_a_row(text, line)
-        elif self._is_open and len(self._gap) > _LINES_IN_A_BREAK:
-            self._is_open, self._is_done = False, self._anchor is not None
-        elif self._anchored and not self._table and isinstance(self._column, int):
-            self._is_done = len(self._gap) == _LINES_TO_THE_TABLE
-
-    def _take_header(self, text: str, line: int) -> bool:
-        assert isinstance(self._column, str)
-        if len(text) > _LONGEST_HEADER or not self._may_be_a_header.search(lowered(text)):
-            return False
-        header = Header.of(text, self._column, self._other_names)
-        known = self._table.column if self._table else None
-        if header is None or (isinstance(known, Header) and known.is_exact and not header.is_exact):
-            return False
-        if "n" in shape_of(header.cells) and (self._header or self._is_open or len(header.cells) == 2):
-            return False  # A row that has the word in a cell of text.
-        self._header, self._under_header = (header, Source(self._file, line, text)), []
-        # A sentence may have the word too. The same header again, if not on a new page, is a table that came out empty.
-        is_known = header.separator != SPACES
-        if isinstance(known, Header):
-            is_known = known.cells == header.cells and "\f" not in "".join(self._gap)
-        if is_known and not (self._anchor and self._table):
-            self._rowless = self._header[1]
+    def _begins(self, table: Table) -> bool:
+        self._close()
         return True
 
-    def _wait_for_a_row(self, text: str, line: int) -> None:
-        assert self._header
-        if line > self._header[1].line:
-            if not self._table and not self._under_header and "---" in text:
-                self._rowless = self._header[1]
-            self._under_header.append(text)
-        words = sum(not is_rule(under) for under in self._under_header)
-        if words > _LINES_UNDER_A_HEADER or len(self._under_header) > _LINES_IN_A_BREAK:
-            self._header, self._is_open = None, False
-            self._is_done = bool(self._anchor and self._table)
+    def _came_out_empty(self, header: Source) -> None:
+        if self._rowless:
+            self._close()
+            self._plain.add(partial(missing, _NO_ROW, self._rowless))
+            self._table, self._is_open = None, False
+        self._rowless = header
 
-    def _take_headed_row(self, text: str, line: int) -> bool:
-        table = self._table if self._is_open else None
-        if self._header is None:
-            return bool(table) and self._resumes(text, line)
-        header = self._header[0]
-        shape = shape_of(cells_of(text, header.separator))
-        fits = len(shape) == len(header.cells)
-        if table and _is_aside(header.line, table) and table.takes(text):
-            return True
-        if header.separator == SPACES:
-            is_row = "=" not in text and (
-                2 * shape.count("n") > len(shape) or (fits and shape[header.places[0]] == "n")
-            )
-            is_row = is_row and (fits or len(shape) > 1)
-        else:
-            is_row = "n" in shape and (len(shape) > 1 or fits)
-        is_row = is_row or (fits and "t" not in shape)
-        # Text under the header, other than as many units, may be the header of another table.
-        above = [under for under in self._under_header if not is_rule(under) and not _ASIDE.match(under)]
-        if not is_row or (above and not (self._under_header[0] is above[0] or header.separator != SPACES)):
-            return False
-        same_header = table and isinstance(table.column, Header) and table.column.cells == header.cells
-        if table and same_header and self._is_next_page(table, text, line):
-            return True
-        return self._start(header, header.line, header.separator)
-
-    def _resumes(self, text: str, line: int) -> bool:
-        """Whether a row after blank lines or remarks, but no header of ours, belongs to the open table."""
-        assert self._table
-        table = self._table
-        if not table.takes(text):
-            return False
-        if not self._gap:
-            return True
-        remarks = [between for between in self._gap if not is_rule(between) and not _is_aside(between, table)]
-        width = len(table.shape)
-        if len(cells_of(text, table.separator)) == width:
-            if not remarks:
-                return True
-            if not _may_head(remarks[-1], table) and table.goes_on(text):
-                table.doubt = ambiguous(
-                    "other text interrupts the table, and the rows below it may or may not be its own; use a `pattern`",
-                    Source(self._file, line, text),
-                )
-        self._is_open, self._is_done = False, self._anchor is not None
-        return False
-
-    def _take_bare_row(self, position: int, text: str, line: int) -> bool:
-        table = self._table if self._is_open else None
-        if table and all(_is_aside(between, table) for between in self._gap) and table.takes(text):
-            return not self._gap or table.goes_on(text) or self._start_bare(position, text, line)
-        return self._start_bare(position, text, line)
-
-    def _start_bare(self, position: int, text: str, line: int) -> bool:
-        table = self._table if self._is_open else None
-        heading = next((above for above in reversed(self._gap) if not is_rule(above)), "")
-        separator = separator_of(text, heading)
-        shape = shape_of(cells_of(text, separator))
-        is_mostly_numbers = 2 * shape.count("n") > len(shape) - (separator != SPACES)
-        if "=" in text or not is_mostly_numbers or not _MAY_BE_A_ROW.match(f"\n{text}"):
-            if table and text.split() == table.heading.split() and "\f" not in "".join(self._gap):
-                self._rowless = None if self._anchor else Source(self._file, line, text)
-            return False
-        if separator == SPACES and "t" in shape[:position]:
-            return False
-        if table and len(shape) == len(table.shape):
-            if not heading and table.goes_on(text):
-                return True
-            if heading and heading.split() == table.heading.split() and self._is_next_page(table, text, line):
-                return True
-        if self._anchored and not self._table and _under_another_title(list(self._gap), len(shape), separator):
-            self._is_done = True
-            return False
-        return self._start(position, heading, separator)
-
-    def _is_next_page(self, table: Table, row: str, line: int) -> bool:
-        """The header came again. Is that a new page, or the same table for a later iteration?"""
-        if "\f" in "".join(self._gap) + row:
-            return table.goes_on(row) or not table.starts_again(row)
-        if table.goes_on(row):
-            return True
-        only_the_header = sum(not is_rule(between) for between in self._gap) == 1
-        if only_the_header and self._rows != "last" and not table.starts_again(row):
-            table.doubt = ambiguous(
-                "the header comes again, which may start a new page or a new table; "
-                "to read from its last place on, give a part of it as `after`",
-                Source(self._file, line, row),
-            )
-            return True
-        return False
-
-    def _start(self, column: Header | int, heading: str, separator: str) -> bool:
-        if self._anchor and self._table:
-            self._is_done = True
-            return False
-        self._table = Table(column, heading, separator, Picker(self._rows, self._file), self._suffix)
-        return True
+    def _close(self) -> None:
+        if (table := self._table) and table.cells.count:
+            (self._labelled if table.is_labelled else self._plain).add(table.result)
+            self._last_labelled = table if table.is_labelled else None
 
     def result(self) -> Reading | Unread | None:
+        self._close()
         if self._rowless:
-            return missing("the table has a header and no row", self._rowless)
-        if self._table:
-            return self._table.result()
-        if self._anchored:
-            wanted = "no row of numbers" if isinstance(self._column, int) else f"no column {self._column!r}"
-            return missing(f"there is {wanted} under the last place that has `after`", self._anchored)
-        return None
+            self._plain.add(partial(missing, _NO_ROW, self._rowless))
+        result, labelled = (self._plain if self._plain.count else self._labelled).result(), self._last_labelled
+        if not isinstance(result, Reading) or labelled is None:
+            return result
+        if self._plain.count:
+            reason = "is read from the last table of plain numbers; for the later one with named rows, give `after`"
+            return result.noting(Note(reason, (result.source, labelled.start)))
+        if "d" in labelled.shape or may_head(labelled.heading, labelled.first_rows[0]):
+            return result
+        reason = "is read from lines that start with a word and have no header; to be sure, give `after` or a `row`"
+        return result.noting(Note(reason, (labelled.start,)))
 
 
-def _may_head(line: str, table: Table) -> bool:
-    """Whether the line could be the header of another table of this width."""
-    return shape_of(cells_of(line.lstrip("#%! "), table.separator)) == "t" * len(table.shape)
+class SectionFinder(TableCutter):
+    """The first table with the column in one section, whose title is the first line that it is fed."""
 
+    expects_a_table = True
+    _section: Section
 
-def _is_aside(line: str, table: Table) -> bool:
-    """A warning or a comment. But some programs start a header with `#`."""
-    is_header = line.lstrip().startswith("#") and _may_head(line, table)
-    return bool(_ASIDE.match(line)) and not is_header
+    def __init__(self, wanted: Wanted) -> None:
+        super().__init__(wanted)
+        self._labelled: Table | None = None  # One with no header. It is read unless plain numbers follow.
+        self._is_headed = False
+        self._next_heading: Source | None = None
 
+    def feed(self, block: Block, position: int = 0) -> None:
+        if not self._file:
+            self._file, self._section = block.file, Section(block.source(0), block.line(0))
+            if isinstance(self._wanted.column, str):  # The title may be a part of the header.
+                self._take_header(block.line(0), block.first_line)
+            position = block.line_end(0) + 1
+        super().feed(block, position)
 
-def _under_another_title(above: list[str], width: int, separator: str) -> bool:
-    """A line that stands apart, and is too wordy for a header, starts the next section: the wanted one was empty."""
-    titles = [place for place, line in enumerate(above) if not is_rule(line)]
-    if not titles or not 0 < titles[-1] < len(above) - 1:
-        return False
-    before, title, after = above[titles[-1] - 1 : titles[-1] + 2]
-    return not before.strip() and not after.strip() and len(cells_of(title, separator)) > width
+    @property
+    def _found(self) -> Table | None:
+        """Labelled rows that run straight into plain numbers are their header, as in CalculiX's .frd files."""
+        table = self._table
+        is_certain = table and (not table.is_labelled or (self._is_headed and self._gap))
+        return table if table and table.cells.count and is_certain else None
+
+    def _skip(self, block: Block, position: int, line: int) -> int:
+        if self._section.is_full:
+            return super()._skip(block, position, line)
+        rows = _ONLY_NUMBERS.match(block.text, position) if isinstance(self._wanted.column, str) else None
+        if rows:
+            self._section.add(line, "0")
+        return rows.end() if rows else position
+
+    def _passes(self, text: str, line: int) -> None:
+        self._section.add(line, text)
+        is_too_far = isinstance(self._wanted.column, int) and len(self._gap) == LINES_TO_THE_TABLE
+        self._is_done = self._is_done or is_too_far or bool(self._found and not self._is_open)
+
+    def _came_out_empty(self, header: Source) -> None:
+        self._rowless = None if self._table else header
+
+    def _begins(self, table: Table) -> bool:
+        if found := self._found:
+            if all(map(is_rule, self._gap)) and table.shape == found.shape:
+                found.notes.append(Note("is read without the rows that follow a break in its table", (table.start,)))
+            self._is_done = True
+            return False
+        sureness, heading = self._heading_above(table) or (None, None)
+        if heading and (sureness != Heading.PERHAPS or self._table):
+            self._next_heading, self._is_done, self._rowless = heading, True, None
+            return False
+        if self._table and self._table.is_labelled:
+            self._labelled = self._labelled or self._table
+        if heading:
+            table.notes.append(self._section.note_on(heading))
+        elif self._labelled and self._gap and not table.is_labelled:
+            reason = "is read from plain numbers; for the named rows above them, give a `row`"
+            table.notes.append(Note(reason, (self._labelled.start,)))
+        is_ruled = bool(table.heading and self._gap and is_rule(self._gap[-1]) and self._gap[-1].strip())
+        self._is_headed = is_ruled or any(
+            len(header.cells) == len(table.shape) for header in headers_in(table.heading, ())
+        )
+        self._section.add(table.start.line, "0")
+        return True
+
+    def _heading_above(self, table: Table) -> tuple[Heading, Source] | None:
+        if self._header:
+            return self._section.heading_above(self._header[1].line)
+        gap = list(self._gap)
+        place = max((place for place, text in enumerate(gap) if not is_rule(text)), default=len(gap))
+        line = table.start.line - len(gap) + place
+        # The last line of text is the header, unless it stands apart.
+        if not 0 < place < len(gap) - 1 or (gap[place - 1] + gap[place + 1]).strip():
+            return self._section.heading_above(line)
+        words = len(cells_of(table.heading, table.separator))
+        if words > len(table.shape) and not re.search(r"[^\W\d]\s\s+[^\W\d]", table.heading):
+            return Heading.SURELY, Source(self._file, line, table.heading)
+        found = self._section.heading_above(line + 1)
+        is_header = found and found[0] != Heading.SURELY and words == len(table.shape)
+        return self._section.heading_above(line) if is_header else found
+
+    def result(self) -> Reading | Unread:
+        table = self._found or (self._table if self._is_headed else self._labelled) or self._table
+        if table and (result := table.result()):
+            return result
+        if self._rowless:
+            return missing(_NO_ROW, self._rowless)
+        column, row = self._wanted.column, self._wanted.row
+        wanted = "no row of numbers" if isinstance(column, int) else f"no column {column!r}"
+        wanted = f"no row {row!r} with column {column!r}" if row else wanted
+        if self._next_heading:
+            return self._section.lacks(wanted, self._next_heading)
+        return missing(f"there is {wanted} under the place that has `after`", self._section.title)

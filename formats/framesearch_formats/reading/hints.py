@@ -8,11 +8,11 @@ from itertools import islice
 
 from ..errors import FormatError
 from ..numbers import NUMBER
+from ..table.lines import is_rule
 from .blocks import Block, lowered
 from .keys import document_at, paths_in
 from .labels import Echoes
 from .results import Hint, Reading, Source, Unread
-from .rows import is_rule
 from .rule import Rule
 from .scan import Scan
 
@@ -96,14 +96,17 @@ def _rules_for(text: Block, position: int, word: str, rule: Rule) -> Iterator[Ru
     following = text.text[text.line_end(position) + 1 :].split("\n", _MOST_LINES + 1)[: _MOST_LINES + 1]
     below = next((line for line in following if not is_rule(line)), "")
     heads_a_block = number is None or (not re.search("[=:]", rest) and not following[0].strip())
-    tables.append({"column": word, "rows": rule.rows})
+    tables.append({"column": word, "row": rule.row, "rows": rule.rows, "blocks": rule.blocks})
     if heads_a_block and _NUMBER.match(below.lstrip()):
         column = len(before.split()) + 1 if number is None and len(below.split()) > 1 else len(below.split())
         column = rule.column if isinstance(rule.column, int) else column
-        tables.append({"after": label, "column": column, "rows": rule.rows})
+        tables.append({"after": label, "column": column, "rows": rule.rows, "blocks": rule.blocks})
     if number:
-        tables.append({"after": label})
-        tables.append({"pattern": r"^\s*" + r"\s*".join(map(re.escape, label.split())) + r"\s*(\S+)"})
+        # A rule that reads only the last of several places would not do what `rows` asked.
+        blocks = rule.blocks or ("all" if rule.rows in ("all", "max", "min") else rule.rows)
+        tables.append({"after": label, "blocks": blocks, "rows": rule.rows if blocks == "all" else None})
+        pattern = r"^\s*" + r"\s*".join(map(re.escape, label.split())) + r"\s*(\S+)"
+        tables.append({"pattern": pattern, "rows": rule.rows or (blocks if isinstance(blocks, str) else None)})
     for table in tables:
         try:
             yield Rule.from_table(table, "")
@@ -118,6 +121,7 @@ def _try(name: str, rule: Rule, text: Block, source: Source, is_list: bool) -> H
     if not isinstance(reading, Reading):
         return None
     is_below = rule.column is not None and reading.source.line > source.line
-    if rule.key or is_below or reading.source.line == source.line:
+    is_among = (rule.blocks or rule.rows) is not None and max(reading.places, reading.rows) > 1
+    if rule.key or is_below or is_among or reading.source.line == source.line:
         return Hint(reading.source if rule.key else source, rule.as_toml(name), reading.value)
     return None

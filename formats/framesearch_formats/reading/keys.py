@@ -5,10 +5,12 @@ import re
 from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 
 from ..numbers import parse_number
 from ..wording import brief
 from .blocks import Block
+from .places import Places
 from .results import LONGEST_LIST, Reading, Source, Unread, ambiguous, missing
 
 LARGEST_OBJECT = 4_000_000
@@ -26,10 +28,11 @@ _DECODER = json.JSONDecoder(object_pairs_hook=_Object, parse_int=float, strict=F
 
 
 class KeyFinder:
-    """Keeps the text around the last mention of the path's first key, and parses only that."""
+    """Keeps the text around the last mention of the path's first key, and parses only that. Each object is a place."""
 
-    def __init__(self, path: str) -> None:
-        self._path = path
+    def __init__(self, path: str, places: Places) -> None:
+        self._path, self._places = path, places
+        self._first_mention = 0  # Its block's first line.
         key = next((part for part in path.split(".") if not _INDEX.fullmatch(part)), "")
         spellings = {re.escape(json.dumps(key, ensure_ascii=plain)[:-1]) for plain in (True, False)}
         self._mention = re.compile(rf'(?:{"|".join(spellings)})(?:\.[^"\n]{{0,200}})?"\s*:' if key else r"\]")
@@ -41,6 +44,7 @@ class KeyFinder:
 
     def feed(self, block: Block) -> None:
         if self._mention.search(block.text):
+            self._first_mention = self._first_mention or block.first_line
             self._before, self._after, self._size_after = tuple(self._recent), [block], 0
         elif self._after and self._size_after < LARGEST_OBJECT:
             self._after.append(block)
@@ -56,19 +60,45 @@ class KeyFinder:
         blocks = [*self._before, *self._after]
         whole = Block(blocks[0].file, blocks[0].first_line, "".join(block.text for block in blocks))
         position = deque(self._mention.finditer(whole.text), maxlen=1)[0].start()
-        source = whole.source(position)
         if (found := document_at(whole, position)) is None:
-            return missing(f"it is not inside valid JSON of at most {LARGEST_OBJECT:,} characters", source)
-        document, start, end = found
+            reason = f"it is not inside valid JSON of at most {LARGEST_OBJECT:,} characters"
+            return missing(reason, whole.source(position))
+        if self._first_mention < whole.first_line and self._places.needs_every_place:
+            return Unread("limit", f"`blocks` can count JSON objects only within {LARGEST_OBJECT:,} characters")
+        line, end = whole.first_line, 0
+        for match in _START.finditer(whole.text, 0, found[1]):
+            if match.start(1) >= end:
+                with suppress(ValueError, RecursionError):
+                    document, length = _DECODER.raw_decode(_object_text(whole.text, match.start(1)))
+                    line, start, end = (
+                        line + whole.text.count("\n", end, match.start(1)),
+                        match.start(1),
+                        match.start(1) + length,
+                    )
+                    text = Block(whole.file, line, whole.text[start:end] + "\n")
+                    line += text.text.count("\n") - 1
+                    if next(_follow(document, self._path), text) is not text:
+                        self._places.add(partial(self._read, document, text, 0, length, 0))
+        self._places.add(partial(self._read, found[0], whole, found[1], found[2], position))
+        return self._places.result()
+
+    def _read(self, document: object, text: Block, start: int, end: int, mention: int) -> Reading | Unread:
+        source = text.source(mention)
         values = list(_follow(document, self._path))
         if not values:
             return missing(f"the last JSON object that mentions it has no {brief(self._path)} from its top", source)
         if len(values) > 1:
             return ambiguous(f"the JSON object has {brief(self._path)} more than once", source)
         leaf = f'"{self._path.rpartition(".")[2]}"'
-        if whole.text.count(leaf, start, end) == 1:
-            source = whole.source(whole.text.index(leaf, start))
+        if text.text.count(leaf, start, end) == 1:
+            source = text.source(text.text.index(leaf, start))
         return _reading(values[0], source)
+
+
+def _object_text(text: str, start: int) -> str:
+    """Up to the next line that starts an object, so that a broken one costs no more than its own length."""
+    following = _START.search(text, text.index("\n", start))
+    return text[start : following.start() if following else None]
 
 
 def document_at(block: Block, position: int) -> tuple[object, int, int] | None:

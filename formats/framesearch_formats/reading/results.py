@@ -2,14 +2,17 @@
 
 import math
 from array import array
-from dataclasses import dataclass, field
-from typing import Literal
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Self
 
 from ..text import printable
+from .rule import Rule
 
 STANDARD_OUTPUT = "standard output"
 LONGEST_LIST = 1_000_000
 _LONGEST_LINE_SHOWN = 200
+WHICH_ROWS = ({"rows": "all"}, "reads them all"), ({"rows": "last"}, "says that the last is meant")
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,21 @@ class Source:
 
 
 @dataclass(frozen=True)
+class Note:
+    """Why a reading may not be what is meant. `reason` follows the output's name in a sentence."""
+
+    reason: str
+    sources: tuple[Source, ...] = ()
+    remedies: tuple[tuple[Mapping[str, Any], str], ...] = ()  # Fields to add to the rule, and what each set does.
+
+    def describe(self, name: str, rule: Rule) -> str:
+        lines = [f"{name} {self.reason}.", *(f"  {source}" for source in self.sources)]
+        for fields, effect in self.remedies:
+            lines.append(f"    {replace(rule, **fields).as_toml(name)}  # in [blackbox.read], this {effect}")
+        return "\n".join(lines)
+
+
+@dataclass(frozen=True)
 class Reading:
     """`value` may be NaN or infinite, if the program said so. A list's `source` is its first row."""
 
@@ -35,6 +53,11 @@ class Reading:
     source: Source
     rows: int = 1  # How many rows or matches there were to choose from.
     unit: str = ""  # The word after a lone number. If it changes between trials, their numbers cannot be compared.
+    places: int = 1  # How many pairs, tables or places of `after` there were to choose from.
+    notes: tuple[Note, ...] = field(default=(), compare=False)
+
+    def noting(self, *notes: Note) -> Self:
+        return replace(self, notes=(*self.notes, *notes))
 
 
 @dataclass(frozen=True)

@@ -22,8 +22,10 @@ class Rule:
     file: str | None = None
     after: str | None = None
     column: str | int | None = None
-    rows: str | None = None
+    row: str | None = None
     pattern: str | None = None
+    rows: str | None = None
+    blocks: str | int | None = None
     key: str | None = None
     suffix: str | None = None
 
@@ -43,8 +45,13 @@ class Rule:
             raise FormatError("it cannot go with `key`, which reads the last JSON object that has the key", "after")
         if self.key is not None and self.rows is not None:
             raise FormatError("it cannot go with `key`; a JSON list is read whole, and a formula picks from it", "rows")
-        if self.rows is not None and self.after is not None and not ways:
-            raise FormatError("`after` alone gives one number; add the `column` whose rows are meant", "rows")
+        if self.row is not None and (self.pattern or self.key):
+            raise FormatError(f"it names a table's row, and cannot go with `{ways[0]}`", "row")
+        if self.blocks is not None and self.pattern is not None and self.after is None:
+            raise FormatError('it counts the places of `after`; to pick among matches, write rows = "all"', "blocks")
+        if self.rows is not None and self.after is not None and not (ways or self.row or self.blocks):
+            fix = 'add the `column` whose rows are meant, or blocks = "all" for each place of `after`'
+            raise FormatError(f"`after` alone gives one number; {fix}", "rows")
 
     @classmethod
     def from_table(cls, table: object, place: str) -> Self:
@@ -79,6 +86,11 @@ def _check_value(field: str, value: object) -> None:
             raise FormatError(f"it must be a header's word, or a position from 1, not {brief(value)}", field)
         if isinstance(value, str) and value.isdecimal():
             raise FormatError(f"a position has no quotes; write column = {value}", field)
+    elif field == "blocks":
+        if value not in ("all", "first", "last") and not (type(value) is int and value >= 1):
+            raise FormatError(f'it must be "all", "first", "last" or a number from 1, not {brief(value)}', field)
+    elif field == "row" and type(value) is int:
+        raise FormatError(f'it is a row\'s name and not its position, so it has quotes; write row = "{value}"', field)
     elif not is_text:
         raise FormatError(f"it must be text of 1 to {_LONGEST_TEXT} characters, not {brief(value)}", field)
 

@@ -3,14 +3,19 @@
 import re
 from collections import deque
 from collections.abc import Collection, Mapping
+from contextlib import closing
+from functools import partial
 
-from ..text import LineDecoder, tidy, uncoloured
+from ..text import LineDecoder, is_binary, tidy, uncoloured
 from ..wording import brief
-from .blocks import Block, Finder
-from .columns import ColumnFinder
+from .blocks import Block, Finder, lowered
+from .cells import Wanted
+from .columns import ColumnFinder, SectionFinder
+from .failures import FailureFinder
 from .keys import KeyFinder
 from .labels import AfterFinder, Echoes, PairFinder
-from .patterns import PatternFinder
+from .patterns import Matcher, PatternFinder, label_words
+from .places import AnchoredFinder, Places
 from .results import Reading, Unread, ambiguous, missing, same_value
 from .rule import Rule
 
@@ -23,16 +28,21 @@ _CUT = re.compile(r"^\[\d+ bytes left out\]$", re.MULTILINE)  # A long log keeps
 class Scan:
     def __init__(self, file: str, rules: Mapping[str, Rule], lists: Collection[str], echoes: Echoes) -> None:
         self._file, self._rules, self._lists = file, rules, lists
-        texts = [text for name, rule in rules.items() for text in (name, rule.after, rule.column, rule.pattern)]
+        texts = [
+            text for name, rule in rules.items() for text in (name, rule.after, rule.column, rule.row, rule.pattern)
+        ]
         self._decoder = LineDecoder([text for text in texts if isinstance(text, str)])
+        self._matchers = {name: Matcher(rule.pattern) for name, rule in rules.items() if rule.pattern}
         self._finders = {
-            name: _finders(name, rule, name in lists, frozenset(rules) - {name}, echoes) for name, rule in rules.items()
+            name: _finders(name, rule, name in lists, frozenset(rules) - {name}, echoes, self._matchers.get(name))
+            for name, rule in rules.items()
         }
         self._waiting = bytearray()
         self._next_line = 1
         self._cut_at = 0
         self._last_blocks: deque[tuple[int, str]] = deque()
         self._size_kept = 0
+        self._has_zeros = False
 
     def feed(self, data: bytes) -> None:
         """Blocks are cut at fixed places, so the result cannot depend on how the data arrived."""
@@ -44,6 +54,7 @@ class Scan:
     def feed_text(self, text: str, first_line: int | None = None) -> None:
         if not text:
             return
+        self._has_zeros = self._has_zeros or "\0" in text
         block = Block(self._file, first_line or self._next_line, uncoloured(text).replace("\0", ""))
         self._next_line = block.line_number(len(block.text))
         if self._file == LOG and (cut := _CUT.search(block.text)):
@@ -61,21 +72,22 @@ class Scan:
             self.feed_text(self._decoder.feed(bytes(self._waiting)))
             self._waiting.clear()
         self.feed_text(self._decoder.feed(b""))
-        return {name: self._result(name) for name in self._rules}
+        with closing(self):
+            return {name: self._result(name) for name in self._rules}
 
     def close(self) -> None:
-        for finders in self._finders.values():
-            for finder in finders:
-                if isinstance(finder, PatternFinder):
-                    finder.close()
+        for matcher in self._matchers.values():
+            matcher.close()
 
     @property
     def tail(self) -> Block:
-        """The end of the text, once it is finished."""
-        return Block(self._file, self._last_blocks[0][0], "".join(text for _, text in self._last_blocks))
+        """The end of the text, once it is finished. Of a binary file, nothing."""
+        text = "".join(text for _, text in self._last_blocks)
+        return Block(self._file, self._last_blocks[0][0], "\n" if is_binary(text, self._has_zeros) else text)
 
     def _result(self, name: str) -> Reading | Unread:
-        results = [result for finder in self._finders[name] if (result := finder.result())]
+        rule, forms = self._rules[name], [finder.result() for finder in self._finders[name]]
+        results = [forms[-1]] if rule.rows and forms[-1] else [result for result in forms if result]
         readings = [result for result in results if isinstance(result, Reading)]
         if name in self._lists and (as_lists := [found for found in readings if isinstance(found.value, list)]):
             results = list(readings := as_lists)
@@ -83,32 +95,52 @@ class Scan:
         if unclear := [fault for fault in faults if fault.kind != "missing"]:
             return unclear[0]
         if not readings:
-            return faults[0] if faults else missing(_absence(name, self._rules[name], self._file))
+            return faults[0] if faults else missing(_absence(name, rule, self._file))
         if later := [fault for fault in faults if fault.hints and fault.hints[0].source.line > readings[0].source.line]:
             return later[0]
         if not all(same_value(reading, readings[0]) for reading in readings):
             return ambiguous("it stands in two places, with different numbers", *(found.source for found in readings))
         rows_above = 0 if isinstance(readings[0].value, list) else readings[0].rows - 1
-        if self._cut_at and readings[0].source.line - rows_above <= self._cut_at + 2:  # The next line is a part of one.
+        first_line = 0 if rule.blocks not in (None, "last") else readings[0].source.line - rows_above
+        if self._cut_at and first_line <= self._cut_at + 2:  # The next line is a part of one.
             return Unread("limit", f"it may rest on the part of {LOG} that was left out; run the program again")
-        return readings[0]
+        return max(readings, key=lambda reading: len(reading.notes))
 
 
-def _finders(name: str, rule: Rule, is_list: bool, other_names: frozenset[str], echoes: Echoes) -> list[Finder]:
-    rows = rule.rows or ("all" if is_list else "last")
+def _finders(
+    name: str, rule: Rule, is_list: bool, other_names: frozenset[str], echoes: Echoes, matcher: Matcher | None
+) -> list[Finder]:
+    """One for each form in which the output may stand."""
+    rows = rule.rows or ("all" if is_list else None)
     after = rule.after and tidy(rule.after)
+    wanted = Wanted(rule.column or name, rule.row and tidy(rule.row).strip(), rows, rule.suffix, other_names)
+    # The largest of each table is a list if a formula wants one, and else it is the largest of them all.
+    of_tables = partial(Places, rule.blocks, rule.rows if rule.rows in ("max", "min") and not is_list else "all")
+    # Where each place has one number, `rows` picks among the places.
+    blocks = rule.blocks or (rule.rows if rule.rows in (None, "first", "last") else "all")
+    of_numbers = partial(Places, blocks, rule.rows or "all")
     if rule.key:
-        return [KeyFinder(rule.key)]
-    if rule.pattern:
-        return [PatternFinder(rule.pattern, after, rows, rule.suffix)]
-    if rule.column or rule.rows:
-        return [ColumnFinder(rule.column or name, after, rows, rule.suffix, other_names)]
+        return [KeyFinder(rule.key, of_numbers())]
+    if matcher:
+
+        def matches_from(start: int) -> Finder:
+            return FailureFinder(
+                PatternFinder(matcher, rows, rule.suffix, start), label_words(rule.pattern or ""), rows
+            )
+
+        return [AnchoredFinder(after, matches_from, of_tables()) if after else matches_from(0)]
+    if after and (rule.column or rule.row):
+        return [AnchoredFinder(after, lambda _: SectionFinder(wanted), of_tables())]
     if after:
-        return [AfterFinder(after, rule.suffix)]
+        numbers = AnchoredFinder(after, partial(AfterFinder, after, rule.suffix), of_numbers())
+        return [FailureFinder(numbers, re.findall(r"\w+", lowered(after)), blocks)]
+    if rule.column or rule.row:
+        return [ColumnFinder(wanted, of_tables)]
+    pairs = PairFinder(name, rule.suffix, is_list, other_names, echoes, of_numbers)
     return [
-        PairFinder(name, rule.suffix, is_list, other_names, echoes),
-        KeyFinder(name),
-        ColumnFinder(name, None, rows, rule.suffix, other_names),
+        FailureFinder(pairs, [re.escape(lowered(name))], blocks),
+        KeyFinder(name, of_numbers()),
+        ColumnFinder(wanted, of_tables),
     ]
 
 
@@ -117,10 +149,12 @@ def _absence(name: str, rule: Rule, file: str) -> str:
         return f"{file} has no JSON with the key {brief(rule.key)}"
     if rule.pattern:
         return f"nothing in {file} matches its pattern" + (f" after {brief(rule.after)}" if rule.after else "")
+    if rule.row and not rule.after:
+        return f"{file} has no table with a row {brief(rule.row)} and a column {brief(rule.column or name)}"
     if rule.after:
         return f"{file} does not have the text {brief(rule.after)}"
     if isinstance(rule.column, int):
         return f"{file} has no table of numbers"
-    if rule.column or rule.rows:
+    if rule.column:
         return f"{file} has no table with a column {brief(rule.column or name)}"
     return f"{file} has no `{name} = number`, and no key or column of that name"

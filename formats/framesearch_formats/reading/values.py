@@ -24,6 +24,8 @@ _UNIT = re.compile(r"([ \t]?)[ \t]*((?:[^\W\d]|[%\xb0\ufffd])[^\s,;:=)\]]*+)(?![
 _SPICE_POWERS = {"meg": 6, "t": 12, "g": 9, "k": 3, "m": -3, "u": -6, "\xb5": -6, "\u03bc": -6}
 _SPICE_POWERS |= {"n": -9, "p": -12, "f": -15}
 _PLAIN_UNIT = re.compile(r"(?:mm|km|kg|mol|min|ft|psi|[kMG]?Pa|k?Nm?)\b|m[/^23\xb2\xb3]|mm[23\xb2\xb3]")
+_PREFIXES = {"", *"fpnu\xb5\u03bcmckKMGT"}
+_TIMES = {"s", "sec", "ms", "min", "h"}
 _LONE_PREFIXES = ("k", "meg", "Meg", "MEG", "u", "\xb5", "\u03bc", "n", "p", "M", "G")
 
 
@@ -101,3 +103,9 @@ def _number_or_nan(word: str) -> float:
 
 def located(fault: Unread, source: Source) -> Unread:
     return replace(missing(fault.reason, source), kind=fault.kind)
+
+
+def differ_in_scale(*units: str) -> bool:
+    """The word after a number need not be a unit, so only such pairs as mV and V count."""
+    first, second = ({unit[cut:] for cut in (0, 1) if unit[:cut] in _PREFIXES} - {""} for unit in units)
+    return units[0] != units[1] and (bool(first & second) or set(units) <= _TIMES)
