@@ -30,7 +30,9 @@ def import_csv(routes: Routes, data: bytes) -> Tally:
         except RequestError as error:
             if not _is_too_large(error):
                 raise
-    waiting, total = list(_parts(routes, data))[::-1], Tally(0, 0, routes.state())
+    notes: list[str] = []
+    waiting = list(_parts(routes, data, notes))[::-1]
+    total = Tally(0, 0, routes.state(), notes)
     while waiting:
         part = waiting.pop()
         try:
@@ -65,7 +67,8 @@ class _Part:
         return [replace(self, points=self.points[:middle]), replace(self, points=self.points[middle:])]
 
 
-def _parts(routes: Routes, data: bytes) -> Iterator[_Part]:
+def _parts(routes: Routes, data: bytes, notes: list[str]) -> Iterator[_Part]:
+    """Only the whole file shows which rows sum up the others, so those are left out here, and added to `notes`."""
     state = routes.state()
     problem = Problem.from_spec(routes.name, state.spec, state.formulas)
     choices = [str(choice) for _, values in problem.choices for choice in values]
@@ -75,7 +78,13 @@ def _parts(routes: Routes, data: bytes) -> Iterator[_Part]:
         table = find_table_of_any(text, problem.variables)
         keys = set(map(column_key, problem.variables))
         places = [place for place, key in enumerate(table.header) if key in keys]
-        for number, cells in table.rows:
+        rows = list(table.rows)
+        if "told_at" not in table.header:  # In an export, the server knows the trials by their status.
+            words = {column_key(name) for name, _ in problem.choices} | {"worker", "failed"}
+            numeric = [place for place in places if table.header[place] not in words]
+            rows, _ = table.data(rows, numeric, [place for place, key in enumerate(table.header) if key in words])
+        notes += table.notes
+        for number, cells in rows:
             point = tuple(cells[place] for place in places if place < len(cells))
             points.setdefault(point, []).append((number, _line(cells, table.separator)))
     except FormatError as error:

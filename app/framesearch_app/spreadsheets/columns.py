@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 
 from framesearch_app.records import Coordinate
@@ -15,9 +15,6 @@ from framesearch_formats.cells import unguarded
 from framesearch_formats.errors import FormatError
 from framesearch_formats.table import Table, column_key, read_text
 from framesearch_formats.wording import brief, spell
-
-Row = tuple[int, list[str]]
-_LIKE_A_NUMBER = re.compile(r"[-+.,\u2212]*[0-9](?!/)")  # But not a unit such as 1/s.
 
 
 def own_column(name: str, spec: Spec) -> str:
@@ -39,15 +36,6 @@ def read_spreadsheet(body: bytes, charset: str | None, spec: Spec) -> str:
 def remark_columns(table: Table) -> list[int]:
     """Those of an export that hold free text, where `Max` is a worker's name and no label of a statistic."""
     return [index for index, key in enumerate(table.header) if key in ("worker", "failed")]
-
-
-def without_units(rows: list[Row], numeric: Sequence[int], notes: list[str]) -> list[Row]:
-    """Passes over a first row that has something, but nothing like a number, where its point's numbers should be."""
-    cells = [rows[0][1][index].strip() for index in numeric if index < len(rows[0][1])] if rows[1:] else []
-    if any(_LIKE_A_NUMBER.match(cell) for cell in cells) or not any(cells):
-        return rows
-    notes.append(f"row {rows[0][0]} has no numbers, and is taken for units: {brief(cells)}")
-    return rows[1:]
 
 
 class Cells:

@@ -40,11 +40,12 @@ class Table:
     notes: list[str]  # On what is passed over, and what is read in one of two ways.
 
     def data(
-        self, rows: list[Row], numeric: Sequence[int], words: Collection[int] = ()
+        self, rows: list[Row], numeric: Sequence[int], words: Collection[int] = (), status: int | None = None
     ) -> tuple[list[Row], NumberReader]:
         """Those of its rows that are data, and a reader of their numbers.
 
-        `numeric` are the columns whose numbers are needed, and `words` those whose text is, such as a choice.
+        `numeric` are the columns whose numbers are needed, and `words` those whose text is, such as a choice. A row
+        with something in the column `status` is no summary, whatever its numbers.
         """
         again = {number for number, cells in rows if self._is_the_header(cells, numeric)}
         rows = [row for row in rows if row[0] not in again]
@@ -58,6 +59,8 @@ class Table:
         body = rows[units:end]
         numbers = NumberReader([cells for _, cells in body], numeric, self.separator)
         summaries = summaries_in(body, lambda column: _numbers_in(body, column, numbers), words)
+        if status is not None:
+            summaries -= {number for number, cells in body if any(cells[status : status + 1])}
         numbers.notes.clear()
         left_out = [
             *(f"row {number} is not data, but the header again" for number in sorted(again)),

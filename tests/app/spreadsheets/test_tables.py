@@ -3,6 +3,7 @@
 import pytest
 
 from framesearch_app.settings import Settings
+from framesearch_app.spreadsheets.importing import import_csv
 from framesearch_app.spreadsheets.points import read_points
 from framesearch_engine.spec import parse_spec
 from framesearch_formats.data import read_data
@@ -24,7 +25,13 @@ def as_points(text):
     return [(each.point["span"], each.point["drag"]) for each in points], notes
 
 
-@pytest.fixture(params=[as_data, as_points])
+def as_results(text):
+    spec = parse_spec({"variables": [{"name": "span", "start": 1}], "objective": "drag"})
+    results, _, notes = import_csv(text.encode(), None, spec, 0, Settings())
+    return [(each.point[0], each.report.outputs["drag"]) for each in results], notes
+
+
+@pytest.fixture(params=[as_data, as_points, as_results])
 def read(request):
     return request.param
 
@@ -103,3 +110,15 @@ def test_a_number_that_could_be_read_in_two_ways_gets_a_note_or_a_question(read)
 )
 def test_headers_and_remarks_as_people_and_programs_write_them(read, text):
     assert read(text)[0] == ROWS
+
+
+def test_a_recorded_output_does_not_decide_the_decimal_mark_of_a_needed_one():
+    rows, notes = as_results("version;span;drag\n1.2;31;5,125\n")
+    assert rows == [(31, 5.125)]
+    assert "'5,125' is read as 5.125" in notes[0]
+
+
+def test_a_trial_in_an_export_is_never_a_summary():
+    export = "id,status,span,drag,told_at\n1,done,31,5.5,\n2,done,33,4.25,\n4,done,38,7,\n\n7,done,102,16.75,\n"
+    assert len(as_results(export)[0]) == 4
+    assert len(as_results(f"{export}Max,,102,16.75,\n")[0]) == 4
