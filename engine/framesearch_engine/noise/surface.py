@@ -8,9 +8,9 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dpotri, dpotrs, dtrtrs
 
 from ..arrays import Matrix, Vector
+from ..cholesky import Cholesky
 from .sites import MOST_TURNED, Frame, Lowland
 
 # For each part: the logarithm of its expected variance, where the output's is 1, and how far that may be off.
@@ -91,7 +91,7 @@ class Surface:
     unit: float
     sizes: Vector
     widths: Vector
-    factor: Matrix
+    factor: Cholesky
     weights: Vector
     scatters: Vector  # Of each site's mean.
 
@@ -135,12 +135,12 @@ class Surface:
     def at(self, points: Matrix) -> Forecast:
         features = _Features.at(self.frame, points)
         cross = self.kernel(features, self.features)
-        return Forecast(self, features, cross @ self.weights, dtrtrs(self.factor, cross.T, lower=1)[0])
+        return Forecast(self, features, cross @ self.weights, self.factor.whiten(cross.T))
 
     def shares(self, site: int) -> Vector:
         """How much each site's mean counts in the surface at one of them."""
         own = np.arange(len(self.weights)) == site
-        return own - self.scatters[site] * dpotrs(self.factor, own.astype(float), lower=1)[0]
+        return own - self.scatters[site] * self.factor.solve(own.astype(float))
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,7 +154,7 @@ class _Trial:
     bumps: Matrix
     slopes: Matrix  # Of the bumps, by half the squared distance, negated.
     scatters: Vector
-    factor: Matrix
+    factor: Cholesky
     weights: Vector
 
 
@@ -193,11 +193,11 @@ class _Likelihood:
         kernel = np.tensordot(sizes[:_BUMPS], self.trends, 1) + sizes[_BUMPS] * bumps + _LEVEL
         scatters = sizes[_NOISE:] @ self.of_means + _JITTER * kernel.diagonal()
         kernel.flat[:: len(kernel) + 1] += scatters
-        factor, failed = dpotrf(kernel.T, lower=1, overwrite_a=1)
-        weights, noises = dpotrs(factor, self.means, lower=1)[0], self._noises(sizes)
+        factor = Cholesky.of(kernel.T, is_lower=True)
+        weights, noises = factor.solve(self.means), self._noises(sizes)
         off = logarithms - self.expected
         cost = self.means @ weights + self.freedom @ np.log(noises) + (self.within / noises).sum()
-        cost = np.inf if failed else (cost + off @ self.precision @ off) / 2 + np.log(factor.diagonal()).sum()
+        cost = (cost + off @ self.precision @ off) / 2 + np.log(factor.diagonal).sum() if factor.is_exact else np.inf
         return _Trial(logarithms, cost, sizes, widths, bumps, slopes, scatters, factor, weights)
 
     def _noises(self, sizes: Vector) -> Vector:
@@ -205,9 +205,7 @@ class _Likelihood:
 
     def _step(self, at: _Trial) -> Vector:
         """Newton's, with the average of the observed and the expected information, which needs no matrix product."""
-        inverse = dpotri(at.factor, lower=1)[0]
-        inverse = inverse + inverse.T
-        inverse.flat[:: len(inverse) + 1] /= 2
+        inverse = at.factor.inverse()
         weights, scaled = at.weights, self.features.turned / at.widths
         fixed = [*self.trends.reshape(_BUMPS, -1) @ inverse.ravel(), np.vdot(at.bumps, inverse)]
         traces = at.sizes * np.append(fixed, self.of_means @ inverse.diagonal())

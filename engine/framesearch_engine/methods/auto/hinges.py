@@ -6,9 +6,9 @@ Norms, constraints and bounds are all hinges. The ball is no linear constraint, 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dpotrs
 
 from ...arrays import Matrix, Vector, length
+from ...cholesky import Cholesky
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,13 +44,13 @@ def minimize_in_ball(curvature: Matrix, slope: Vector, hinges: Hinges, in_ball: 
         stiffness = 1 / (ratios[0] + ratios[1])
         system = curvature + pairs[0, -1] * ball + (normals.T * stiffness) @ normals
         system.flat[:: size + 1] *= 1 + 1e-14
-        factor, singular = dpotrf(system)
-        if singular:
+        factor = Cholesky.of(system)
+        if not factor.is_exact:
             break
         aim = -pairs[2:]
         for predicting in (True, False):
             pull = stiffness * (mismatch + aim[0] - aim[1])
-            move = dpotrs(factor, -imbalance - pull @ normals)[0]
+            move = factor.solve(-imbalance - pull @ normals)
             pull += stiffness * (normals @ move)
             change = np.array([pull, -pull, aim[0] - ratios[0] * pull, aim[1] + ratios[1] * pull])
             share = 1 / max(1, -(change / pairs).min() / 0.99)

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dpotrs, dtrtrs
 
 from ...arrays import Matrix, Vector
+from ...cholesky import Cholesky
 
 REMAINDER = 0.1  # The share of the higher terms that is taken as scatter rather than modelled.
 
@@ -21,7 +21,7 @@ class Interpolant:
     at_centre: Vector
     weights: Matrix  # A row for each point, and a column for each output.
     bend: float  # The variance of each order of the series, relative to the order before.
-    factor: Matrix
+    factor: Cholesky
     scales: Vector
     units: Vector
     constraint_sizes: Vector
@@ -39,12 +39,12 @@ class Interpolant:
             kernel = products + bend * squares + bend**2 * squares * products
             kernel += np.diag(REMAINDER * bend**2 * distances**3 * (1 + bend * distances) + 1e-13 * distances)
             scales = np.sqrt(np.diag(kernel))
-            factor = dpotrf(kernel / scales / scales[:, None])[0]
-            energies = np.square(dtrtrs(factor, changes / units / scales[:, None], trans=1)[0]).sum(axis=0)
-            surprise = len(points) / 2 * np.log(energies.sum() + 1e-300) + np.log(np.diag(factor) * scales).sum()
+            factor = Cholesky.of(kernel / scales / scales[:, None])
+            energies = np.square(factor.whiten(changes / units / scales[:, None])).sum(axis=0)
+            surprise = len(points) / 2 * np.log(energies.sum() + 1e-300) + np.log(factor.diagonal * scales).sum()
             fits.append((surprise, bend, factor, scales, energies))
         _, bend, factor, scales, energies = min(fits, key=lambda fit: fit[0])
-        weights = dpotrs(factor, changes / scales[:, None])[0] / scales[:, None]
+        weights = factor.solve(changes / scales[:, None]) / scales[:, None]
         return cls(
             points, at_centre, weights, bend, factor, scales, units, (units * np.sqrt(energies / len(points)))[leading:]
         )
@@ -63,7 +63,7 @@ class Interpolant:
         return self.points.T @ ((weights @ weights.T) * (self.points @ self.points.T)) @ self.points
 
     def margins(self, local: Vector) -> Vector:
-        explained = dtrtrs(self.factor, self._kernel(self.points @ local) / self.scales, trans=1)[0]
+        explained = self.factor.whiten(self._kernel(self.points @ local) / self.scales)
         variance = self._kernel(np.array([local @ local]))[0] - explained @ explained
         return (np.sqrt(max(variance, 0)) + 1e-8) * self.constraint_sizes
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dpotri, dtrtrs
 from scipy.special import erfcx, expit, log_ndtr
 
 from ...arrays import Mask, Matrix, Vector
+from ...cholesky import Cholesky
 from .archive import Archive
 
 # Settings are logarithms: of each variable's length, in extents, then of the coupling's odds, the bowl and the scatter.
@@ -35,7 +35,7 @@ def first_settings(dimension: int) -> Vector:
 class Landscape:
     kernel: "Kernel"
     points: Matrix
-    factor: Matrix
+    factor: Cholesky
     whitened: Matrix  # A row for each point; a column for the warped value and for each constraint.
     means: Vector
     sizes: Vector
@@ -49,21 +49,21 @@ class Landscape:
         for step in range(STEPS + 1):
             kernel = Kernel(settings, archive.extents, middle, unordered)
             factor, gradient = kernel.factorized(points)
-            energies = np.square(dtrtrs(factor, warps - warps.mean(axis=0), trans=1)[0]).sum(axis=0)
+            energies = np.square(factor.whiten(warps - warps.mean(axis=0))).sum(axis=0)
             heights = warps[:, np.argmin(np.log(energies + 1e-300) / 2 - stretches)]
             if step < STEPS:
                 slope = gradient(heights - heights.mean()) * heights.any() + _pull_of_the_prior(settings)
                 settings = settings + 0.4 / (1 + step) * np.nan_to_num(slope / np.hypot(slope, 2))
         outputs = np.column_stack([heights, _limits(archive)])
         means = outputs.mean(axis=0)
-        whitened = dtrtrs(factor, outputs - means, trans=1)[0]
+        whitened = factor.whiten(outputs - means)
         sizes = np.sqrt(np.square(whitened).mean(axis=0)) + 1e-9
         feasible = [outcome.violation == 0 for outcome in archive.outcomes]
         return cls(kernel, points, factor, whitened, means, sizes, heights[feasible].min() if any(feasible) else None)
 
     def predict(self, candidates: Matrix) -> tuple[Matrix, Matrix]:
         cross, own = self.kernel.between(candidates, self.points), self.kernel.own(candidates)
-        explained = dtrtrs(self.factor, cross.T, trans=1)[0]
+        explained = self.factor.whiten(cross.T)
         doubts = np.sqrt(np.maximum(own - np.square(explained).sum(axis=0), 1e-12))
         return self.means + explained.T @ self.whitened, doubts[:, None] * self.sizes
 
@@ -98,18 +98,17 @@ class Kernel:
     def own(self, points: Matrix) -> Vector:
         return 2 + np.square(self._bowl(points)).sum(axis=1)
 
-    def factorized(self, points: Matrix) -> tuple[Matrix, Callable[[Vector], Vector]]:
+    def factorized(self, points: Matrix) -> tuple[Cholesky, Callable[[Vector], Vector]]:
         """With it, the gradient of some heights' likelihood by the settings."""
         coupling, scatter = expit(self.settings[-3]), np.exp(self.settings[-1]) + 1e-5
         gaps = self.gaps(points, points)
         decays = np.float32(coupling) * np.exp(-gaps)
         factors = np.float32(1 - coupling) + (1 + gaps) * decays
         product, bowl = factors.prod(axis=0), self._bowl(points) @ self._bowl(points).T
-        factor = dpotrf(1 + product.astype(float) + bowl + scatter * np.eye(len(points)))[0]
+        factor = Cholesky.of(1 + product.astype(float) + bowl + scatter * np.eye(len(points)))
 
         def gradient(heights: Vector) -> Vector:
-            inverse = dpotri(factor)[0]
-            inverse += np.triu(inverse, 1).T
+            inverse = factor.inverse()
             weights = inverse @ heights
             pull = (np.outer(weights, weights) * len(points) / (weights @ heights + 1e-300) - inverse) / 2
             shares = (pull * product).astype(np.float32) / factors

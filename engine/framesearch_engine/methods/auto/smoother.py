@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dpotrs, dtrtrs
 
 from ...arrays import Matrix, Vector
+from ...cholesky import Cholesky
 
 # Prior variances, relative to that of each quadratic term.
 LINEAR = 100.0
@@ -27,7 +27,7 @@ _LOGARITHMS = np.array([1.0, 3.0])
 class Smoother:
     points: Matrix
     axes: Matrix  # Each variable's direction. Curvature along one is n times as likely a size as across two.
-    factor: Matrix
+    factor: Cholesky
     weights: Matrix  # A row for each point; a column for the warped height and for each constraint.
     sizes: Vector  # Of each output's variation, relative to the kernel's.
     misfit: float  # The first size, relative to a typical height. Well above 1, the heights are mostly scatter.
@@ -39,10 +39,10 @@ class Smoother:
         factor, column = _factorize(points, axes), heights[:, None]
         warped = _warped(column)
         stretches = np.hstack([np.log(2 * (column + _SQUARES)), -np.log(column + _LOGARITHMS)]).mean(axis=0)
-        energies = np.square(dtrtrs(factor, warped, trans=1)[0]).sum(axis=0)
+        energies = np.square(factor.whiten(warped)).sum(axis=0)
         warp = np.argmin(np.log(energies + 1e-300) / 2 - stretches)
         outputs = np.column_stack([warped[:, warp], constraints])
-        weights = dpotrs(factor, outputs)[0]
+        weights = factor.solve(outputs)
         sizes = np.sqrt(np.abs((weights * outputs).mean(axis=0)))
         return cls(points, axes, factor, weights, sizes, float(sizes[0] / _warped(np.ones(1))[warp]))
 
@@ -71,28 +71,28 @@ class Smoother:
         """The warped heights, and their uncertainty once the awaited points too are known, in the kernel's units."""
         both, count = np.vstack([awaited, candidates]), len(awaited)
         cross = _kernel(both, self.points, self.axes)
-        explained = dtrtrs(self.factor, cross.T, trans=1)[0]
+        explained = self.factor.whiten(cross.T)
         covariance = _kernel(both, both, self.axes) - explained.T @ explained
         variances = np.diag(covariance)[count:]
         if count:
-            factor = dpotrf(covariance[:count, :count] + np.diag(_scatter(awaited)))[0]
-            variances = variances - np.square(dtrtrs(factor, covariance[:count, count:], trans=1)[0]).sum(axis=0)
+            factor = Cholesky.of(covariance[:count, :count] + np.diag(_scatter(awaited)))
+            variances = variances - np.square(factor.whiten(covariance[:count, count:])).sum(axis=0)
         return cross[count:] @ self.weights[:, 0] / (self.sizes[0] + 1e-300), np.sqrt(np.maximum(variances, 0))
 
 
 def extrapolate(points: Matrix, numbers: Matrix, elsewhere: Matrix) -> Matrix:
     """What the same process, with no warp, expects of each column of `numbers` at other points."""
-    return _kernel(elsewhere, points, points[:0]) @ dpotrs(_factorize(points, points[:0]), numbers)[0]
+    return _kernel(elsewhere, points, points[:0]) @ _factorize(points, points[:0]).solve(numbers)
 
 
 def _warped(column: Matrix) -> Matrix:
     return np.hstack([column * (column + 2 * _SQUARES), np.log1p(column / _LOGARITHMS)])
 
 
-def _factorize(points: Matrix, axes: Matrix) -> Matrix:
+def _factorize(points: Matrix, axes: Matrix) -> Cholesky:
     kernel = _kernel(points, points, axes)
     kernel.flat[:: len(points) + 1] += _scatter(points)
-    return dpotrf(kernel.T, overwrite_a=True)[0]
+    return Cholesky.of(kernel.T)
 
 
 def _roundness(dimension: int) -> float:

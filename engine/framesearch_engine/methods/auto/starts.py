@@ -86,6 +86,8 @@ class Starts:
         assert scouting is not None
         archive = scouting.archive
         archive.extents = extents_of(space, self.rounds.scales)
+        if not archive:  # Every point so far is still awaited.
+            return None
         landscape = scouting.landscape(space)
         if self.lane.watch.leads:
             point, outcome = self.progress.incumbent, self.progress.outcome

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from ....arrays import Indices, Matrix, Vector
+from ....cholesky import Cholesky
 from ....space import Space
 from .features import Features
 from .memory import Memory
@@ -57,7 +58,8 @@ class Model:
         explained = self._kernel(new, self._sites)[0] @ self._whitening.swapaxes(1, 2)
         own = self._kernel(new, new)[0]
         left = own - explained @ explained.swapaxes(1, 2)
-        inverse = np.linalg.inv(np.linalg.cholesky(left + (self._scatter + 1e-7 * own) * np.eye(len(points))))
+        left += (self._scatter + 1e-7 * own) * np.eye(len(points))
+        inverse = np.linalg.inv([Cholesky.of(each, is_lower=True).triangle for each in left])
         corner = np.zeros((len(new), self._sites.shape[1], len(points)))
         self._whitening = np.block([[self._whitening, corner], [-inverse @ explained @ self._whitening, inverse]])
         self._whitened = np.concatenate([self._whitened, np.zeros((len(new), len(points), 1))], axis=1)

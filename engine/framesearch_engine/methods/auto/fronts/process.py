@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtri
 from scipy.special import log_ndtr
 
 from ....arrays import Indices, Matrix, Vector
+from ....cholesky import Cholesky
 
 # Settings are logarithms: of each variable's length, then of the variances of slopes, of bends and of the scatter.
 LENGTH, OTHERS, NOISE = 0.7, (-1.0, -3.0, -10.0), -4.0
@@ -80,8 +80,8 @@ class Process:
         trends = linear * points @ points.T, bent * points**2 @ points.T**2
         kernel, scatters = LEVEL + bumps + trends[0] + trends[1], scatter / column.counts[order]
         kernel.flat[:: len(order) + 1] += scatters + 1e-11 * kernel.diagonal().max()
-        factor = dpotrf(kernel.T, lower=True, overwrite_a=True)[0]
-        inverse = dtrtri(factor, lower=True)[0]
+        cholesky = Cholesky.of(kernel.T, is_lower=True)
+        factor, inverse = cholesky.triangle, cholesky.whitening()
 
         signs, shifts = column.warps.T
         logarithms = np.log(signs * column.numbers[exact, None] + shifts)
