@@ -1,12 +1,18 @@
 """The engine as a gest-api generator, for libEnsemble, Xopt and optimas. It needs the extra `gest`."""
 
+import math
 import warnings
+from itertools import islice
 from typing import Any
 
-from framesearch_formats.wording import counted
+import numpy as np
 
+from framesearch_formats.wording import brief, counted
+
+from .checking import plain
 from .errors import InputError
 from .optimizer import Optimizer
+from .spec import MOST_VARIABLES
 
 try:
     from gest_api import vocs as kinds
@@ -25,8 +31,14 @@ class FrameSearch(Generator):  # type: ignore[misc]
     def __init__(self, vocs: Any, **spec: Any) -> None:
         super().__init__(vocs)
         self.vocs = vocs
-        # The engine gets names of its own, since it refuses some that a VOCS allows.
-        variables = [{"name": f"x{index}", **_variable(each)} for index, each in enumerate(vocs.variables.values(), 1)]
+        self._dtypes = {name: _dtype(name, each) for name, each in vocs.variables.items()}
+        # The engine gets one variable for each entry of an array, and its own names, since it refuses some of a VOCS.
+        entries = [
+            _variable(name, vocs.variables[name], dtype)
+            for name, dtype in self._dtypes.items()
+            for _ in range(math.prod(dtype.shape))
+        ]
+        variables = [{"name": f"x{index}", **each} for index, each in enumerate(entries, 1)]
         maximized = [isinstance(vocs.objectives[name], kinds.MaximizeObjective) for name in vocs.objective_names]
         count = len(self._constraints(dict.fromkeys(vocs.constraint_names, 0.0)))
         goal: dict[str, Any] = {"maximize": maximized[0], "constraints": count}
@@ -42,14 +54,16 @@ class FrameSearch(Generator):  # type: ignore[misc]
             raise InputError("objectives", "should be one or more, each to MINIMIZE or to MAXIMIZE")
         if vocs.has_contextual_variables:
             raise InputError("variables", "cannot be contextual; make them constants or observables")
+        for field in ("objectives", "constraints"):
+            if arrays := [name for name, each in getattr(vocs, field).items() if _dtype(name, each).shape]:
+                raise InputError(field, f"{arrays[0]!r} is an array; make each of its entries an output of its own")
 
     def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
         """Exactly `num_points` new points, or a ValueError. With no number: one, or none if there is none now."""
         wanted = 1 if num_points is None else num_points
         constants = {name: constant.value for name, constant in self.vocs.constants.items()}
         for trial in self._optimizer.ask(wanted - min(len(self._unclaimed), max(wanted, 0))):
-            values = dict(zip(self.vocs.variable_names, trial.x, strict=True))
-            self._unclaimed.append(values | constants | {"_id": trial.id})
+            self._unclaimed.append(self._named(trial.x) | constants | {"_id": trial.id})
         if num_points is not None and len(self._unclaimed) < num_points:
             why = self._optimizer.stop_reason or "the others wait for results or are past the budget"
             raise InputError(
@@ -92,9 +106,24 @@ class FrameSearch(Generator):  # type: ignore[misc]
         named = {f"{letter}{k}": each for letter, row in (("f", values), ("c", excesses)) for k, each in enumerate(row)}
         outputs = (named,) if values[1:] else (values[0], excesses)
         if trial_id is None:
-            self._optimizer.add([result[name] for name in self.vocs.variable_names], *outputs)
+            self._optimizer.add(self._flattened(result), *outputs)
         else:
             self._optimizer.tell(trial_id, *outputs)
+
+    def _named(self, x: list[Any]) -> dict[str, Any]:
+        entries, point = iter(x), {}
+        for name, dtype in self._dtypes.items():
+            values = list(islice(entries, math.prod(dtype.shape)))
+            point[name] = np.array(values, dtype.base).reshape(dtype.shape) if dtype.shape else values[0]
+        return point
+
+    def _flattened(self, point: dict[str, Any]) -> list[Any]:
+        x: list[Any] = []
+        for name, dtype in self._dtypes.items():
+            if dtype.shape and np.shape(point[name]) != dtype.shape:
+                raise InputError("results", f"{name!r} should have the shape {dtype.shape}, as its dtype says")
+            x += np.ravel(point[name]).tolist() if dtype.shape else [point[name]]
+        return x
 
     def _constraints(self, result: dict[str, Any]) -> list[float]:
         excesses = []
@@ -108,10 +137,34 @@ class FrameSearch(Generator):  # type: ignore[misc]
         return excesses
 
 
-def _variable(variable: Any) -> dict[str, Any]:
+def _dtype(name: str, field: Any) -> np.dtype[Any]:
+    """gest-api takes any of numpy's. With none, the generator chooses a scalar type."""
+    try:
+        dtype = np.dtype(object if field.dtype is None else field.dtype)
+    except (TypeError, ValueError):
+        raise InputError("dtype", f"{brief(field.dtype)} of {name!r} is not one of numpy's; try float or int") from None
+    if not 0 < math.prod(dtype.shape) <= MOST_VARIABLES:
+        raise InputError("dtype", f"{name!r} should have 1 to {MOST_VARIABLES:,} entries; change its shape")
+    return dtype
+
+
+def _variable(name: str, variable: Any, dtype: np.dtype[Any]) -> dict[str, Any]:
+    """The engine's fields for it, or for one entry of it."""
+    kind, start = dtype.base.kind, variable.default_value
     if isinstance(variable, kinds.DiscreteVariable):
-        if all(isinstance(value, int | float) and not isinstance(value, bool) for value in variable.values):
-            return {"values": sorted(variable.values), "start": variable.default_value}
+        values: list[Any] = list(map(plain, variable.values))
+        is_numbers = all(type(value) in (int, float) for value in values)
+        if kind == "f" and is_numbers:
+            return {"values": sorted(map(float, values)), "start": start}
+        if kind in "iuO" and is_numbers:
+            return {"values": sorted(values), "start": start, "type": "float" if kind == "O" else "int"}
         # A set of strings has another order in every process, and a seed should fix the run.
-        return {"choices": sorted(variable.values, key=repr), "start": variable.default_value}
-    return {"lower": variable.domain[0], "upper": variable.domain[1], "start": variable.default_value}
+        return {"choices": sorted(values, key=repr), "start": start}
+    lower, upper = variable.domain
+    if kind in "iu":
+        held = np.iinfo(dtype.base)
+        return {"type": "int", "lower": max(lower, held.min), "upper": min(upper, held.max), "start": start}
+    if kind not in "fO":
+        fix = "use float or int, or list its values in a set"
+        raise InputError("dtype", f"{name!r} has a range, which cannot be searched as {dtype.base.name}; {fix}")
+    return {"lower": lower, "upper": upper, "start": start}

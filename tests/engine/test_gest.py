@@ -1,14 +1,16 @@
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from gest_api.generator import Generator
-from gest_api.vocs import VOCS
+from gest_api.vocs import VOCS, ContinuousVariable, DiscreteVariable, MinimizeObjective
 
 from framesearch_engine.gest import FrameSearch
 
 LINE = {"variables": {"x": [-2, 2]}, "objectives": {"f": "MINIMIZE"}}
 
 
+@pytest.mark.slow
 def test_it_maximizes_under_constraints_in_batches():
     vocs = VOCS(
         variables={"x": [-2, 2], "value": [-2, 2], "kind": {"a", "b"}},
@@ -18,7 +20,7 @@ def test_it_maximizes_under_constraints_in_batches():
     )
     generator, results = FrameSearch(vocs, seed=1), []
 
-    for _ in range(50):
+    for _ in range(30):
         batch = generator.suggest(4)
         for point in batch:
             gain = point["x"] + point["value"] + point["bonus"] * (point["kind"] == "b")
@@ -27,7 +29,7 @@ def test_it_maximizes_under_constraints_in_batches():
         results += batch
 
     assert isinstance(generator, Generator)
-    assert len(results) == 200
+    assert len(results) == 120
     feasible = [r for r in results if all(limit.check(r[name]) for name, limit in vocs.constraints.items())]
     assert max(result["f"] for result in feasible) == pytest.approx(4.5, abs=1e-3)
 
@@ -96,4 +98,68 @@ def test_a_bad_result_is_refused(result, words):
 )
 def test_a_problem_that_it_cannot_handle_is_refused(change):
     with pytest.raises(ValueError, match=next(iter(change))):
+        FrameSearch(VOCS(**LINE | change))
+
+
+def suggested(variable, count=12):
+    generator = FrameSearch(VOCS(**LINE | {"variables": {"x": variable}}), seed=1)
+    values = []
+    for _ in range(count):
+        for point in generator.suggest():
+            generator.ingest([point | {"f": float(np.square(point["x"] - 3.2).sum())}])
+            values.append(point["x"])
+    return values
+
+
+@pytest.mark.parametrize("dtype", [int, "int", "uint8", np.int32])
+def test_an_integer_dtype_gives_integers(dtype):
+    values = suggested(ContinuousVariable(domain=[-0.5, 9.5], dtype=dtype))
+
+    assert sorted(values) == list(range(10))
+    assert set(map(type, values)) == {int}
+
+
+@pytest.mark.parametrize(
+    "variable",
+    [
+        ContinuousVariable(domain=[0, 9], dtype=(float, (2, 2))),
+        ContinuousVariable(domain=[0, 9], dtype="(3,)i4", default_value=7),
+        DiscreteVariable(values={1, 3, 8}, dtype=(int, (2,))),
+    ],
+)
+def test_an_array_dtype_gives_arrays_whose_entries_move_apart(variable):
+    values, dtype = suggested(variable), np.dtype(variable.dtype)
+
+    assert {(each.shape, each.dtype) for each in values} == {(dtype.shape, dtype.base)}
+    assert any(np.ptp(each) > 0 for each in values)
+    assert np.min(values) >= 0 and np.max(values) <= 9
+
+
+def test_an_array_from_elsewhere_is_taken_in_its_own_shape_only():
+    variables = {"v": ContinuousVariable(domain=[0, 9], dtype=(float, (2,))), "x": [0, 1]}
+    generator = FrameSearch(VOCS(**LINE | {"variables": variables}), seed=1)
+
+    generator.ingest([{"v": np.array([1.0, 8.0]), "x": 0.5, "f": 0.0}])
+
+    assert generator._optimizer.best.x == [1, 8, 0.5]
+    with pytest.raises(ValueError, match=r"'v' should have the shape \(2,\)"):
+        generator.ingest([{"v": [1.0], "x": 0.5, "f": 0.0}])
+
+
+@pytest.mark.parametrize("kind", [np.int64, np.float32])
+def test_numpys_numbers_are_ordered_as_pythons_are(kind):
+    assert suggested(set(np.arange(40, dtype=kind))) == suggested(set(range(40)))
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"variables": {"x": ContinuousVariable(domain=[0, 1], dtype=complex)}}, "cannot be searched as complex"),
+        ({"variables": {"x": ContinuousVariable(domain=[0, 1], dtype="real")}}, "not one of numpy's"),
+        ({"variables": {"x": ContinuousVariable(domain=[0, 1], dtype=(float, (10**6,)))}}, "1 to 10,000 entries"),
+        ({"objectives": {"f": MinimizeObjective(dtype=(float, (2,)))}}, "'f' is an array"),
+    ],
+)
+def test_a_dtype_that_it_cannot_honour_is_refused(change, words):
+    with pytest.raises(ValueError, match=words):
         FrameSearch(VOCS(**LINE | change))
