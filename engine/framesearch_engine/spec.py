@@ -165,10 +165,11 @@ class Spec(Checked):
             raise InputError("data", f"{twice[0]!r} is also a variable or a derived formula; rename one of them")
 
     def _check_models(self) -> None:
+        """Only `auto` has a form for each of these, and it must not run under another method's name."""
         lacks = {"noisy": "takes every result as exact", "objectives": "has only one objective"}
         for field in (field for field in lacks if getattr(self, field)):
-            if self.method == "paper":
-                raise InputError(field, f'the method paper {lacks[field]}; use method = "auto"')
+            if self.method != "auto":
+                raise InputError(field, f'the method {self.method} {lacks[field]}; use method = "auto"')
             if len(self.all_variables) > MOST_MODELLED_VARIABLES:
                 raise InputError(field, f"works with up to {MOST_MODELLED_VARIABLES} variables; use fewer")
 

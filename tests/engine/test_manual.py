@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from framesearch_engine import Optimizer, state
+from framesearch_engine import InputError, Optimizer, state
 from framesearch_engine.methods import METHODS
 from tests.engine.driving import drive, reloaded, sphere
 
@@ -16,6 +16,7 @@ def run_snippets(page):
     return names
 
 
+@pytest.mark.slow
 def test_the_snippets_of_the_engines_page_run():
     names = run_snippets("engine.md")
 
@@ -42,3 +43,6 @@ def test_the_code_maps_method_works_once_it_is_named(monkeypatch):
     drive(optimizer, sphere, 100)
 
     assert reloaded(optimizer).best.value < 0.01
+    for goal in {"noisy": True}, {"objectives": ["a", "b"]}:
+        with pytest.raises(InputError, match=r'the method random .*; use method = "auto"'):
+            Optimizer(x0=[1.0], method="random", **goal)
