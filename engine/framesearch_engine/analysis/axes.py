@@ -58,6 +58,10 @@ class Axis:
         """Whether it is a number that can move."""
         return not self.is_choice and self.ends[0] < self.ends[1]
 
+    @property
+    def can_move(self) -> bool:
+        return self.is_ordered or len(self.variable.choices or ()) > 1
+
     @cached_property
     def is_continuous(self) -> bool:
         return self.is_ordered and max(abs(self.offset(self.stepped(way))) for way in (-1, 1)) <= _FINE

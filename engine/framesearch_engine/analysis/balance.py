@@ -17,6 +17,8 @@ from .site import Site
 ON_IT = 1e-4  # In units. What is this near is touched, whether or not it holds the point.
 _REACHES = (1e-5, 1e-4, 1e-3, 1e-2)  # In units. The first within which the slopes balance is taken.
 _BALANCED = 0.05  # Of the objective's slope.
+_SURE = 3.0  # Times its error, from which a multiplier shows that a limit or a bound holds the point from afar.
+_UPHILL = 0.01  # Of the objective's size.
 _MOST_NUMBERS = 3e7  # That one bundle may cost.
 
 
@@ -39,6 +41,7 @@ class Balance:
         for first in site.table.equalities:
             distances[[first, first + 1]] = 0
         touches = distances <= ON_IT
+        touches[-2 * size :] &= ~_is_uphill(local, ends)
         for reach in _REACHES if local.design.sees_all else ():
             if not len(near := np.flatnonzero(distances <= reach)):
                 continue
@@ -46,9 +49,21 @@ class Balance:
             pulls, left = _balanced(local, slopes, points, near)
             if left <= _BALANCED:
                 draws = [_balanced(local, slopes + local.slope_error(k), points, near, k, left) for k in range(DRAWS)]
-                holds = pulls * np.linalg.norm(normals, axis=1) > 0
-                return cls(touches | holds, normals, np.array([pulls, *(each for each, _ in draws)]))
+                all_pulls = np.array([pulls, *(each for each, _ in draws)])
+                # Where the objective is flat, the slopes' own errors pull a little on whatever lies within reach.
+                holds = pulls > _SURE * np.sqrt(np.square(all_pulls[1:] - pulls).mean(axis=0))
+                return cls(touches | holds, normals, all_pulls)
         return cls(touches, normals, None)
+
+
+def _is_uphill(local: Local, ends: Matrix) -> Mask:
+    """For each lower bound and each upper one, whether the objective clearly rises on the way to it.
+
+    Between very wide bounds, a value can be within a hair of one in units, and still be nowhere near it.
+    """
+    moves = np.vstack([np.diag(end) for end in ends.clip(-ON_IT, ON_IT).T])
+    here, *there = local.judged(local.centre + np.vstack([0 * moves[0], moves]) @ local.slopes.T)[:, 0]
+    return np.array(there) - here > _UPHILL * abs(here)
 
 
 def _around(size: int, reach: float, pieces: int) -> Matrix:

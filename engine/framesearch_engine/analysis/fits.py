@@ -6,6 +6,8 @@ from typing import Self
 import numpy as np
 from scipy.linalg import null_space
 
+from framesearch_formats.wording import counted
+
 from ..arrays import Indices, Mask, Matrix, Vector
 from ..composition import Fixed, Larger, Part, Piece, Reduced, Smooth, Square
 from .balance import Balance
@@ -20,6 +22,7 @@ _ALIKE = 0.99  # A correlation from which the user is warned.
 _BLIND = 3e-3  # A mix of parameters that changes the residuals by less, relative to each alone, is lost on the data.
 _SETTLED = 1.0  # In standard errors, squared. The model's own minimum must be this near.
 _LEAST_SPARE_FOR_L1 = 8
+_WEIGHTLESS = 1e-3  # A row has no weight if its residual and all its slopes are under this share of the usual ones.
 
 
 def add_errors(site: Site, balance: Balance | None, draft: Draft) -> None:
@@ -61,6 +64,7 @@ class _Slopes:
 
     @classmethod
     def of(cls, local: Local, rows: Indices, held: Matrix) -> Self:
+        """`held` has the normals of the limits and bounds that are taken as fixed."""
         slopes, errors = local.slopes[rows], np.array([local.slope_error(draw)[rows] for draw in range(DRAWS)])
         sizes, blurs = np.linalg.norm(slopes, axis=0), np.sqrt(np.square(errors).sum(axis=1).mean(axis=0))
         is_blank = sizes <= 3 * blurs + 1e-9 * sizes.max()
@@ -84,6 +88,7 @@ class _Slopes:
 
 
 def _add_errors(site: Site, local: Local, balance: Balance, rows: Indices, is_l1: bool, draft: Draft) -> None:
+    rows = _weighty(local, rows, draft)
     residuals, size, variables = local.centre[rows], len(local.moving), draft.analysis.variables
     if len(rows) - size < (_LEAST_SPARE_FOR_L1 if is_l1 else 1):
         least = size + (_LEAST_SPARE_FOR_L1 if is_l1 else 1)
@@ -101,7 +106,9 @@ def _add_errors(site: Site, local: Local, balance: Balance, rows: Indices, is_l1
     is_free = np.array([not variables[place].at_bound for place in local.moving]) & (errors > 0)
     is_known = is_free & (np.sqrt(np.square(others / errors - 1).mean(axis=0)) <= _AGREED)
     is_explained, names = ~is_free, np.array([variables[place].name for place in local.moving], dtype=object)
-    for has_part, is_the_datas in slopes.lost:
+    # A bound or an inequality adds no data: parameters that make up for each other may merely have drifted to it.
+    unheld = _Slopes.of(local, rows, balance.normals[site.table.equalities]) if balance.touches.any() else slopes
+    for has_part, is_the_datas in slopes.lost + [each for each in unheld.lost if each[1]]:
         is_known &= ~has_part
         is_explained = is_explained & ~has_part if not is_the_datas else is_explained | has_part
         if is_the_datas:
@@ -112,10 +119,23 @@ def _add_errors(site: Site, local: Local, balance: Balance, rows: Indices, is_l1
     draft.analysis.correlations = correlations.tolist() if len(known) else None
     for place, error in zip(known.tolist(), (scatter * errors[is_known]).tolist(), strict=True):
         variables[place].standard_error = error * abs(site.axes[place].slope)
-    _say_errors(draft, known.tolist(), is_held=bool(balance.touches.any()))
+    if len(known):
+        _say_conditions(site, balance, draft)
+    _say_errors(draft, known.tolist())
     if lacking := list(names[~is_known & ~is_explained]):
         draft.say(Weight.GAP, f"The trials near the best point do not show the standard error of {listed(lacking)}.")
         draft.ask_for(probes_around(site))
+
+
+def _weighty(local: Local, rows: Indices, draft: Draft) -> Indices:
+    """Without the rows of weight 0, or next to it. They would count as perfect measurements, and shrink the scatter."""
+    sizes = np.abs(np.column_stack([local.centre[rows], local.slopes[rows]]))
+    is_weighty = (sizes > _WEIGHTLESS * np.sqrt(np.square(sizes).mean(axis=0))).any(axis=1)
+    if not is_weighty.any():  # No parameter has any effect, which is said later.
+        return rows
+    if count := len(rows) - int(is_weighty.sum()):
+        draft.say(Weight.DETAIL, f"The standard errors leave out {counted(count, 'residual')} of next to no weight.")
+    return rows[is_weighty]
 
 
 def _under_squares(residuals: Vector, slopes: Matrix) -> tuple[float, float]:
@@ -146,7 +166,15 @@ def _say_blind(names: list[str], draft: Draft) -> None:
         draft.say(Weight.WARNING, f"The data say nothing of {names[0]}: it shows no effect on the residuals.")
 
 
-def _say_errors(draft: Draft, known: list[int], is_held: bool) -> None:
+def _say_conditions(site: Site, balance: Balance, draft: Draft) -> None:
+    if names := [axis.name for axis in site.axes if axis.can_move and not axis.is_continuous]:
+        held = f"take {listed(names)} as known exactly, since only continuous parameters have slopes"
+        draft.say(Weight.WARNING, f"The standard errors are conditional: they {held}. The true ones may be far larger.")
+    if balance.touches.any():
+        draft.say(Weight.GAP, "The standard errors take the bounds and limits that the fit lies on as fixed.")
+
+
+def _say_errors(draft: Draft, known: list[int]) -> None:
     variables, table = draft.analysis.variables, draft.analysis.correlations or []
     pairs = [(table[one][other] or 0.0, one, other) for one in known for other in known if one < other]
     for correlation, one, other in sorted(pairs, key=lambda pair: -abs(pair[0]))[:3]:
@@ -164,5 +192,3 @@ def _say_errors(draft: Draft, known: list[int], is_held: bool) -> None:
         draft.say(
             Weight.PRICE, f"The least certain parameter is {name}, with a standard error of {100 * shares[name]:.2g}%."
         )
-    if known and is_held:
-        draft.say(Weight.DETAIL, "The standard errors take the bounds and limits that the fit lies on as fixed.")

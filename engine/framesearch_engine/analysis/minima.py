@@ -17,10 +17,13 @@ _CLEARLY = 1e-3  # Of the typical change at that distance.
 
 
 def add_minima(site: Site, draft: Draft) -> None:
-    table, minima = site.table, draft.analysis.minima
+    table, minima, places = site.table, draft.analysis.minima, [site.place]
     for place, distance in _candidates(site) if site.continuous and not table.spec.noisy else ():
         other = Site.at(table, place)
-        if (local := other.smooth) and any(_is_enclosed(other, local, share * distance) for share in _RADII):
+        if not (local := other.smooth) or any(_is_twin(other, local, each) for each in places):
+            continue
+        if any(_is_enclosed(other, local, share * distance) for share in _RADII):
+            places.append(place)
             minima.append(LocalMinimum(id=table.evidence.ids[place], x=other.x, value=table.sign * other.cost))
     if minima[1:]:
         lead = (
@@ -54,6 +57,20 @@ def _candidates(site: Site) -> list[tuple[int, float]]:
         if len(found) == _MOST_TRIED:
             break
     return found
+
+
+def _is_twin(site: Site, local: Local, better: int) -> bool:
+    """Whether it may be a better minimum over again, but for a choice or a step that makes no difference.
+
+    It is unless the model shows that, with its own choices and steps, the better one's other values would do worse.
+    """
+    offsets, cost = site.offsets[better], float(site.table.costs[better])
+    if not np.delete(offsets, local.moving).any() or np.linalg.norm(offsets[local.moving]) > _RADII[0]:
+        return False
+    seen = local.at(np.vstack([offsets[local.moving], _APART * np.eye(len(local.moving))]))
+    changes = np.column_stack([seen.costs - cost, seen.excesses])
+    least = changes[0] - 3 * np.append(seen.cost_errors[0], seen.excess_errors[0])
+    return not (least > _CLEARLY * np.abs(changes[1:] - changes[0]).max(axis=0)).any()
 
 
 def _is_enclosed(site: Site, local: Local, radius: float) -> bool:

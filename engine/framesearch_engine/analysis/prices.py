@@ -68,6 +68,7 @@ def _price_bounds(site: Site, balance: Balance, draft: Draft) -> None:
     size = len(site.continuous)
     for lower, place in enumerate(site.continuous, len(balance.touches) - 2 * size):
         variable, slope = draft.analysis.variables[place], site.axes[place].slope
+        variable.at_bound = None  # The model knows better than the distance alone.
         for entry, way in ((lower, -1), (lower + size, 1)):
             if balance.touches[entry]:
                 variable.at_bound = "lower" if way < 0 else "upper"
