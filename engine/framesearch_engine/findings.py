@@ -1,6 +1,7 @@
 """What a run has seen that its user should know, in sentences."""
 
 from .methods.auto.method import AutoMethod
+from .problem import Problem
 from .run import Run
 
 _DOUBTS = {
@@ -12,13 +13,18 @@ _DOUBTS = {
         "Hardly any other point has met the constraints, so the best may be no minimum. If two of them hold one "
         'quantity at 0, write that as an equality, such as "h == 0" beside an objective, or leave a gap between them.'
     ),
+    "failing": (
+        "Hardly any other trial has given a value, so the best point may be no minimum. Find out why they fail, "
+        "or narrow the bounds to where the simulator works."
+    ),
 }
 
 
-def findings_of(run: Run) -> list[str]:
+def findings_of(run: Run, problem: Problem, is_exhausted: bool) -> list[str]:
     method = run.method if isinstance(run.method, AutoMethod) else None
-    doubt = run.stalled_by or (method.doubt if method else None)
-    findings = [_DOUBTS[doubt]] if doubt else []
+    doubt = run.stalled_by or (method.lack(problem) if method and method.doubt else None)
+    # Once every point is tried, the best is the minimum however few gave a value. Ties may still be a slip.
+    findings = [_DOUBTS[doubt]] if doubt and (doubt == "flat" or not is_exhausted) else []
     if method and method.scatter:
         findings.append(
             f"The results look noisy: at nearly the same point they differ by about {method.scatter:.2g}, so the best "

@@ -16,6 +16,7 @@ from .errors import InputError, suggest
 from .formulas import (
     Node,
     Quantity,
+    Rounding,
     Scope,
     Term,
     Undefined,
@@ -55,11 +56,12 @@ class Goal:
         for field, text in objective.items():
             with _within(field):
                 self.objective.append(self._compile(self._admitted(field, parse_formula(text))))
-        self.limits = []
+        self.limits, rounding = [], Rounding(self.compile, self.behind)
         for place, rule in enumerate(rules):
             with _within(field := f"constraints[{place}]"):
                 nodes, sign = parse_comparison(rule.rule)
-                self.limits.append(Limit.of(rule, [self._admitted(field, each) for each in nodes], sign, self._compile))
+                nodes = [self._admitted(field, each) for each in nodes]
+                self.limits.append(Limit.of(rule, nodes, sign, self._compile, rounding))
 
         self.known_limits = [limit for limit in self.limits if not self.outputs_in(limit.inputs)]
         inputs = [name for term in self.objective for name in term.inputs]
@@ -88,6 +90,12 @@ class Goal:
         places = accumulate((len(limit.sides) for limit in self.limits), initial=0)
         pairs = zip(places, self.limits, strict=False)
         return tuple(place for place, limit in pairs if limit.is_thin and limit not in self.known_limits)
+
+    @property
+    def known_sides(self) -> tuple[int, ...]:
+        """The places among the excesses of the limits that are known beforehand."""
+        owners = [limit for limit in self.limits for _ in limit.sides]
+        return tuple(place for place, limit in enumerate(owners) if not self.outputs_in(limit.inputs))
 
     def excesses_of(self, limit: Limit, scope: Scope) -> list[float]:
         own = limit.excesses(scope)

@@ -11,6 +11,7 @@ from .errors import InputError
 from .goal import Outputs
 from .methods import METHODS
 from .methods.auto.fronts.resuming import resumed
+from .methods.auto.method import AutoMethod
 from .methods.auto.noisy import NoisyMethod
 from .problem import FAILED, Method, Outcome, Past, Problem
 from .repeats import REMEMBERED, Repeats
@@ -61,7 +62,9 @@ def rebuilt_run(spec: Spec, problem: Problem, history: History) -> Run:
     run.queue, run.open_from_queue = list(history.queue), list(history.open_from_queue)
     run.converged, run.stopped = history.converged, history.stopped
     if history.stalled:
-        run.converged, run.stalled_by = True, "hemmed in" if problem.constraint_count else "flat"
+        # The reason is not stored. Ties are the only one that depends on the method's lost scales.
+        lack = method.lack(problem) if isinstance(method, AutoMethod) else None
+        run.converged, run.stalled_by = True, lack or "flat"
     if (best := past.best) is not None:
         outputs = history.outputs_of(best) if history.outputs_of else None
         run.best = Record.of(problem.space, history.ids[best], history.points[best], past.brief(best), outputs)

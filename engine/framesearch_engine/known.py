@@ -41,6 +41,8 @@ class KnownLimits:
         self._goal, self._limits, self._space = goal, goal.known_limits, space
         names = {name for limit in self._limits for name in limit.inputs}
         self._involved = np.array([name in names for name in space.names], dtype=bool)
+        continuous = set(itertools.compress(space.names, ~space.discrete))
+        self._on_grids = {limit for limit in self._limits if continuous.isdisjoint(limit.inputs)}
         self._cost = 40 + goal.parts + space.dimension // 4
         self._effort_to_move = _EFFORT_TO_MOVE * (min(int(self._involved.sum()), _MOST_DIMENSIONS) + 2)
         self._effort = 0
@@ -193,7 +195,9 @@ class KnownLimits:
         rows = [np.empty(0)]
         for limit in self._limits:
             if not (limit.is_thin and to_centre):
-                rows += [np.ravel(-limit.misses(side, scope)) for side in limit.sides if kind == "ineq"]
+                # The solver could never mend a miss by rounding in a limit whose variables are all on their grids.
+                misses = limit.true_misses if limit in self._on_grids else limit.misses
+                rows += [np.ravel(-misses(side, scope)) for side in limit.sides if kind == "ineq"]
             elif kind == "eq":
                 gap = limit.sides[0].gap
                 rows.append(np.ravel(gap.without_gaps(gap.at(scope))))

@@ -12,12 +12,13 @@ from framesearch_formats.wording import brief
 
 from .checking import Checked, Finite
 from .errors import InputError
-from .formulas import Node, Scope, Term, Undefined
+from .formulas import Node, Rounding, Scope, Term, Undefined
 from .variable import check_name
 
 EQUALITY_TOLERANCE = 1e-6  # Times the larger of 1 and the right side.
 _THIN = 1e-3  # A band narrower than this share of its limit has no room to search across.
 _HUGE = 1e300
+_CLEAR = 1e-3  # Times the larger of 1 and the limit. A miss of this size is never put down to rounding.
 
 
 class Rule(Checked):
@@ -47,9 +48,10 @@ class Limit:
     sides: list[Side]  # The lower comes first.
     is_equality: bool
     tolerance: float | None
+    rounding: Rounding
 
     @classmethod
-    def of(cls, rule: Rule, nodes: list[Node], sign: str, compiled: Callable[[Node], Term]) -> Self:
+    def of(cls, rule: Rule, nodes: list[Node], sign: str, compiled: Callable[[Node], Term], rounding: Rounding) -> Self:
         terms = list(map(compiled, nodes))
         if not any(term.inputs for term in terms):
             raise InputError("", f"{brief(rule.rule)} has no variable or output, so nothing can change it; remove it")
@@ -70,7 +72,7 @@ class Limit:
             raise InputError("", f"nothing is in the range {brief(rule.rule)}; swap its ends")
         is_equality = sign == "==" or (len(fixed) == 2 and fixed[0] == fixed[1])
         name = rule.name or " ".join(rule.rule.split())
-        return cls(name, rule.rule, nodes[middle], terms[middle], sides, is_equality, rule.tolerance)
+        return cls(name, rule.rule, nodes[middle], terms[middle], sides, is_equality, rule.tolerance, rounding)
 
     @cached_property
     def inputs(self) -> tuple[str, ...]:
@@ -93,14 +95,23 @@ class Limit:
         return EQUALITY_TOLERANCE * (max(right, 1.0) if isinstance(right, float) else np.maximum(right, 1.0))
 
     def misses(self, side: Side, scope: Scope) -> Any:
-        """By how much each entry is beyond one end and its tolerance, in the user's units."""
+        """By how much each entry is beyond one end and its tolerance, in the user's units. Models are made of this."""
         return side.gap.without_gaps(side.sign * side.gap.at(scope) - self.allowed(side, scope))
+
+    def true_misses(self, side: Side, scope: Scope) -> Any:
+        """The same, but 0 where rounding explains it, so that 0.1 + 0.2 lies on a limit of 0.3. Verdicts rest on it."""
+        misses = self.misses(side, scope)
+        is_number, is_near = isinstance(misses, float), abs(misses) < _CLEAR * max(self.size, 1.0)
+        if not (is_near if is_number else is_near.any()):
+            return misses
+        is_rounding = is_near & (abs(misses) <= side.gap.without_gaps(self.rounding.bound(side.tree, scope)))
+        return np.where(is_rounding, 0.0, misses)
 
     def excesses(self, scope: Scope) -> list[float]:
         """For each end, the worst entry's miss as a share of the limit. So their count never depends on a list's."""
         excesses = []
         for side in self.sides:
-            miss = self.misses(side, scope)
+            miss = self.true_misses(side, scope)
             excess = (miss if isinstance(miss, float) else float(miss.max())) / (self.size or 1.0)
             excesses.append(min(max(excess, -_HUGE), _HUGE))
         return excesses
@@ -118,7 +129,7 @@ class Limit:
     def _standing(self, scope: Scope) -> dict[str, Any]:
         margin, place = np.inf, 0
         for side in self.sides:
-            misses = np.atleast_1d(self.misses(side, scope))
+            misses = np.atleast_1d(self.true_misses(side, scope))
             if -misses.max() < margin:
                 margin, place = -float(misses.max()) + 0.0, int(misses.argmax())
                 place = place if side.gap.gaps is None else int(np.flatnonzero(~side.gap.gaps)[place])

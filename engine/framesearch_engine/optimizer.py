@@ -83,9 +83,16 @@ class Optimizer:
             self._known = KnownLimits(spec.goal, self._space)
         norm = None if spec.maximize else spec.norm
         composition = spec.decomposition.composition if spec.decomposition else None
-        goal = composition, np.array(spec.worst), spec.noisy, spec.goal.equalities
-        settings = norm, spec.constraint_count, spec.tolerance, spec.method_options
-        self._problem = Problem(self._space, *settings, self._is_new, self._new_point_near, *goal)
+        settings = norm, spec.constraint_count, spec.tolerance, spec.method_options, self._is_new, self._new_point_near
+        self._problem = Problem(
+            self._space,
+            *settings,
+            composition=composition,
+            worst=np.array(spec.worst),
+            is_noisy=spec.noisy,
+            equalities=spec.goal.equalities,
+            known=spec.goal.known_sides,
+        )
 
     @property
     def spec(self) -> Spec:
@@ -116,7 +123,7 @@ class Optimizer:
     def front(self) -> list[Best]:
         """The feasible results that no other beats, from the best in the first objective on."""
         if isinstance(method := self._run.method, FrontMethod):
-            return list(map(self._as_best, method.standing.front(self._space)))
+            return list(map(self._as_best, method.standing.front(self._problem)))
         return [best] if (best := self.best) and best.feasible else []
 
     @property
@@ -125,7 +132,7 @@ class Optimizer:
         if not isinstance(method := self._run.method, FrontMethod):
             return None
         growth, over = method.standing.growth(self._problem, 1)
-        return {"size": method.standing.size(self._space), "growth": growth, "over": over}
+        return {"size": method.standing.size(self._problem), "growth": growth, "over": over}
 
     @property
     def failure(self) -> str | None:
@@ -140,7 +147,7 @@ class Optimizer:
     @property
     def notes(self) -> list[str]:
         """Sentences on what the results so far suggest, such as that they are noisy."""
-        return findings_of(self._run)
+        return findings_of(self._run, self._problem, self._is_covered)
 
     @property
     def done(self) -> bool:
@@ -158,7 +165,7 @@ class Optimizer:
 
     @property
     def _end_of_search(self) -> StopReason | None:
-        return end_of_search(self._run, self.spec, self._space, self._known)
+        return end_of_search(self._run, self.spec, self._problem, self._known)
 
     @property
     def _is_covered(self) -> bool:
@@ -168,7 +175,7 @@ class Optimizer:
     def _best(self) -> Record | None:
         if isinstance(method := self._run.method, FrontMethod):
             return method.standing.best(self._problem)
-        return method.tally.best(self._space) if isinstance(method, NoisyMethod) else self._run.best
+        return method.tally.best(self._problem) if isinstance(method, NoisyMethod) else self._run.best
 
     def ask(self, count: int = 1) -> list[Trial]:
         """Up to `count` new trials. None at all means that the run is done, or needs a result first."""
@@ -383,7 +390,7 @@ class Optimizer:
         if result.residuals is not None:
             run.residual_count = len(result.residuals)
         if isinstance(run.method, NoisyMethod | FrontMethod) and run.method.note(
-            self._space, trial_id, x, outcome, result.outputs, is_users
+            self._problem, trial_id, x, outcome, result.outputs, is_users
         ):
             run.reopen()
         if result.value is not None and (run.best is None or outcome.rank < run.best.outcome.rank):

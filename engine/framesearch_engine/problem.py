@@ -58,6 +58,7 @@ class Problem:
     worst: Vector = field(default_factory=lambda: np.zeros(0))  # For each of several objectives; it may be infinite.
     is_noisy: bool = False
     equalities: tuple[int, ...] = ()  # The place among the constraints of each one's lower end, if it has outputs.
+    known: tuple[int, ...] = ()  # The places of the constraints that have no outputs, and so never any noise.
 
     @property
     def accuracy(self) -> float:

@@ -6,6 +6,7 @@ from typing import Literal
 from .known import KnownLimits
 from .methods.auto.fronts.method import FrontMethod
 from .methods.auto.noisy import NoisyMethod
+from .problem import Problem
 from .run import Run
 from .space import Space
 from .spec import Spec
@@ -19,17 +20,17 @@ def is_covered(run: Run, space: Space, known: KnownLimits | None) -> bool:
     return run.repeats.cover(space) or (known is not None and run.spare is None)
 
 
-def end_of_search(run: Run, spec: Spec, space: Space, known: KnownLimits | None) -> StopReason | None:
+def end_of_search(run: Run, spec: Spec, problem: Problem, known: KnownLimits | None) -> StopReason | None:
     best, evaluations = run.best, run.spent - len(run.open_trials)
     noisy = run.method if isinstance(run.method, NoisyMethod) else None
     if best is not None and best.outcome.violation == 0:
         if spec.target is not None:
             target = -spec.target if spec.maximize else spec.target
-            if noisy.has_reached(space, target) if noisy else best.outcome.value <= target:
+            if noisy.has_reached(problem, target) if noisy else best.outcome.value <= target:
                 return "target"
         if best.escaped or (isinstance(run.method, FrontMethod) and run.method.standing.has_escaped):
             return "unbounded"
-    if not run.open_trials and is_covered(run, space, known):
+    if not run.open_trials and is_covered(run, problem.space, known):
         return "exhausted" if best and (not known or known.allows(best.x)) else "failed"
     if run.converged and best is not None and best.outcome.violation == 0:
         return "stalled" if run.stalled_by else "converged"

@@ -5,6 +5,17 @@ import math
 
 from framesearch_engine import Optimizer
 
+KINDS = [
+    {"start": 1.5},
+    {"start": 0.0},
+    {"start": 0.6, "lower": 0.0, "upper": 0.6},
+    {"start": 20.0, "lower": 1e-3, "log": True},
+    {"lower": -3, "upper": 9, "type": "int"},
+    {"start": 0.5, "step": 0.1},
+    {"choices": [0, 2, -1]},
+    {"lower": 2.0, "upper": 2.0},
+]
+
 
 def sphere(x):
     return sum(value**2 for value in x)

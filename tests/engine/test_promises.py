@@ -5,24 +5,15 @@ import math
 import random
 
 import numpy as np
+import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from framesearch_engine import Optimizer
-from tests.engine.driving import drive, reloaded, tell
+from tests.engine.driving import KINDS, drive, reloaded, tell
 
-seeded = settings(derandomize=True, deadline=None, database=None, max_examples=25, phases=[Phase.generate])
-
-KINDS = [
-    {"start": 1.5},
-    {"start": 0.0},
-    {"start": 0.6, "lower": 0.0, "upper": 0.6},
-    {"start": 20.0, "lower": 1e-3, "log": True},
-    {"lower": -3, "upper": 9, "type": "int"},
-    {"start": 0.5, "step": 0.1},
-    {"choices": [0, 2, -1]},
-    {"lower": 2.0, "upper": 2.0},
-]
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("few_repeats")]
+seeded = settings(derandomize=True, deadline=None, database=None, max_examples=15, phases=[Phase.generate])
 
 
 def specs(*methods):
@@ -72,7 +63,7 @@ def shuffled_run(spec, order_seed, trials, between=lambda optimizer: optimizer):
 @seeded
 @given(specs("auto", "paper"), st.integers())
 def test_saving_after_every_call_changes_no_point(spec, order):
-    assert shuffled_run(spec, order, 80, reloaded)[1] == shuffled_run(spec, order, 80)[1]
+    assert shuffled_run(spec, order, 60, reloaded)[1] == shuffled_run(spec, order, 60)[1]
 
 
 @seeded

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays import Vector
+from ..arrays import Mask, Vector
 from ..space import Space
 from .sites import Lowland, Sites
 from .surface import Surface
@@ -33,10 +33,11 @@ class Picture:
     value: Surface
     limits: list[Surface]
     columns: list[list[int]]  # Of the sites' outputs, for each limit.
+    is_exact: Mask  # The columns that have no noise.
 
     @classmethod
-    def of(cls, space: Space, sites: Sites) -> Self:
-        """The sites' columns are the value, lower being better, and the constraints."""
+    def of(cls, space: Space, sites: Sites, known: tuple[int, ...]) -> Self:
+        """The sites' columns are the value, lower being better, and the constraints, of which `known` are exact."""
         land = Lowland.of(space, sites)
         sites, limits = land.sites, []
         spreads = np.sqrt(sites.means.var(axis=0) + (sites.scatters / sites.counts[:, None]).mean(axis=0)) + 1e-300
@@ -49,7 +50,8 @@ class Picture:
             rows, top = np.arange(len(sites)), (sites.means[:, group] / scales).argmax(axis=1)
             means, scatters = (sites.means[:, group] / scales)[rows, top], sites.scatters[:, group][rows, top]
             limits.append(Surface.fit(land.frame, sites.points, sites.counts, means, scatters / scales[top] ** 2))
-        return cls(land, Surface.of_value(land), limits, columns)
+        is_exact = sites.is_exact | np.isin(np.arange(len(spreads)) - 1, known)
+        return cls(land, Surface.of_value(land), limits, columns, is_exact)
 
     @property
     def has_relief(self) -> bool:
@@ -81,7 +83,7 @@ class Picture:
 
     def _at_sites(self, surface: Surface, columns: list[int]) -> tuple[Vector, Vector]:
         sites = self.land.sites
-        if sites.is_exact[columns].all() or sites.counts.sum() == 1:
+        if self.is_exact[columns].all() or sites.counts.sum() == 1:
             return sites.means[:, columns].max(axis=1), np.zeros(len(sites))
         forecast = surface.at(sites.points)
         return surface.origin + surface.unit * forecast.means, surface.unit * np.sqrt(forecast.variances)

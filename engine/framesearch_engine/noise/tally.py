@@ -7,10 +7,9 @@ import numpy as np
 
 from ..arrays import Vector
 from ..goal import Outputs, without_long_lists
-from ..problem import Outcome
+from ..problem import Outcome, Problem
 from ..repeats import fingerprint
 from ..run import Record
-from ..space import Space
 from ..state import saved
 from ..variable import Value
 from .picture import Picture
@@ -68,18 +67,18 @@ class Tally:
     def finite(self) -> list[Pool]:
         return [pool for pool in self.pools.values() if pool.count]
 
-    def picture(self, space: Space) -> Picture:
+    def picture(self, problem: Problem) -> Picture:
         """It needs a result that did not fail."""
         if self._picture is None:
             fields = zip(*((p.point, float(p.count), p.means, p.scatters, p.place) for p in self.finite), strict=True)
             with np.errstate(all="ignore"):
-                self._picture = Picture.of(space, Sites(*map(np.array, fields)))
+                self._picture = Picture.of(problem.space, Sites(*map(np.array, fields)), problem.known)
         return self._picture
 
-    def best(self, space: Space) -> Record | None:
+    def best(self, problem: Problem) -> Record | None:
         if not (pools := self.finite):
             return None
-        best = self.picture(space).best
+        best = self.picture(problem).best
         pool = next(pool for pool in pools if pool.place == best.place)
         return Record(pool.trial_id, pool.x, Outcome(best.value, best.violation), False, pool.outputs, best.error)
 

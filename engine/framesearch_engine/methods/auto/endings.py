@@ -98,7 +98,7 @@ def is_over(problem: Problem, progress: Progress, rounds: Rounds, running: list[
 def doubt(problem: Problem, progress: Progress, rounds: Rounds) -> Lack | None:
     """What keeps a run from having converged, once its best point has been checked."""
     is_in_question = rounds.count >= FIRST_CHECK and not is_at_zero(problem, progress)
-    return progress.evidence.lack(problem, progress.outcome) if is_in_question else None
+    return progress.evidence.lack(problem, progress.outcome, progress.results) if is_in_question else None
 
 
 def has_crossed_the_plateau(problem: Problem, progress: Progress) -> bool:

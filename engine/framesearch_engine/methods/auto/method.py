@@ -127,9 +127,14 @@ class AutoMethod:
         if success and not is_own and lane.overlooks(point, key is None or request.proposal.note == START):
             self.lanes[0] = self._numbered(self.rounds.survey(problem, point, outcome, lane.phase.samples))
 
+    def lack(self, problem: Problem) -> Lack | None:
+        """As `doubt`, but by all results so far. That is only brought up to date when a search ends."""
+        return self.progress.evidence.lack(problem, self.progress.outcome, self.progress.results)
+
     @property
     def scatter(self) -> float:
-        return self.progress.evidence.scatter(self.progress.decrease)
+        progress = self.progress  # Where the start is still the best point, there is no decrease to compare with.
+        return progress.evidence.scatter(progress.decrease or progress.variation or abs(progress.outcome.value))
 
     def _note(self, problem: Problem, lane: Lane, proposal: Proposal, outcome: Outcome) -> None:
         progress, scouting, is_scout = self.progress, self.rounds.scouting, isinstance(lane.phase, Scouts)

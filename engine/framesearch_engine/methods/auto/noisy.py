@@ -74,7 +74,7 @@ class NoisyMethod:
 
     def note(
         self,
-        space: Space,
+        problem: Problem,
         trial_id: int | None,
         x: list[Value],
         outcome: Outcome,
@@ -82,16 +82,16 @@ class NoisyMethod:
         is_users: bool,
     ) -> bool:
         """Take a result, and say whether it calls the search's answer into question."""
-        self.tally.note(space.encode(x), trial_id, x, outcome, outputs)
+        self.tally.note(problem.space.encode(x), trial_id, x, outcome, outputs)
         if is_news := is_users and outcome.violation == 0 and outcome.value < self.believed:
             self.planned, self.believed, self.calm_plans = [], -math.inf, 0
         return is_news
 
-    def has_reached(self, space: Space, target: float) -> bool:
+    def has_reached(self, problem: Problem, target: float) -> bool:
         """Whether the best point's mean is surely that low. Most calls need no new surface to say no."""
         if self.believed > target or not self.tally.finite:
             return False
-        picture = self.tally.picture(space)
+        picture = self.tally.picture(problem)
         best, is_measured = picture.best, picture.land.sites.knows_noise
         return is_measured and best.violation == 0 and best.value + _TARGET_ERRORS * (best.error or 0) <= target
 
@@ -120,7 +120,7 @@ class NoisyMethod:
             decades = min(failures / (4 * space.dimension + 4), 3) * self.random.uniform(-1, 0 if finite else 1)
             centre = finite[-1].point if finite else space.start
             return [*self._opening(space, centre, _OPENING * 10**decades), centre]
-        picture = tally.picture(space)
+        picture = tally.picture(problem)
         planner = Planner(space, picture, picture.limits + self._walls(picture), self.random)
         centre = planner.minimum(picture.land.sites.points[picture.best.site])
         size = min(max(min(space.dimension, 40) // 2 + 2, tally.results // _BATCH_SHARE), _LARGEST_BATCH)

@@ -13,6 +13,7 @@ from ...arrays import Indices, Mask, Matrix, Vector
 from ...problem import Past, Problem
 from .archive import NEAR, shortened
 from .cloud_search import CloudSearch
+from .evidence import Evidence
 from .lane import Lane
 from .openings import MOST_PROBES
 from .progress import SUCCESS, Progress, Watch
@@ -53,7 +54,7 @@ def resumed(problem: Problem, past: Past) -> tuple[Progress, Rounds, list[Lane]]
     rounds, asked = Rounds(scales, is_unchecked=True), np.flatnonzero(past.was_asked)
     rounds.scouting = _scouting(problem, past)
     rounds.elsewhere = int((distances > AWAY)[asked[SURVEY * (problem.space.dimension + 1) // 2 :]].sum())
-    progress.evidence.feasible = int((past.violations == 0).sum())
+    progress.evidence = Evidence.of(past, (past.points - incumbent) / scales, milestone)
     if (past.points == incumbent).all(axis=0).any():
         # A new variable needs a search of full size, which the last one's tight cluster would end at once.
         distances[distances < MODERATE] = math.inf

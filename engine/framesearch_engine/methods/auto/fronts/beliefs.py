@@ -51,8 +51,12 @@ class Beliefs:
             is_stale[inner], settings = False, settings | model.settings
         return replace(self, means=means, errors=errors, is_stale=is_stale, settings=settings)
 
-    def applied_to(self, memory: Memory) -> Memory:
+    def applied_to(self, memory: Memory, known: tuple[int, ...]) -> Memory:
         values, limits = np.split(self.means, [memory.values.shape[1]], axis=1)
+        # No noise is in a limit that is known beforehand, or in one that a site lies exactly on, unless it is a flag.
+        is_exact = (memory.limits == 0) & (memory.limits < 0).any(axis=0)
+        is_exact[:, list(known)] = True
+        limits = np.where(is_exact, memory.limits, limits)
         believed = replace(memory, values=values, limits=limits)
         believed.find_the_front()
         return believed

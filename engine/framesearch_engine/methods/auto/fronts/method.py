@@ -62,7 +62,7 @@ class FrontMethod:
 
     def propose(self, problem: Problem) -> tuple[int, Vector]:
         self.next_key += 1
-        memory, space = self.standing.settle(problem.space), problem.space
+        memory, space = self.standing.settle(problem), problem.space
         if self.next_key % (PERTURB_EVERY * (space.dimension + 1)) == 0 and len(memory.leaders):
             radii = 10 ** self.random.uniform(-4, 0) * self.standing.extents
             self.planned += perturbed_pair(space, memory.points[self.random.choice(memory.leaders)], radii, self.random)
@@ -85,7 +85,7 @@ class FrontMethod:
 
     def note(
         self,
-        space: Space,
+        problem: Problem,
         trial_id: int | None,
         x: list[Value],
         outcome: Outcome,
@@ -95,7 +95,7 @@ class FrontMethod:
         """Take a result, and say whether it calls the search's answer into question."""
         had_a_front = self.standing.memory.is_on_front.any()
         with np.errstate(all="ignore"):
-            return self.standing.note(space, trial_id, x, outcome, outputs) and (is_users or not had_a_front)
+            return self.standing.note(problem, trial_id, x, outcome, outputs) and (is_users or not had_a_front)
 
     def _box(self, space: Space, points: Matrix, reach: Vector) -> tuple[Vector, Vector]:
         """Within the bounds and this reach of the points. Choices are all within reach."""

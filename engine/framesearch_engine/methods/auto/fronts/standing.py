@@ -37,9 +37,12 @@ class Standing:
         beliefs = Beliefs(memory.outputs, np.zeros_like(memory.values), memory.counts > 0, {}) if is_noisy else None
         return cls(memory, extents, beliefs)
 
-    def note(self, space: Space, trial_id: int | None, x: list[Value], outcome: Outcome, told: Outputs | None) -> bool:
+    def note(
+        self, problem: Problem, trial_id: int | None, x: list[Value], outcome: Outcome, told: Outputs | None
+    ) -> bool:
         """Whether it joins the front as that was last known."""
-        memory, point, leaders = self.memory, space.encode(x), self.memory.leaders
+        space, memory = problem.space, self.memory
+        point, leaders = space.encode(x), memory.leaders
         vars(self).pop("_settled", None)
         self.results += 1
         if self.beliefs:
@@ -55,16 +58,16 @@ class Standing:
             memory.drop_outputs(np.setdiff1d([*leaders, place := len(memory) - 1], memory.leaders))
         joins = bool(memory.is_on_front[place])
         self.has_escaped |= joins and (space.has_escaped(point) or bool(memory.values[place].min() < -1e250))
-        self.forget(space)
+        self.forget(problem)
         if self.results % (STOCK_EVERY * (space.dimension + 1)) == 0 and trial_id is not None:
-            self.stocks = [*self.stocks[-STOCKS:], (self.results, self._front_values(space))]
+            self.stocks = [*self.stocks[-STOCKS:], (self.results, self._front_values(problem))]
         return joins
 
-    def forget(self, space: Space) -> None:
+    def forget(self, problem: Problem) -> None:
         memory = self.memory
         if len(kept := memory.worth_keeping(memory.leaders)) < len(memory):
             if self.beliefs:
-                kept = np.union1d(kept, self.believed(space).leaders)
+                kept = np.union1d(kept, self.believed(problem).leaders)
                 self.beliefs = self.beliefs.only(kept)
             self.memory = memory.only(kept)
             vars(self).pop("_settled", None)
@@ -74,36 +77,36 @@ class Standing:
         """Kept apart from the saved fields, so that reading the front changes nothing."""
         return []
 
-    def believed(self, space: Space) -> Memory:
+    def believed(self, problem: Problem) -> Memory:
         if self.beliefs and not self._settled:
             with np.errstate(all="ignore"):
-                beliefs = self.beliefs.settled(space, self.extents, self.memory)
-            self._settled.append((beliefs, beliefs.applied_to(self.memory)))
+                beliefs = self.beliefs.settled(problem.space, self.extents, self.memory)
+            self._settled.append((beliefs, beliefs.applied_to(self.memory, problem.known)))
         return self._settled[0][1] if self.beliefs else self.memory
 
-    def settle(self, space: Space) -> Memory:
-        believed = self.believed(space)
+    def settle(self, problem: Problem) -> Memory:
+        believed = self.believed(problem)
         self.beliefs = self.beliefs and self._settled[0][0]
         return believed
 
-    def front(self, space: Space) -> list[Record]:
+    def front(self, problem: Problem) -> list[Record]:
         """From the best in the first objective on."""
-        memory = self.believed(space)
+        memory = self.believed(problem)
         places = np.flatnonzero(memory.is_on_front)
         return [self._record(memory, place) for place in places[np.lexsort(memory.values[places].T[::-1])].tolist()]
 
     def best(self, problem: Problem) -> Record | None:
-        memory = self.believed(problem.space)
+        memory = self.believed(problem)
         if not len(places := memory.leaders):
             return None
         return self._record(memory, int(places[balanced(memory.values[places], problem.worst)]))
 
-    def size(self, space: Space) -> int:
-        return int(self.believed(space).is_on_front.sum())
+    def size(self, problem: Problem) -> int:
+        return int(self.believed(problem).is_on_front.sum())
 
     def growth(self, problem: Problem, stocks: int) -> tuple[float, int]:
         """Since the front of so many stocks ago, or else the oldest; and how many results have come since then."""
-        memory, now = self.believed(problem.space), self._front_values(problem.space)
+        memory, now = self.believed(problem), self._front_values(problem)
         if not self.stocks[:-1] or not len(now):
             return float(len(now) > 0), self.results
         then, before = self.stocks[-1 - stocks :][0]
@@ -113,8 +116,8 @@ class Standing:
         with np.errstate(all="ignore"):
             return growth(before, now, problem.worst, least_span), self.results - then
 
-    def _front_values(self, space: Space) -> Matrix:
-        memory = self.believed(space)
+    def _front_values(self, problem: Problem) -> Matrix:
+        memory = self.believed(problem)
         return memory.values[memory.is_on_front].clip(-HUGE, HUGE)
 
     def _record(self, memory: Memory, place: int) -> Record:
