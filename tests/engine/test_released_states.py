@@ -12,13 +12,14 @@ from framesearch_engine.state import _CLASSES
 from tests.engine.driving import drive, tell
 from tests.engine.fixtures.make_states import ENQUEUED, black_box, fresh_states, go_on_with_outputs, tags
 
-RELEASED = [1, 2]
+RELEASED = [1, 2, "2-final"]  # The last is as release 0.2 itself wrote format 2.
 
 
 def states(version):
     return json.loads(gzip.decompress((Path(__file__).parent / "fixtures" / f"states-{version}.json.gz").read_bytes()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", RELEASED)
 def test_each_state_opens_and_reaches_the_minimum(version):
     for optimizer in map(Optimizer.from_state, states(version)):
@@ -37,10 +38,12 @@ def test_each_state_opens_and_reaches_the_minimum(version):
         assert optimizer.stop_reason == "target"
 
 
-def test_states_with_outputs_keep_their_open_trials_and_their_queue():
-    optimizers = [each for each in map(Optimizer.from_state, states(2)) if each.spec.takes_outputs]
+@pytest.mark.slow
+@pytest.mark.parametrize(("version", "count"), [(2, 3), ("2-final", 6)])
+def test_states_with_outputs_keep_their_open_trials_and_their_queue(version, count):
+    optimizers = [each for each in map(Optimizer.from_state, states(version)) if each.spec.takes_outputs]
 
-    assert [(each.evaluations, len(each.pending), each.queued) for each in optimizers] == [(15, 2, 1)] * 3
+    assert [(each.evaluations, len(each.pending), each.queued) for each in optimizers] == [(15, 2, 1)] * count
     for optimizer in optimizers:
         assert optimizer.best.outputs.keys() == {"r", "spare"}
         assert optimizer.ask()[0].x == ENQUEUED
