@@ -37,9 +37,6 @@ class Analyst:
             return analysis
         return await asyncio.get_running_loop().run_in_executor(self._thread, self._make, session)
 
-    def analysis(self, session: SessionRecord) -> Analysis:
-        return self._if_kept(session) or self._thread.submit(self._make, session).result()
-
     def _if_kept(self, session: SessionRecord) -> Analysis | None:
         state, analysis = self._kept.get(session.id, (None, None))
         return analysis if state == _state_of(session) else None
