@@ -15,6 +15,7 @@ from . import clock
 from .black_box import BlackBox, Trace
 from .counting import cost, run, solved, threshold
 from .explaining import explaining
+from .floors import floors
 from .fronts import fronts
 from .noise import noise
 from .problems import equalities as with_equalities
@@ -258,7 +259,7 @@ def profiles() -> None:
 
 _OF_THE_OPEN_SUITE = values, residuals, profiles, distortions, restated, workers, rebuilds
 _OTHERS = held_out, constraints, minima, choices, noise, equalities, many_variables, fronts, explaining, nine
-SECTIONS = {section.__name__: section for section in _OF_THE_OPEN_SUITE + _OTHERS}
+SECTIONS = {section.__name__: section for section in (*_OF_THE_OPEN_SUITE, *_OTHERS, floors)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(SECTIONS):

@@ -43,7 +43,7 @@ def _price_ratios(place: int) -> list[float]:
     return (-np.array(prices, dtype=float)[holds] / multipliers[holds]).tolist()
 
 
-def _misses(norm: str, freedom: int, seed: int) -> list[float]:
+def misses_of_a_fit(norm: str, freedom: int, seed: int) -> list[float]:
     """Of a decay fitted to 40 points with Student's noise, in standard errors."""
     times, truth = np.linspace(0, 5, 40), np.array([3, 0.7, 0.5])
 
@@ -67,7 +67,7 @@ def explaining() -> None:
     print_table("Prices", ["limits and bounds that hold", "within 5%", "further off", "left out"], [counts])
     rows = []
     for norm, freedom in (("squares", 1000), ("l1", 1000), ("l1", 2)):
-        misses = np.concatenate(in_parallel(_misses, [(norm, freedom, seed) for seed in range(FITS)]))
+        misses = np.concatenate(in_parallel(misses_of_a_fit, [(norm, freedom, seed) for seed in range(FITS)]))
         given = misses[~np.isnan(misses)]
         shares = len(given) / len(misses), np.mean(given <= 1), np.mean(given <= 2)
         rows.append([norm, "normal" if freedom > 2 else "with outliers", *(f"{each:.0%}" for each in shares)])

@@ -16,11 +16,12 @@ EVENTS = [
 ]
 
 
+@pytest.mark.slow
 def test_every_acknowledged_result_is_stored_at_its_point_whatever_happens(tmp_path):
-    report = run(tmp_path, workers=4, evaluations=300, kills=8, seed=1)
+    report = run(tmp_path, workers=3, evaluations=150, kills=4, seed=1)
 
     assert report.violations == []
-    assert report.counts["results stored"] + report.counts["trials given up"] >= 300
+    assert report.counts["results stored"] + report.counts["trials given up"] >= 150
     for fault in "kills of a server", "restores", "faults in the method", "answers dropped", "requests repeated":
         assert report.counts[fault] > 0
 

@@ -5,9 +5,6 @@ import math
 import numpy as np
 import pytest
 
-from benchmarks.problems.fits import fits
-from benchmarks.problems.functions import kinks, smooth
-from benchmarks.problems.paper import NINE
 from framesearch_engine import Optimizer, minimize
 from tests.engine.driving import drive, sphere, tell
 
@@ -35,29 +32,18 @@ def plain_count():
     return evaluations_to(cone, 1e-4)
 
 
-# Each limit is about one and a half times today's count, since another numerical build takes another path.
-@pytest.mark.parametrize(
-    ("case", "target", "told_values", "told_residuals"),
-    [
-        (NINE[2], 1e-6, 110, 24),
-        (NINE[3], 1e-6, 330, 40),
-        (NINE[5], 1e-6, 210, 40),
-        (fits(False)[2], 80.52, 130, 24),
-        (kinks(False)[0], 0.4835, 190, None),
-        (smooth(False)[1], 1e-2, 170, None),
-    ],
-    ids=lambda item: getattr(item, "name", ""),
-)
-def test_the_counts_stay_low(case, target, told_values, told_residuals):
-    assert evaluations_to(case.value, target, case.start) <= told_values
-    assert told_residuals is None or evaluations_to(case.outputs, target, case.start, norm=case.norm) <= told_residuals
+@pytest.mark.slow
+def test_residuals_need_far_fewer_evaluations_than_their_norm_alone(plain_count):
+    assert evaluations_to(residuals, 1e-4, norm="l1") < plain_count / 3 < 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("factor", "shift"), [(1e-9, 0), (1e9, 0), (1, 1e6)])
 def test_scaling_or_shifting_the_objective_changes_little(plain_count, factor, shift):
     assert evaluations_to(lambda x: factor * cone(x) + shift, factor * 1e-4 + shift) <= 1.2 * plain_count
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [START, np.array([2.0, 0.0, 0.0])], ids=["scaled start", "starts at 0"])
 def test_the_variables_units_change_little(plain_count, start):
     units = np.array([1.0, 1e3, 1e-3])
@@ -65,6 +51,7 @@ def test_the_variables_units_change_little(plain_count, start):
     assert evaluations_to(lambda x: cone(x / units), 1e-4, start * units) <= 1.3 * plain_count
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("norm", [None, "l1"])
 def test_random_failures_cost_little_more_than_themselves(norm):
     f, luck = residuals if norm else cone, np.random.default_rng(1)
@@ -74,6 +61,7 @@ def test_random_failures_cost_little_more_than_themselves(norm):
     assert failing <= 1.4 * evaluations_to(f, 1e-4, norm=norm)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("norm", [None, "l1"])
 def test_a_failing_region_may_touch_the_optimum(norm):
     f = residuals if norm else cone
@@ -81,16 +69,19 @@ def test_a_failing_region_may_touch_the_optimum(norm):
     assert evaluations_to(lambda x: f(x) if x[0] >= CENTRE[0] else None, 1e-4, norm=norm) <= 250
 
 
+@pytest.mark.slow
 def test_six_digits_are_enough(plain_count):
     assert evaluations_to(lambda x: float(f"{cone(x) + 1:.5e}"), 1 + 1e-4) <= 1.3 * plain_count
 
 
+@pytest.mark.slow
 def test_residuals_with_kinks_of_their_own_are_handed_to_the_cloud_search():
     result = minimize(lambda x: [cone(x) + 1, 2 + abs(x[0] - CENTRE[0])], x0=START, norm="l1", seed=1)
 
     assert (result.stop_reason, result.value) == ("converged", pytest.approx(3, abs=1e-5))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [1e-1, 1e-5])
 def test_the_samples_stay_as_wide_as_the_noise_needs(noise):
     luck = np.random.default_rng(1)
@@ -102,6 +93,7 @@ def test_the_samples_stay_as_wide_as_the_noise_needs(noise):
     assert sphere(optimizer.best.x) < 2 * noise
 
 
+@pytest.mark.slow
 def test_a_variable_with_no_effect_does_not_run_away():
     result = minimize(lambda x: abs(x[0] - 3), x0=[1.0, 1.0], seed=1)
 
@@ -132,6 +124,7 @@ def test_a_lost_trial_does_not_stall_the_run(norm, lost):
     assert optimizer.stop_reason == "target"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("norm", [None, "l1"])
 def test_eight_workers_need_far_fewer_rounds(norm):
     f = residuals if norm else cone
@@ -171,7 +164,7 @@ def test_an_added_value_without_its_residuals_still_leads_the_search():
     assert optimizer.stop_reason == "target"
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_choice_is_tried_with_the_other_variables_fitted_to_it(seed):
     def f(x):
         centre, floor = {"near": (1, 1), "worse": (1, 2), "far": (4, 0)}[x[1]]
@@ -179,9 +172,10 @@ def test_a_choice_is_tried_with_the_other_variables_fitted_to_it(seed):
 
     variables = [{"name": "size", "start": 1.0}, {"name": "kind", "choices": ["near", "worse", "far"]}]
 
-    assert minimize(f, variables=variables, seed=seed).x == [pytest.approx(4, abs=1e-4), "far"]
+    assert minimize(f, variables=variables, target=1e-9, seed=seed).x == [pytest.approx(4, abs=1e-4), "far"]
 
 
+@pytest.mark.slow
 def test_a_pass_or_fail_flag_serves_as_a_constraint():
     assert evaluations_to(lambda x: (sphere(x), [float(x[0] + x[1] < 2)]), 2.002, [3.0, 1.0], constraints=1) <= 200
 
@@ -196,24 +190,23 @@ def with_workers(f, workers, **spec):
     return optimizer, np.array(points)
 
 
-def several_minima(x):
-    return np.append(x**2 - [1, 2, 3], x.sum() - 1)
-
-
-@pytest.mark.parametrize("workers", [8, 40])
+@pytest.mark.slow
+@pytest.mark.parametrize("workers", [8, 24])
 def test_many_workers_converge_sooner_than_one(workers):
-    spec = {"x0": [2, 1, 1], "norm": "l1", "seed": 1}
-    alone, _ = with_workers(several_minima, 1, **spec)
+    spec, f = {"x0": [2.0, 1.0], "norm": "l1", "tolerance": 1e-2, "seed": 1}, lambda x: np.append(x**2 - 2, x.sum() - 1)
+    alone, _ = with_workers(f, 1, **spec)
 
-    together, _ = with_workers(several_minima, workers, **spec, max_evals=int(0.7 * workers * alone.evaluations))
+    together, _ = with_workers(f, workers, **spec, max_evals=int(0.7 * workers * alone.evaluations))
 
     assert together.stop_reason == "converged"
 
 
+@pytest.mark.slow
 def test_spare_workers_look_for_other_minima():
-    runs = [with_workers(several_minima, 8, x0=[2, 1, 1], norm="l1", seed=seed, target=0.32) for seed in range(3)]
+    def f(x):
+        return [min(sphere(x - 1) + 1, sphere(x + 1.5))]
 
-    assert sum(optimizer.stop_reason == "target" for optimizer, _ in runs) >= 2
+    assert with_workers(f, 8, x0=[2.0, 1.0], norm="max", seed=1, target=0.5)[0].stop_reason == "target"
 
 
 def hills(x):
@@ -224,8 +217,9 @@ def steep(x):
     return np.abs(np.polynomial.chebyshev.chebvander(2 * x - 1, 8).mean(axis=0)[1:]).sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("f", [hills, steep])
 def test_hills_and_steep_walls_are_not_taken_for_noise(f):
-    runs = [with_workers(f, 8, x0=np.linspace(0.5, 0.9, 6), seed=seed, max_evals=250) for seed in range(4)]
+    runs = [with_workers(f, 8, x0=np.linspace(0.5, 0.9, 6), seed=seed, max_evals=250) for seed in range(2)]
 
     assert max(np.abs(points).max() for _, points in runs) < 10

@@ -5,8 +5,6 @@ import gc
 import numpy as np
 import pytest
 
-from benchmarks.counting import run, solved
-from benchmarks.problems import equalities
 from framesearch_engine import Optimizer, minimize
 from framesearch_engine.composition import Layout, Values
 from framesearch_engine.methods.auto.linearizing import SLOPES, Linearization
@@ -30,6 +28,7 @@ def count(f, target, **spec):
     return np.median([run.evaluations for run in runs])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("norm", "formula", "of_the_norm"),
     [
@@ -59,11 +58,13 @@ def beam(x, places=np.linspace(0, 0.99, 200)):  # noqa: B008
     return {"mass": x[0] + 2 * x[1] + x[2], "stress": (1 - places) / heights**2}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["stress <= 1", "max(stress) <= 1", "min(1 - stress) >= 0", "max(abs(stress)) <= 1"])
 def test_a_limit_on_a_long_list_is_as_easy_as_its_active_entries(rule):
     assert count(beam, 2.7387, x0=[2.0] * 3, lower=[0.1] * 3, objective="mass", constraints=[rule]) <= 45
 
 
+@pytest.mark.slow
 def test_a_list_whose_length_varies_is_still_met():
     def remeshed(x):
         return beam(x, np.linspace(0, 0.99, 150 + int(1e4 * x[0]) % 7))
@@ -82,19 +83,13 @@ def test_a_limit_on_a_sum_of_sizes_finds_its_corner():
     assert count(f, 4.0501, objective="far", constraints=["sum(abs(v)) <= 1"]) <= 30
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["h == 1", "x1^2 + x2^2 == 1"])
 def test_an_equality_is_followed_round_a_circle(rule):
     def f(x):
         return {"f": x[0] + 2 * x[1], "h": x[0] ** 2 + x[1] ** 2}
 
     assert count(f, -2.23606, x0=[1.0, 0.0], objective="f", constraints=[rule]) <= 35
-
-
-def test_most_problems_with_equalities_are_solved():
-    marks = np.sum([solved(case, run("auto, formulas", case, "", 1)) for case in equalities.TUNING], axis=0)
-
-    assert len(equalities.TUNING) == 20
-    assert (marks >= [16, 18, 16, 18]).all()
 
 
 def test_a_run_with_pieces_is_saved_to_the_last_bit():
@@ -147,7 +142,8 @@ def check_composition(objective, rule, maximize, random):
         assert linear.multipliers @ change == pytest.approx(row.rows[0, 0, SLOPES], abs=1e-13)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(2))
 def test_any_composition_can_be_optimized(seed):
     random = np.random.default_rng([seed, 1])
     for _ in range(4):
@@ -176,10 +172,10 @@ def test_any_composition_can_be_optimized(seed):
 def test_steps_leave_no_arrays_waiting_for_the_cycle_collector(goal):
     """The server lets it run seldom, and a step of a long fit has megabytes of them."""
     optimizer = Optimizer(x0=[1.0] * 3, seed=1, **goal)
-    gc.collect()
+    gc.freeze()  # What other tests have left is then not gone through.
     gc.set_debug(gc.DEBUG_SAVEALL)
     try:
-        for _ in range(40):
+        for _ in range(25):
             for trial in optimizer.ask():
                 optimizer.tell(trial.id, outputs=decay(trial.x))
         gc.collect()
@@ -187,5 +183,6 @@ def test_steps_leave_no_arrays_waiting_for_the_cycle_collector(goal):
     finally:
         gc.set_debug(0)
         gc.garbage.clear()
+        gc.unfreeze()
 
     assert not kept

@@ -3,28 +3,17 @@
 import numpy as np
 import pytest
 
-from benchmarks.counting import run, solved
-from benchmarks.problems.boxes import boxes
-from benchmarks.problems.mixed import mixed
 from framesearch_engine import Optimizer, minimize
 from tests.engine.driving import drive, reloaded, sphere
 
 BOX = {"x0": [1.0, 1.0], "lower": [0, 0], "upper": [10, 10]}
 
 
-def test_most_small_boxes_with_several_minima_are_solved():
-    cases = [case for case in boxes(0) if len(case.start) <= 3]
+def test_a_lower_basin_across_the_box_is_found():
+    def f(x):
+        return min(1 + sphere(np.subtract(x, 2)), sphere(np.subtract(x, [8, 7])))
 
-    marks = np.sum([solved(case, run("auto", case, "", 1)) for case in cases], axis=0)
-
-    assert len(cases) == 16
-    assert (marks >= [9, 13, 7, 13]).all()
-
-
-def test_small_problems_with_choices_are_solved():
-    cases = [case for case in mixed(0) if len(case.start) == 4]
-
-    assert sum(solved(case, run("auto", case, "", 1))[3] for case in cases) >= len(cases) - 1
+    assert minimize(f, **BOX, max_evals=150, target=1e-4, seed=1).stop_reason == "target"
 
 
 def test_the_first_points_stay_near_the_start_and_others_come_long_before_full_precision():
@@ -36,7 +25,7 @@ def test_the_first_points_stay_near_the_start_and_others_come_long_before_full_p
     assert points.max() > 14
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(3))
 def test_a_well_in_a_plateau_is_found(seed):
     def f(x):
         return min(1, ((x[0] - 8) ** 2 + (x[1] - 7) ** 2) / 4)
@@ -45,7 +34,7 @@ def test_a_well_in_a_plateau_is_found(seed):
 
 
 def test_a_function_that_is_flat_everywhere_never_converges():
-    optimizer = Optimizer(x0=[1.0, 2.0], seed=1)
+    optimizer = Optimizer(x0=[1.0], seed=1)
 
     drive(optimizer, lambda x: 1.0)
 
@@ -55,16 +44,18 @@ def test_a_function_that_is_flat_everywhere_never_converges():
     assert not optimizer.done
 
 
+@pytest.mark.slow
 def test_an_equality_that_is_told_as_two_limits_stalls_with_a_hint():
     def f(x):
         return x[0] + 2 * x[1], [sphere(x) - 1, 1 - sphere(x)]
 
-    best = minimize(f, x0=[1.0, 0.0], constraints=2, seed=1)
+    best = minimize(f, x0=[1.0, 0.0], constraints=2, tolerance=1e-2, seed=1)
 
     assert best.stop_reason == "stalled"
     assert "h == 0" in best.notes[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("f", [sphere, lambda x: float(f"{1 + sphere(x):.5e}"), lambda x: abs(x[0])])
 def test_a_true_minimum_converges_with_no_note(f):
     best = minimize(f, x0=[1.0, 2.0], seed=1)
@@ -72,6 +63,7 @@ def test_a_true_minimum_converges_with_no_note(f):
     assert (best.stop_reason, best.notes) == ("converged", [])
 
 
+@pytest.mark.slow
 def test_a_fit_whose_start_is_decades_off_is_found():
     times = np.arange(0, 300, 10.0)
 

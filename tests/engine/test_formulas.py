@@ -145,6 +145,7 @@ def drawn(chance, values, depth, seen):
     return text, np.array(value)
 
 
+@pytest.mark.slow
 def test_random_formulas_agree_with_numpy():
     chance, finite = random.Random(1), 0
     for _ in range(1000):
@@ -164,6 +165,7 @@ def test_random_formulas_agree_with_numpy():
     assert 500 < finite < 950
 
 
+@pytest.mark.slow
 def test_any_text_is_refused_or_judged_and_nothing_else_happens():
     chance, taken = random.Random(2), 0
     values = ["a", "v", "D", "x1", "d", "0", "1", "1e308", "pi", "v[1]", "max(v)", "interp(D,v,v)", "interp(a,D,D)"]

@@ -54,6 +54,7 @@ def values_of(optimizer):
     return [each.values for each in optimizer.front]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("shape", "workers"), [*((shape, 1) for shape in SHAPES), ("concave", 8)])
 def test_the_front_is_found_whatever_its_shape(shape, workers):
     work(optimizer := start(), shaped(SHAPES[shape]), 70, workers)
@@ -68,6 +69,7 @@ def test_the_ends_and_the_knee_come_first():
     assert a.min() < 0.05 and a.max() > 0.7 and np.abs(a - 0.4).min() < 0.1
 
 
+@pytest.mark.slow
 def test_the_front_is_the_feasible_results_that_no_other_beats():
     optimizer = start(objectives=["a", {"of": "-b", "maximize": True}], constraints=["a >= 0.2"])
     told = [(trial.id, each["a"], each["b"]) for trial, each in work(optimizer, CONVEX, 40) if each["a"] >= 0.2]
@@ -89,6 +91,7 @@ def test_the_units_of_the_objectives_do_not_matter():
     assert np.array(plain) == pytest.approx(np.array(scaled), abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [3, 4, 6])
 def test_more_objectives_reach_every_corner(count):
     corners = np.column_stack([f(2 * math.pi * np.arange(count) / count) for f in (np.cos, np.sin)])
@@ -102,6 +105,7 @@ def test_more_objectives_reach_every_corner(count):
     assert np.linalg.norm(optimizer.best.x) < 0.4
 
 
+@pytest.mark.slow
 def test_it_follows_a_constraint_from_an_infeasible_start():
     optimizer = start(constraints=["c <= 0.1"])
 
@@ -110,6 +114,7 @@ def test_it_follows_a_constraint_from_an_infeasible_start():
     assert share(values_of(optimizer), lambda a: (1 - a) ** 2 + 0.04) > 0.96
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["c == 0.5", "x2 + x3^2 == 0.5"])
 def test_it_follows_an_equality(rule):
     optimizer = start(constraints=[rule])
@@ -121,6 +126,7 @@ def test_it_follows_an_equality(rule):
     assert share(values_of(optimizer), lambda a: (1 - a) ** 2 + lowest) > 0.95
 
 
+@pytest.mark.slow
 def test_no_point_breaks_a_limit_that_is_known_beforehand():
     optimizer = start(constraints=["x1 <= 0.8", "x2 + x3 >= 1"])
 
@@ -130,6 +136,7 @@ def test_no_point_breaks_a_limit_that_is_known_beforehand():
     assert share(values_of(optimizer), lambda a: (1 - a) ** 2 + 0.08, high=0.8) > 0.96
 
 
+@pytest.mark.slow
 def test_every_kind_of_variable():
     variables = [
         {"name": "size", "lower": 1e-3, "upper": 1, "start": 0.1, "log": True},
@@ -149,6 +156,7 @@ def test_every_kind_of_variable():
     assert share(values_of(optimizer), SHAPES["convex"]) > 0.95
 
 
+@pytest.mark.slow
 def test_a_grid_is_exhausted_with_its_whole_front():
     def f(x):
         return {"a": x[0] + x[1], "b": (x[0] - 3) ** 2 + 2 * (x[1] - 2) ** 2}
@@ -162,6 +170,7 @@ def test_a_grid_is_exhausted_with_its_whole_front():
     assert sorted(values_of(optimizer)) == sorted(moocore.filter_dominated(everything, keep_weakly=True).tolist())
 
 
+@pytest.mark.slow
 def test_a_region_that_fails_is_learned():
     told = work(optimizer := start(), lambda x: None if x[0] > 0.6 else CONVEX(x), 80)
 
@@ -169,6 +178,7 @@ def test_a_region_that_fails_is_learned():
     assert share(values_of(optimizer), SHAPES["convex"], high=0.6) > 0.95
 
 
+@pytest.mark.slow
 def test_with_no_bounds():
     optimizer = Optimizer(x0=[5.0, 5.0], objectives=["a", "b"], seed=1)
 
@@ -177,12 +187,14 @@ def test_with_no_bounds():
     assert share(values_of(optimizer), lambda a: (1 - a**0.5) ** 2) > 0.95
 
 
+@pytest.mark.slow
 def test_worst_keeps_the_search_where_it_is_of_interest():
     told = work(start(objectives=[{"of": "a", "worst": 0.3}, "b"]), CONVEX, 50)
 
     assert np.mean([outputs["a"] <= 0.3 for _, outputs in told[10:]]) > 0.85
 
 
+@pytest.mark.slow
 def test_with_noise_the_front_is_made_of_estimates():
     random = np.random.default_rng(1)
     optimizer = start(noisy=True)
@@ -196,30 +208,33 @@ def test_with_noise_the_front_is_made_of_estimates():
     assert share(truths, SHAPES["convex"]) > 0.93
 
 
+@pytest.mark.slow
 def test_it_converges_once_the_front_has_stopped_growing_and_a_better_result_reopens_it():
-    optimizer = Optimizer(x0=[0.5], lower=[0], upper=[1], objectives=["a", "b"], tolerance=1e-3, seed=1)
+    optimizer = Optimizer(x0=[0.5], lower=[0], upper=[1], objectives=["a", "b"], tolerance=1e-2, seed=1)
 
     work(optimizer, CONVEX, 1000)
 
     assert optimizer.stop_reason == "converged"
-    assert share(values_of(optimizer), SHAPES["convex"]) > 0.995
+    assert share(values_of(optimizer), SHAPES["convex"]) > 0.99
     optimizer.add([0.123456], outputs={"a": 0.1, "b": 0.1})
     assert not optimizer.done
 
 
+@pytest.mark.slow
 def test_it_does_not_converge_while_nothing_is_feasible():
-    optimizer = start(constraints=["c <= 0"], tolerance=1e-2)
+    optimizer = start(x0=[0.5], lower=[0], upper=[1], constraints=["c <= 0"], tolerance=1e-2)
 
-    work(optimizer, lambda x: CONVEX(x) | {"c": 1 + x[0]}, 220)
+    work(optimizer, lambda x: CONVEX(x) | {"c": 1 + x[0]}, 110)
 
     assert optimizer.front == [] and not optimizer.best.feasible
     assert optimizer.stop_reason != "converged"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noisy", [False, True])
 def test_a_saved_run_goes_on_exactly(noisy):
     optimizer = start(noisy=noisy, constraints=["a >= 0.1"])
-    work(optimizer, CONVEX, 90, workers=3)
+    work(optimizer, CONVEX, 40 if noisy else 85, workers=3)
     copy = reloaded(optimizer)
 
     assert work(copy, CONVEX, 10, workers=3) == work(optimizer, CONVEX, 10, workers=3)

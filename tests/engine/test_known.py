@@ -40,6 +40,7 @@ def test_no_point_leaves_the_simplex_not_even_the_start(method):
     assert len(points) <= (30 if method == "auto" else 150)
 
 
+@pytest.mark.slow
 def test_every_point_is_on_the_circle(method):
     optimizer = limited(method, "x1^2 + x2^2 == 1", x0=[1.0, 0.0], target=-2.236)
 
@@ -49,6 +50,7 @@ def test_every_point_is_on_the_circle(method):
     assert (points[0], optimizer.stop_reason) == ([1, 0], "target")
 
 
+@pytest.mark.slow
 def test_an_equality_may_tie_a_real_to_an_integer(method):
     variables = [whole("n", 20) | {"lower": 2}, {"name": "w", "lower": 0.1, "upper": 5}]
     optimizer = limited(method, "span == 10", variables=variables, derived={"span": "n * w"}, target=0.011)
@@ -73,12 +75,14 @@ def test_integers_too_many_to_list_meet_an_equality():
     assert [3 * a + 5 * b + 7 * c for a, b, c in points_of(optimizer, sum)] == [900] * 8
 
 
+@pytest.mark.slow
 def test_a_single_allowed_point_is_evaluated_once():
     optimizer = limited("auto", "x1 + x2 >= 2", lower=[0, 0], upper=[1, 1])
 
     assert (points_of(optimizer), optimizer.stop_reason) == ([[1, 1]], "exhausted")
 
 
+@pytest.mark.slow
 def test_with_no_allowed_point_the_run_ends_at_once_but_takes_the_users_own():
     optimizer = limited("auto", "x1 + x2 >= 3", lower=[0, 0], upper=[1, 1])
 

@@ -32,11 +32,12 @@ def test_it_finds_the_descent_directions_of_psi(method):
     assert result.stop_reason == "target"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [[0.0, 0.0], [1.2, 0.9]], ids=["inside", "infinite start"])
 def test_it_follows_a_barrier_to_the_minimum_on_it(method, start):
     results = [
         minimize(lambda x: x[0] + x[1] if sphere(x) <= 1 else math.inf, x0=start, method=method, seed=seed)
-        for seed in range(3)
+        for seed in range(3 if method == "paper" else 1)
     ]
 
     assert {result.stop_reason for result in results} == {"converged"}

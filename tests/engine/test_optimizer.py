@@ -156,6 +156,7 @@ def test_a_stopped_run_records_a_late_result_and_can_go_on(method):
     assert len(optimizer.ask()) == 1
 
 
+@pytest.mark.slow
 def test_a_converged_run_goes_on_only_for_a_tighter_tolerance(method):
     optimizer = Optimizer(x0=[1.0], method=method, seed=1)
     drive(optimizer, sphere)
@@ -185,6 +186,7 @@ def test_a_state_that_cannot_be_used_is_refused(damage, words):
         Optimizer.from_state(damage(Optimizer(x0=[1.0]).to_state()))
 
 
+@pytest.mark.slow
 def test_the_state_stops_growing(method):
     optimizer = Optimizer(x0=[1.0, 2.0], method=method, seed=1, tolerance=0)
     sizes = []

@@ -73,6 +73,7 @@ def test_with_no_random_element_the_seed_does_not_matter():
     assert drive(Optimizer(**spec, seed=1), sphere, 40) == drive(Optimizer(**spec, seed=2), sphere, 40)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rotate", [True, False])
 def test_perturbations_solve_the_valley_in_which_frames_alone_stall(rotate):
     def solve(perturb):

@@ -58,6 +58,7 @@ def assert_converges(optimizer, f, x):
     assert optimizer.best.x == pytest.approx(x, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("norm", "every"), [(None, 30), ("l1", 6)])
 def test_rebuilding_again_and_again_costs_little(norm, every):
     specs = [START | {"norm": norm, "seed": seed, "target": 1e-7} for seed in (1, 2, 3)]
@@ -79,6 +80,7 @@ def test_it_keeps_the_scale_that_the_survey_found():
     assert rebuilt(spec, points, f)._run.method.rounds.scales == pytest.approx(scales)
 
 
+@pytest.mark.slow
 @with_each_search
 def test_a_run_that_was_only_making_sure_does_not_begin_that_anew(norm):
     spec, f = START | {"norm": norm}, lambda x: np.append(residuals(x), 1.0) if norm else fit(None)(x)
@@ -90,6 +92,7 @@ def test_a_run_that_was_only_making_sure_does_not_begin_that_anew(norm):
     assert 0 < len(later) < 0.6 * len(points)
 
 
+@pytest.mark.slow
 @with_each_search
 def test_it_opens_up_again_when_a_false_zero_is_excluded(norm):
     spec, f, false = START | {"norm": norm}, fit(norm), np.array([0.5, 1.0, 1.0])
@@ -103,6 +106,7 @@ def test_it_opens_up_again_when_a_false_zero_is_excluded(norm):
     assert_converges(optimizer, f, [1, 2, 3])
 
 
+@pytest.mark.slow
 @with_each_search
 def test_it_leaves_a_bound_that_was_widened(norm):
     spec, f = START | {"norm": norm}, fit(norm)
@@ -112,6 +116,7 @@ def test_it_leaves_a_bound_that_was_widened(norm):
     assert_converges(rebuilt(spec | {"upper": [9.0] * 3}, points, f), f, [1, 2, 3])
 
 
+@pytest.mark.slow
 def test_it_goes_to_a_bound_that_was_narrowed():
     spec = {"x0": [3.0, 2.0], "seed": 1}
     points = [x for x in drive(Optimizer(**spec), sphere) if x[0] >= 1]
@@ -119,6 +124,7 @@ def test_it_goes_to_a_bound_that_was_narrowed():
     assert_converges(rebuilt(spec | {"lower": [1.0, None]}, points, sphere), sphere, [1, 0])
 
 
+@pytest.mark.slow
 @with_each_search
 def test_it_searches_along_a_variable_that_was_added(norm):
     spec, f = START | {"norm": norm}, fit(norm)
@@ -127,6 +133,7 @@ def test_it_searches_along_a_variable_that_was_added(norm):
     assert_converges(rebuilt(spec, [[*x, 0.5] for x in points], f), f, [1, 2, 3])
 
 
+@pytest.mark.slow
 def test_it_turns_round_when_the_goal_is_to_maximize():
     spec = {"x0": [1.0, 1.5], "lower": [0.0, 0.0], "upper": [3.0, 4.0], "seed": 1}
     points = drive(Optimizer(**spec), sphere)
@@ -134,6 +141,7 @@ def test_it_turns_round_when_the_goal_is_to_maximize():
     assert_converges(rebuilt(spec | {"maximize": True}, points, sphere), sphere, [3, 4])
 
 
+@pytest.mark.slow
 def test_it_moves_from_the_median_to_the_mean_when_the_norm_changes():
     def f(x):
         return [x[0] - 1, x[0] - 2, x[0] - 9, x[1] - x[0]]
@@ -144,6 +152,7 @@ def test_it_moves_from_the_median_to_the_mean_when_the_norm_changes():
     assert_converges(rebuilt(spec | {"norm": "squares"}, points, f), f, [4, 4])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_gridded", [False, True])
 def test_a_big_import_helps_and_little_of_it_is_fetched_or_kept(is_gridded):
     spec, fetched = START | {"norm": "l1", "lower": [-4.0] * 3, "upper": [4.0] * 3, "target": 1e-6}, []
@@ -171,6 +180,7 @@ def test_one_or_two_bare_values_are_enough_and_the_start_is_still_tried(points, 
     assert_converges(optimizer, residuals, [1, 2, 3])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("asked", [False, True])
 def test_it_finds_what_is_feasible_when_nothing_so_far_was(asked):
     def f(x):

@@ -13,6 +13,7 @@ def solve(**arguments):
     return optimize.minimize(f, [0, 0], args=(np.array([1.0, 2.0]),), method=scipy_method, options=options, **arguments)
 
 
+@pytest.mark.slow
 def test_it_converges_and_fills_in_the_usual_fields():
     result = solve()
 
@@ -27,11 +28,13 @@ def test_maxfev_is_the_budget():
     assert (result.success, result.status, result.nfev) == (False, 1, 7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bounds", [[(None, 0.5), (None, 0.5)], optimize.Bounds(-np.inf, 0.5)])
 def test_both_forms_of_bounds(bounds):
     assert solve(bounds=bounds).x.tolist() == [0.5, 0.5]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "constraints",
     [
@@ -47,6 +50,7 @@ def test_each_form_of_constraint_has_scipys_sign(constraints):
     assert result.x == pytest.approx([1, 1.5], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_an_equality_is_met_within_its_band():
     result = solve(constraints={"type": "eq", "fun": lambda x: x[0] + 2 * x[1] - 3}, options={"maxfev": 300})
 
@@ -55,12 +59,14 @@ def test_an_equality_is_met_within_its_band():
     assert result.maxcv <= 1e-6
 
 
+@pytest.mark.slow
 def test_bounds_and_constraints_may_be_iterators():
     rules = ({"type": "ineq", "fun": lambda x, most=most: most - x[1]} for most in (1.5, 1.75))
 
     assert solve(bounds=zip([0, 0], [0.5, 9], strict=True), constraints=rules).x == pytest.approx([0.5, 1.5], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_callback_gets_x_or_a_result_and_can_stop_the_run():
     def stop_below_two(intermediate_result):
         if intermediate_result.fun < 2:

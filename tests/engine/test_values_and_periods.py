@@ -117,6 +117,7 @@ def test_a_saved_or_rebuilt_run_goes_on_at_the_seam():
     assert rebuilt.stop_reason == "target"
 
 
+@pytest.mark.slow
 def test_known_limits_hold_for_both():
     variables = named({**ANGLE, "start": 100}, {"values": E12})
     optimizer = Optimizer(variables=variables, objective="f", constraints=["v0 + v1 <= 400"], max_evals=80, seed=1)

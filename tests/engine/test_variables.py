@@ -13,6 +13,7 @@ def named(*variables):
     return [{"name": name, **variable} for name, variable in zip("abcdef", variables, strict=False)]
 
 
+@pytest.mark.slow
 def test_a_start_on_the_bounds_leaves_them_and_the_opposite_corner_is_reached_exactly(method):
     optimizer = Optimizer(x0=[0.6, 20], lower=[0.1, 0.3], upper=[0.6, 20], method=method, seed=1)
 
@@ -22,6 +23,7 @@ def test_a_start_on_the_bounds_leaves_them_and_the_opposite_corner_is_reached_ex
     assert (optimizer.best.x, optimizer.stop_reason) == ([0.1, 0.3], "converged")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("log", [False, True])
 def test_a_best_point_on_a_bound_is_accepted_as_a_start(method, log):
     variable = {"lower": 1e-4, "upper": 1.0, "log": log}
@@ -39,6 +41,7 @@ def test_the_widest_bounds_give_finite_points(method):
     assert optimizer.best.value < 1e-8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("variable", "f"),
     [
@@ -52,6 +55,7 @@ def test_any_kind_of_variable_that_runs_off_ends_as_unbounded(method, variable, 
     assert minimize(f, variables=named(variable), method=method, seed=1, max_evals=1500).stop_reason == "unbounded"
 
 
+@pytest.mark.slow
 def test_equal_bounds_fix_a_variable(method):
     optimizer = Optimizer(lower=[0.3, -1], upper=[0.3, 2], method=method, seed=1)
 
@@ -111,6 +115,7 @@ def test_every_kind_of_variable_in_one_problem(method):
     assert result.x == [pytest.approx(0.7, abs=1e-3), 7, pytest.approx(1e-3, rel=1e-3), 0.75, "carbon"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [[0.0, 0.0], [3.0, 4.0]], ids=["feasible", "infeasible"])
 def test_an_optimum_on_a_constraint_is_reached_from_inside(method, start):
     result = minimize(lambda x: (x[0] + x[1], [sphere(x) - 2]), x0=start, constraints=1, method=method, seed=1)
@@ -132,6 +137,7 @@ def test_a_feasible_point_beats_any_other():
     assert bests == [(5, False), (9, False), (20, True), (20, True)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("budget", "reason"), [(300, "budget"), (None, "failed")])
 def test_a_run_with_no_feasible_point_never_claims_convergence(method, budget, reason):
     result = minimize(lambda x: [x[0], 1 + x[0] ** 2], x0=[2.0], constraints=1, max_evals=budget, method=method, seed=1)
@@ -159,6 +165,7 @@ def test_starts_bounds_and_enqueued_values_keep_every_digit():
     assert optimizer.best.x == [1 / 3]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bounds", [{}, {"upper": 100}, {"lower": 0.001}])
 @pytest.mark.parametrize(
     "goal",
