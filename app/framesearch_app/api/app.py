@@ -17,7 +17,7 @@ operations = APIRouter(tags=["operations"], responses={503: openapi.PROBLEMS[503
 @operations.head("/healthz", include_in_schema=False)
 @operations.get("/healthz", response_model=Health, openapi_extra={"security": []})
 async def check_health(request: Request) -> Response:
-    """200 if the server can use its database, and 503 if not. It needs no token."""
+    """200 if the server can write to its database, and 503 if not. It needs no token."""
     await routes.service_of(request).check_health()
     return json_response(Health())
 

@@ -50,7 +50,7 @@ class WriterLock:
     def close(self) -> None:
         if self._file:
             self._file.close()
-        self._file = None
+        self._file = self._inode = None
 
     def _lock_the_file(self, deadline: float) -> sqlite3.Connection:
         while True:
@@ -59,8 +59,9 @@ class WriterLock:
                 if self._file is None or inode(self._path) != self._inode:
                     self.close()
                     self._file = sqlite3.connect(self._path, timeout=0, check_same_thread=False)
+                    self._file.execute("PRAGMA journal_mode = MEMORY")  # So it needs no room on the disk.
                     self._inode = inode(self._path)
-                self._file.executescript("PRAGMA journal_mode = MEMORY; BEGIN IMMEDIATE")
+                self._file.execute("BEGIN IMMEDIATE")
                 return self._file
             except sqlite3.Error as error:
                 if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:

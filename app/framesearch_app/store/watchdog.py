@@ -60,7 +60,7 @@ class Watchdog:
                 self.silence = f"it has not answered for {_PATIENCE} s"
                 self._hang_up()
                 self._cut_all()
-            except psycopg.Error:  # A refusal is an answer, and each request gets its own.
+            except (psycopg.Error, OSError):  # A refusal is an answer, and each request gets its own.
                 self.silence = None
                 self._hang_up()
 
