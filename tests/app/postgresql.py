@@ -50,12 +50,17 @@ def _signal(processes, number):
             process.send_signal(number)
 
 
+def _memory_with_room():
+    """Each database is hundreds of files, which a disk takes many seconds to delete."""
+    return "/dev/shm" if Path("/dev/shm").is_dir() and shutil.disk_usage("/dev/shm").free > 2**31 else None
+
+
 @contextmanager
 def running_postgresql():
     programs = _programs()
     # PostgreSQL refuses to run as root, and another user cannot reach pytest's folder.
     user = "nobody" if os.geteuid() == 0 else None
-    with tempfile.TemporaryDirectory(prefix="framesearch-pg-") as folder:
+    with tempfile.TemporaryDirectory(prefix="framesearch-pg-", dir=_memory_with_room()) as folder:
         if user:
             shutil.chown(folder, user)
 

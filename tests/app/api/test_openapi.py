@@ -108,8 +108,12 @@ def test_a_generated_client_completes_a_run(http, tmp_path, monkeypatch):
 def test_schemathesis_finds_no_500_and_no_answer_that_is_not_documented(serving, tmp_path):
     http = serving(max_wait=0, max_ask_count=5)
     Session.create(http, name="wing", constraints=1).ask(count=5)
-    # Made-up names would nearly all stop at the 404.
-    (tmp_path / "schemathesis.toml").write_text('[parameters]\n"path.name" = "wing"\n')
+    (tmp_path / "schemathesis.toml").write_text("""
+        # Made-up names would nearly all stop at the 404.
+        parameters = { "path.name" = "wing" }
+        # A spec's many fields are gone through one by one for create_session, which reads them in the same way.
+        operations = [{ include-operation-id = "revise_spec", phases.coverage.enabled = false }]
+    """)
     options = [
         "--checks=not_a_server_error,content_type_conformance,response_schema_conformance",
         "--exclude-operation-id=delete_session",

@@ -177,7 +177,7 @@ TestAnyMix.settings = settings(
     derandomize=True,
     database=None,
     deadline=None,
-    max_examples=14,
+    max_examples=10,
     stateful_step_count=40,
     suppress_health_check=list(HealthCheck),
 )

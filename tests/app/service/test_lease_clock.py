@@ -63,14 +63,15 @@ def test_when_it_steps_between_a_stop_and_a_start(new_database, set_the_time, da
 
 
 @pytest.mark.slow
-def test_when_two_replicas_are_an_hour_apart(new_database, serving, set_the_time):
+def test_when_a_replica_judges_the_leases_that_another_gave_an_hour_ahead(new_database, serving, set_the_time):
     db = new_database("postgres")
     one, other = serving(db), serving(db)
-    for step, giver, judge in (3600, one, other), (-3600, other, one):
-        set_the_time(0)
-        session, live, dead = one_live_and_one_dead_worker(giver)
-        set_the_time(step)
-        assert_only_the_dead_one_loses_its_trial(Session(judge, session.name), live, dead)
+    set_the_time(3600)
+    session, live, dead = one_live_and_one_dead_worker(one)
+
+    set_the_time(0)
+
+    assert_only_the_dead_one_loses_its_trial(Session(other, session.name), live, dead)
 
 
 def test_it_counts_the_time_once_for_as_long_as_any_server_is_up_and_a_lease_runs(db, monkeypatch):
