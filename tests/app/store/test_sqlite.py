@@ -45,8 +45,9 @@ def test_no_one_commits_until_another_commit_has_returned_with_its_checkpoint(tm
 def test_the_manuals_backup_ends_while_results_come_in_and_a_server_carries_on_from_it(serving, tmp_path, program):
     require(program)
     (recipe,) = re.findall(rf"^{program} .*", MANUAL.read_text(), re.MULTILINE)
-    session = Session.create(serving(str(tmp_path / "framesearch.db")))
-    before, is_writing, is_over = session.evaluate(5), threading.Event(), threading.Event()
+    session = Session.create(serving(str(tmp_path / "framesearch.db")), max_evals=20)
+    session.evaluate(5)
+    is_writing, is_over = threading.Event(), threading.Event()
 
     def keep_writing():
         # Far more often than a server does, so that a small file shows whether a copy starts again at each write.
@@ -59,16 +60,15 @@ def test_the_manuals_backup_ends_while_results_come_in_and_a_server_carries_on_f
     with closing(sqlite3.connect(tmp_path / "framesearch.db")) as database:
         database.execute("CREATE TABLE ballast AS SELECT zeroblob(30000000)")
     with ThreadPoolExecutor(2) as threads:
-        load = [threads.submit(keep_writing), threads.submit(session.evaluate, 30)]
+        load = [threads.submit(keep_writing), threads.submit(session.work, "a")]
         try:
             assert is_writing.wait(60)
             subprocess.run(f"exec {recipe}", shell=True, cwd=tmp_path, check=True, timeout=60)
         finally:
             is_over.set()
 
-    told = before + load[1].result()
-    assert load[0].exception() is None
+    assert [each.exception() for each in load] == [None, None]
     restored = Session(serving(str(tmp_path / "backup.db")), session.name)
-    kept = [trial["x"] for trial in restored.trials(status="done")]
-    assert len(kept) >= 5 and kept == told[: len(kept)]
-    assert len(restored.evaluate(2)) == 2
+    assert restored.read()["evaluations"] >= 5
+    restored.work("a")
+    assert [trial["value"] for trial in restored.trials()] == [trial["value"] for trial in session.trials()]
