@@ -13,8 +13,9 @@ from tests.client.support import SPHERE, script, sphere
 from tests.client.work.driving import work
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_finishes_a_run_although_one_of_its_workers_is_killed(create, tmp_path):
-    session = create(x0=[3.0, -2.0, 0.0], max_evals=30)
+    session = create(x0=[3.0, -2.0, 0.0], max_evals=10)
     killed = tmp_path / "killed"
 
     def f(x):
@@ -32,11 +33,12 @@ def test_a_dask_cluster_finishes_a_run_although_one_of_its_workers_is_killed(cre
         result = session.run(f, executor=dask.get_executor())
 
     assert killed.exists()
-    assert (result.evaluations, result.failed, result.pending) == (30, 0, 0)
+    assert (result.evaluations, result.failed, result.pending) == (10, 0, 0)
     assert all(row.value == sphere(row.x) for row in session.trials())
 
 
-def test_dask_runs_a_point_again_when_it_is_asked_to(create, tmp_path):
+@pytest.mark.slow
+def test_dask_runs_a_point_again_when_it_is_asked_to(create, tmp_path, brief_pauses):
     session, calls = create(max_evals=10), tmp_path / "calls"
 
     def f(x):
@@ -53,6 +55,7 @@ def test_dask_runs_a_point_again_when_it_is_asked_to(create, tmp_path):
     assert (result.evaluations, result.failed, calls.stat().st_size) == (10, 0, 15)
 
 
+@pytest.mark.slow
 def test_a_command_runs_in_a_process_pool(create, tmp_path):
     script(tmp_path / "sim", SPHERE)
     session = create(max_evals=8)

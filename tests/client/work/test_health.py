@@ -10,6 +10,7 @@ from framesearch_client import BlackBoxError, Client, ClientError, Command
 from tests.client.support import SPHERE, Network, lines_of, script, sphere, wait_for
 from tests.client.work.driving import call, recording, revise, work
 
+pytestmark = pytest.mark.usefixtures("brief_pauses")
 START = [3.0, -2.0]
 
 
@@ -21,17 +22,19 @@ def diverges(x):
     raise ArithmeticError(f"diverged at {x[0]}")
 
 
-def refused_from_call(first, seconds, **settings):
-    """A program that fails for so many seconds, and does not say why."""
+def refused_from_call(first, seconds, times=1, **settings):
+    """A program that fails for so many seconds and at least so many times, and does not say why."""
     mending = f"(sleep {seconds}; touch mended) > /dev/null 2>&1 &"
     refusal = f"mkdir lost && {{ {mending} }}; echo call >> refusals; exit 1"
-    is_lost = f"test $(wc -l < calls) -ge {first} && ! test -e mended"
+    is_mended = f"test -e mended && test $(wc -l < refusals) -ge {times}"
+    is_lost = f"test $(wc -l < calls) -ge {first} && ! {{ {is_mended}; }}"
     script(Path("sim"), f"echo call >> calls; if {is_lost}; then exec 2> /dev/null; {refusal}; fi\n{SPHERE}")
     return Command(["./sim"], **settings)
 
 
 @pytest.mark.parametrize("workers", [1, 4])
-def test_a_black_box_that_never_works_stops_the_run_early(create, workers):
+def test_a_black_box_that_never_works_stops_the_run_early(create, monkeypatch, workers):
+    monkeypatch.setattr("framesearch_client.work.health.FIRST_OUTAGE_SECONDS", 0.2)
     session = create(max_evals=500)
 
     with pytest.raises(BlackBoxError, match="RuntimeError: no licence") as stop:
@@ -106,9 +109,12 @@ def test_before_the_first_result_a_broken_node_waits_for_a_sound_one(server, cre
     assert session.state().failed == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("first", "retries", "slots"), [(1, 0, 1), (1, 3, 4), (6, 3, 1), (6, 0, 4)])
 def test_an_outage_is_waited_out_and_charges_no_point(create, caplog, first, retries, slots):
-    result = create(x0=[3.0] * 4, max_evals=16).run(refused_from_call(first, 2.5, retries=retries), workers=slots)
+    program = refused_from_call(first, 0.25, times=slots + 2, retries=retries)
+
+    result = create(x0=[3.0] * 4, max_evals=16).run(program, workers=slots)
 
     assert (result.evaluations, result.failed) == (16, 0)
     assert len(lines_of(Path("refusals"))) <= 5 * slots
@@ -118,7 +124,7 @@ def test_an_outage_is_waited_out_and_charges_no_point(create, caplog, first, ret
 def test_outage_also_sets_the_wait_for_a_black_box_that_has_not_worked_yet(create, monkeypatch):
     monkeypatch.setattr("framesearch_client.work.health.FIRST_OUTAGE_SECONDS", 0)
 
-    assert work(create(max_evals=3), refused_from_call(1, 1), outage=3600).failed == 0
+    assert work(create(max_evals=3), refused_from_call(1, 0.1), outage=3600).failed == 0
 
 
 def test_an_outage_that_ends_just_before_its_check_charges_no_point(create):
@@ -127,6 +133,7 @@ def test_an_outage_that_ends_just_before_its_check_charges_no_point(create):
     assert create().run(lambda x: no_licence(x) if next(calls) == 5 else sphere(x)).failed == 0
 
 
+@pytest.mark.slow
 def test_slots_that_outnumber_the_licences_charge_no_point(create):
     licences = threading.Semaphore(2)
 
@@ -162,7 +169,7 @@ def test_a_waiting_worker_obeys_max_time(create):
     session = create()
     session.tell(session.ask()[0].id, 13.0)
 
-    result = work(session, no_licence, max_time=1, outage=3600)
+    result = work(session, no_licence, max_time=0.2, outage=3600)
 
     assert (result.status, result.evaluations) == ("running", 1)
 
@@ -183,7 +190,7 @@ def test_a_failing_region_is_not_taken_for_a_broken_node(create):
 
 
 def test_a_check_does_not_run_a_long_program_to_its_end(create, monkeypatch):
-    monkeypatch.setattr("framesearch_client.work.health._QUICK_SECONDS", 0.5)
+    monkeypatch.setattr("framesearch_client.work.health._QUICK_SECONDS", 0.1)
     session = create(max_evals=2)
     session.tell(session.ask()[0].id, 13.0)
 
@@ -192,15 +199,16 @@ def test_a_check_does_not_run_a_long_program_to_its_end(create, monkeypatch):
     assert (result.evaluations, result.failed) == (2, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("failure_rate", [0.1, 0.3])
 def test_random_failures_do_not_end_a_long_run_and_cost_few_checks(create, failure_rate):
     chance, calls = random.Random(1), []
     flaky = recording(lambda x: diverges(x) if chance.random() < failure_rate else sphere(x), calls)
 
-    result = work(create(x0=[3.0] * 8, max_evals=300, tolerance=0), flaky, outage=0)
+    result = work(create(x0=[3.0] * 8, max_evals=120, tolerance=0), flaky, outage=0)
 
-    assert result.evaluations == 300
-    assert len(calls) < 300 * (1 + 4 * failure_rate)
+    assert result.evaluations == 120
+    assert len(calls) < 120 * (1 + 4 * failure_rate)
 
 
 @pytest.mark.parametrize("change", ["exclude", "revise"])

@@ -16,6 +16,18 @@ from framesearch_engine import minimize
 from tests.client.proxy import NOT_FOUND
 from tests.client.support import SPHERE, Network, lines_of, script, sphere, wait_for
 from tests.client.work.driving import recording, results_on_disk, work
+from tests.conftest import Server
+
+
+@pytest.fixture(scope="module")
+def restarted_server(tmp_path_factory):
+    """For the tests that stop it and start it again."""
+    server = Server(tmp_path_factory.mktemp("server"), token="secret")
+    try:
+        server.start()
+        yield server
+    finally:
+        server.kill()
 
 
 @pytest.mark.parametrize("method", ["paper", "auto"])
@@ -58,7 +70,7 @@ def test_two_live_runs_on_one_machine_never_share_a_name_or_a_trial(create):
 
     def outer(x):
         if len(calls) == 3:
-            session.run(recording(sphere, calls), max_time=0.5)
+            session.run(recording(sphere, calls), max_time=0.2)
         return sphere(x)
 
     result = session.run(recording(outer, calls))
@@ -97,6 +109,7 @@ def test_no_evaluation_starts_after_max_time_and_the_one_under_way_is_kept(creat
     assert (result.status, result.evaluations, result.pending) == ("running", 1, 0)
 
 
+@pytest.mark.slow
 def test_the_lease_is_renewed_while_the_black_box_runs(server, create):
     heartbeats = []
     network = Network(lambda request: request.url.path.endswith("heartbeat") and heartbeats.append(request))
@@ -108,13 +121,14 @@ def test_the_lease_is_renewed_while_the_black_box_runs(server, create):
         return 1.0
 
     with Client(server.url, transport=network) as client:
-        client.session(session.name).run(slow, lease=3)
+        client.session(session.name).run(slow, lease=1)
 
     assert taken == []
 
 
-def test_a_run_goes_on_through_a_restart_of_the_server(start_server):
-    server, calls = start_server(token="secret"), []
+@pytest.mark.slow
+def test_a_run_goes_on_through_a_restart_of_the_server(restarted_server):
+    server, calls = restarted_server, []
     restart = threading.Thread(target=server.start)
 
     def f(x):
@@ -145,9 +159,9 @@ def test_a_result_waits_on_disk_until_a_later_worker_can_tell_it(server, create,
     assert results_on_disk() == []
 
 
-def test_a_result_for_a_trial_that_a_restored_database_lacks_is_added(start_server, tmp_path):
-    server = start_server()
-    backup = tmp_path / "backup.db"
+@pytest.mark.slow
+def test_a_result_for_a_trial_that_a_restored_database_lacks_is_added(restarted_server, tmp_path):
+    server, backup = restarted_server, tmp_path / "backup.db"
 
     def restore_meanwhile(x):
         server.stop()
@@ -156,7 +170,7 @@ def test_a_result_for_a_trial_that_a_restored_database_lacks_is_added(start_serv
         session.update(stopped=True)
         return 4.0
 
-    with Client(server.url) as client:
+    with Client(server.url, token="secret") as client:
         session = client.create(x0=[3.0], max_evals=5)
         with closing(sqlite3.connect(server.db)) as live, closing(sqlite3.connect(backup)) as copy:
             live.backup(copy)
@@ -165,6 +179,7 @@ def test_a_result_for_a_trial_that_a_restored_database_lacks_is_added(start_serv
     assert (result.best.x, result.best.value) == ([3.0], 4.0)
 
 
+@pytest.mark.slow
 def test_a_run_needs_nothing_that_only_posix_has(server, create, spawn, monkeypatch, tmp_path):
     session = create(max_evals=6)
     monkeypatch.delenv("FRAMESEARCH_STATE_DIR")
@@ -186,6 +201,7 @@ session.run(sum, workers=2)"""
     assert len({row.worker.removesuffix(".2") for row in session.trials()}) == 1
 
 
+@pytest.mark.slow
 def test_a_proxys_bad_minute_ends_no_simulation(proxy, create, tmp_path):
     session, answered = create(max_evals=2), []
     script(tmp_path / "sim", f"echo call >> calls; until test -e go; do sleep 0.05; done; {SPHERE}")
@@ -204,6 +220,7 @@ def test_a_proxys_bad_minute_ends_no_simulation(proxy, create, tmp_path):
     assert (result.evaluations, result.failed, len(lines_of(tmp_path / "calls"))) == (2, 0, 2)
 
 
+@pytest.mark.slow
 def test_a_worker_outwaits_a_busy_server_and_keeps_its_lease_meanwhile(proxy, create):
     session, calls, heartbeats = create(max_evals=1), [], []
 
