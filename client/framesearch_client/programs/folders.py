@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from .slurm import SlurmJobs
+
 _IN_USE = ".in-use"
 
 
@@ -62,7 +64,9 @@ class TrialFolders:
                 self.discard(path.parent)
 
     def discard(self, folder: Path) -> None:
-        if not self.keep_all:
+        """Slurm jobs that its run has left are cancelled first, and it is kept if they cannot be."""
+        jobs = SlurmJobs.left_in(folder)
+        if (jobs is None or jobs.cancel()) and not self.keep_all:
             shutil.rmtree(folder, ignore_errors=True)
 
     def keep_as_best(self, folder: Path, session_key: str, evaluations: int) -> None:

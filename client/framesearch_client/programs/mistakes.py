@@ -41,14 +41,24 @@ def check_shell_words(arguments: Sequence[str], files: Iterable[str]) -> Iterato
 
 
 def check_submitting(arguments: Sequence[str], scripts: Iterable[Path]) -> Iterator[str]:
-    texts = [" ".join(arguments), *map(_script_text, scripts)]
-    code = re.sub(r"(?m)^\s*#(?!SBATCH|PBS|BSUB|\$).*", "", "\n".join(texts))
+    code = shell_code(arguments, scripts)
     for name, (waiting, waits) in _SUBMITTERS.items():
         if re.search(rf"(?<![\w.-]){name}(?![\w./-])", code) and not (re.search(waits, code) or _POLLS.search(code)):
             yield (
                 f"{name} returns as soon as its job is queued, so the job's number, or nothing, would be read as the "
                 f"result. Use {waiting}."
             )
+    if re.search(r"\b(?:sbatch|SBATCH)\b.*--signal\b", code):
+        yield (
+            "a job that ends at the warning of sbatch --signal counts as completed in Slurm. Have it exit with a "
+            "status other than 0 then, or its interim value would be read as the result."
+        )
+
+
+def shell_code(arguments: Sequence[str], scripts: Iterable[Path]) -> str:
+    """The command and its scripts, without the comments that no scheduler reads."""
+    texts = [" ".join(arguments), *map(_script_text, scripts)]
+    return re.sub(r"(?m)^\s*#(?!SBATCH|PBS|BSUB|\$).*", "", "\n".join(texts))
 
 
 def _script_text(path: Path) -> str:

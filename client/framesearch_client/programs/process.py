@@ -18,40 +18,57 @@ from typing import IO
 from framesearch_formats.text import decode, tidy
 
 from ..errors import BlackBoxError
-from .reaper import end_family, ended_with_this_process
+from .family import end_family, glimpse
+from .reaper import ended_with_this_process
+from .room import Room
+from .slurm import Fault, SlurmJobs
 
 # Those by which a job is ended. Windows has no SIGHUP.
 ENDING_SIGNALS = {getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)}
 _POLL_SECONDS = 0.05
 _LINGER_SECONDS = 1.0
+_LONGEST_TICK_SECONDS = 0.25  # A longer gap between two polls means that the worker itself was suspended.
+_SHORTEST_LOOK_SECONDS, _LONGEST_LOOK_SECONDS = 0.2, 2.0  # Between two looks.
 
 
 class Log:
-    """A file that keeps the first and the last megabyte of a stream."""
+    """A file that keeps the first and the last megabyte of a stream. The listener gets it all, even on a full disk."""
 
     KEPT_BYTES = 2**20
 
     def __init__(self, path: Path, listener: Callable[[bytes], None] = lambda data: None) -> None:
+        self.path = path
+        self.end = bytearray()
+        self.error: OSError | None = None  # That of the first write that failed, after which none is tried.
         self._file = path.open("wb")
         self._listener = listener
         self._size = 0
-        self._end = bytearray()
 
     def write(self, data: bytes) -> None:
         self._listener(data)
-        self._file.write(data[: max(self.KEPT_BYTES - self._size, 0)])
-        self._file.flush()  # For whoever follows a long simulation with `tail -f`.
+        self._keep(data[: max(self.KEPT_BYTES - self._size, 0)])
         self._size += len(data)
-        self._end += data
-        del self._end[: -self.KEPT_BYTES]
+        self.end += data
+        del self.end[: -self.KEPT_BYTES]
 
     def close(self) -> None:
         unwritten = self._size - self.KEPT_BYTES
-        with self._file:
-            if unwritten > self.KEPT_BYTES:
-                self._file.write(f"\n[{unwritten - self.KEPT_BYTES} bytes left out]\n".encode())
-            if unwritten > 0:
-                self._file.write(self._end[-unwritten:])
+        if unwritten > self.KEPT_BYTES:
+            self._keep(f"\n[{unwritten - self.KEPT_BYTES} bytes left out]\n".encode())
+        if unwritten > 0:
+            self._keep(bytes(self.end[-unwritten:]))
+        try:
+            self._file.close()
+        except OSError as error:  # A file server reports a full disk only now.
+            self.error = self.error or error
+
+    def _keep(self, data: bytes) -> None:
+        try:
+            if not self.error:
+                self._file.write(data)
+                self._file.flush()  # For whoever follows a long simulation with `tail -f`.
+        except OSError as error:
+            self.error = error
 
 
 @dataclass(frozen=True)
@@ -62,6 +79,37 @@ class Launch:
     stdin: Path | None
 
 
+@dataclass(frozen=True)
+class Ending:
+    status: int | None  # Negative for a signal. None if the program was ended for its time-out, or by `cancel`.
+    fault: Fault | None = None  # Of a Slurm job, if that leaves the output no result whatever the status is.
+    job_output: Path | None = None  # A Slurm job's file, which was taken as standard output.
+
+
+class _Stopwatch:
+    """Counts the time in which a program could run, and now and then looks at its processes, jobs and disk."""
+
+    def __init__(self, leader: int, timeout: float | None, jobs: SlurmJobs, room: Room) -> None:
+        self._leader, self._left, self._jobs, self._room = leader, timeout or math.inf, jobs, room
+        self._began = self._ticked_at = time.monotonic()
+        self._next_look = self._began + _SHORTEST_LOOK_SECONDS
+        self._is_stopped = False
+
+    def has_time_left(self) -> bool:
+        now = time.monotonic()
+        if not self._is_stopped:
+            self._left -= min(now - self._ticked_at, _LONGEST_TICK_SECONDS)
+        self._ticked_at = now
+        if self._left <= 0 or now >= self._next_look:
+            self._next_look = now + min(max((now - self._began) / 10, _SHORTEST_LOOK_SECONDS), _LONGEST_LOOK_SECONDS)
+            seen = glimpse(self._leader)
+            self._is_stopped = seen.is_stopped
+            self._room.look()
+            self._jobs.notice(self._leader, seen.submitter_env)
+            self._left += self._jobs.excused_seconds(at_once=self._left <= 0)
+        return self._left > 0
+
+
 def run_program(
     launch: Launch,
     lock: int,
@@ -69,23 +117,44 @@ def run_program(
     stderr: Log,
     timeout: float | None,
     cancel: threading.Event,
-) -> int | None:
-    """The exit status, negative for a signal, or None if the program was ended for its time-out or by `cancel`.
-
-    The program inherits the descriptor `lock`.
-    """
-    deadline = time.monotonic() + (timeout or math.inf)
+    jobs: SlurmJobs,
+    room: Room,
+) -> Ending:
+    """Returns once the program and its Slurm jobs have ended. The program inherits the descriptor `lock`."""
     with (
         _open_input(launch.stdin) as stdin,
         _start(launch, stdin, lock) as process,
-        ended_with_this_process(process.pid),
-        selectors.PollSelector() as pipes,
+        ended_with_this_process(process.pid, stdout.path.parent),
     ):
-        assert process.stdout is not None and process.stderr is not None
+        jobs.notice(process.pid, None)
+        try:
+            status = _follow(process, stdout, stderr, _Stopwatch(process.pid, timeout, jobs, room), cancel, jobs)
+            if status is None:
+                return Ending(None)
+            fault = jobs.fault(bytes(stdout.end + stderr.end), cancel)
+            if job_output := jobs.output_in_place_of(bytes(stdout.end)):
+                with job_output.open("rb") as file:
+                    while data := file.read(2**20):
+                        stdout.write(data)
+            return Ending(status, fault, job_output)
+        finally:
+            jobs.cancel()
+
+
+def _follow(
+    process: subprocess.Popen[bytes],
+    stdout: Log,
+    stderr: Log,
+    stopwatch: _Stopwatch,
+    cancel: threading.Event,
+    jobs: SlurmJobs,
+) -> int | None:
+    assert process.stdout is not None and process.stderr is not None
+    with selectors.PollSelector() as pipes:
         pipes.register(process.stdout, selectors.EVENT_READ, stdout)
         pipes.register(process.stderr, selectors.EVENT_READ, stderr)
         try:
-            while process.poll() is None and time.monotonic() < deadline and not cancel.is_set():
+            while process.poll() is None and not cancel.is_set() and stopwatch.has_time_left():
                 if pipes.get_map():
                     _pump(pipes)
                 else:
@@ -94,6 +163,7 @@ def run_program(
         finally:
             status = process.poll()
             if status is None:
+                jobs.notice(process.pid, glimpse(process.pid).submitter_env)
                 end_family(process.pid, reap=process.poll)
         # Something that the program left running may hold the pipes open for ever.
         linger_until = time.monotonic() + _LINGER_SECONDS

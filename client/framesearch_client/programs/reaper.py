@@ -1,71 +1,37 @@
 """Ends a program with all that it started, also when its worker was killed and cannot do so.
 
-A worker runs this file as a small process of its own, and writes to it `+PID` and `-PID` as programs start and end.
-The pipe closes when the worker dies, however it dies, and whatever is still listed is then ended.
+A worker runs this module as a small process of its own, and writes a line to it as each program starts and ends.
+The pipe closes when the worker dies, however it dies, and whatever is still listed is then ended, with its Slurm jobs.
 """
 
 import contextlib
 import importlib.util
+import json
 import os
-import signal
 import subprocess
 import sys
 import threading
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
-_GRACE_SECONDS = 2.0  # To give a licence back or remove a lock file.
+from .family import end_family, glimpse
+from .slurm import SlurmJobs
+
 # The watcher starts without `site`, which may be slow or start things of its own, so it is told where psutil is.
-_START = "import runpy, sys; sys.path.append(sys.argv[1]); runpy.run_path(sys.argv[2], run_name='__main__')"
+# It takes this folder as a package of its own, and so loads nothing else of the client.
+_START = "import sys; sys.path += sys.argv[1:]; from programs.reaper import watch; watch()"
 _reapers: dict[int, subprocess.Popen[bytes]] = {}  # By the worker's process id, so that a forked child starts its own.
 _starting = threading.Lock()
 
 
-def end_family(leader: int, reap: Callable[[], object] = lambda: None) -> None:
-    """Ends a session leader and its descendants: by SIGTERM, then by SIGKILL."""
-    family = _living_family({leader})
-    _send(signal.SIGTERM, leader, family)
-    deadline = time.monotonic() + _GRACE_SECONDS
-    while time.monotonic() < deadline:
-        time.sleep(0.02)
-        reap()
-        family = _living_family(family | {leader})
-        if not family:
-            break
-    _send(signal.SIGKILL, leader, family)
-
-
 @contextlib.contextmanager
-def ended_with_this_process(leader: int) -> Iterator[None]:
+def ended_with_this_process(leader: int, folder: Path) -> Iterator[None]:
     reaper = running_reaper()
-    _notify(reaper, f"+{leader}\n")
+    _notify(reaper, leader, str(folder))
     try:
         yield
     finally:
-        _notify(reaper, f"-{leader}\n")
-
-
-def _send(number: signal.Signals, leader: int, family: set[int]) -> None:
-    for target in -leader, *family:
-        with contextlib.suppress(OSError):
-            os.kill(target, number)
-
-
-def _living_family(roots: set[int]) -> set[int]:
-    """The process group is not enough: `mpirun` and `timeout`, among others, put their children in new ones."""
-    import psutil  # Here, as few runs ever end a program.
-
-    relatives = {}
-    for pid in psutil.pids():
-        with contextlib.suppress(psutil.Error, OSError):
-            process = psutil.Process(pid)
-            if process.status() != psutil.STATUS_ZOMBIE:
-                relatives[pid] = {process.ppid(), os.getsid(pid)}
-    family = set(roots)
-    while found := {pid for pid, links in relatives.items() if links & family} - family:
-        family |= found
-    return family & relatives.keys()
+        _notify(reaper, leader, None)
 
 
 def running_reaper() -> subprocess.Popen[bytes]:
@@ -76,7 +42,7 @@ def running_reaper() -> subprocess.Popen[bytes]:
             psutil = importlib.util.find_spec("psutil")
             assert psutil and psutil.origin
             reaper = _reapers[os.getpid()] = subprocess.Popen(
-                [sys.executable, "-I", "-S", "-c", _START, Path(psutil.origin).parents[1], __file__],
+                [sys.executable, "-I", "-S", "-c", _START, Path(__file__).parents[1], Path(psutil.origin).parents[1]],
                 bufsize=0,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
@@ -87,19 +53,24 @@ def running_reaper() -> subprocess.Popen[bytes]:
         return reaper
 
 
-def _notify(reaper: subprocess.Popen[bytes], line: str) -> None:
+def _notify(reaper: subprocess.Popen[bytes], leader: int, folder: str | None) -> None:
     assert reaper.stdin is not None
     with contextlib.suppress(OSError):  # Losing the reaper is no reason to lose an evaluation.
-        reaper.stdin.write(line.encode())
+        reaper.stdin.write(f"{json.dumps([leader, folder])}\n".encode())
 
 
-def _watch() -> None:
-    running: set[int] = set()
-    for line in sys.stdin:
-        (running.add if line[0] == "+" else running.discard)(int(line[1:]))
-    for leader in running:
-        threading.Thread(target=end_family, args=[leader]).start()
+def watch() -> None:
+    running: dict[int, tuple[Path, SlurmJobs]] = {}
+    for leader, folder in map(json.loads, sys.stdin):
+        if folder:
+            running[leader] = Path(folder), SlurmJobs(Path(folder))
+        else:
+            running.pop(leader, None)
+    for leader, (folder, unrecorded) in running.items():
+        threading.Thread(target=_end_run, args=[leader, SlurmJobs.left_in(folder) or unrecorded]).start()
 
 
-if __name__ == "__main__":
-    _watch()
+def _end_run(leader: int, jobs: SlurmJobs) -> None:
+    jobs.notice(leader, glimpse(leader).submitter_env)
+    end_family(leader)
+    jobs.cancel()

@@ -11,21 +11,29 @@ from framesearch_formats.errors import FormatError
 from framesearch_formats.reading import LOG
 from framesearch_formats.text import printable
 
+from ..connection import log
 from ..errors import BlackBoxError, EvaluationError
 from ..problem import FEW_TRIES, LONGEST_GRACE_SECONDS, Evaluation, Problem, Value
 from .folders import TrialFolders
 from .inputs import Inputs, Point
+from .mistakes import shell_code
 from .outputs import Outputs
-from .process import ENDING_SIGNALS, Launch, Log, check_interpreter, describe_status, last_lines, run_program
+from .process import ENDING_SIGNALS, Ending, Launch, Log, check_interpreter, describe_status, last_lines, run_program
 from .protocols import PROTOCOLS, Protocol
 from .reaper import running_reaper
 from .results import ResultReader
+from .room import Room
 from .settings import Settings
+from .slurm import SlurmJobs, is_submitter
 
 _ERROR_LOG = "stderr.log"
 # As Python reports them, and as a shell does.
 _ENDED_FROM_OUTSIDE = {code for number in ENDING_SIGNALS for code in (-number, 128 + number)}
 _FIRST_RETRY_PAUSE_SECONDS = 0.5
+
+
+class _Mishap(Evaluation):
+    """A crash that says nothing of its point: the disk was full, the job preempted, or the folder removed."""
 
 
 class Simulator:
@@ -52,14 +60,16 @@ class Simulator:
     ) -> Evaluation:
         """Each retry comes after a longer pause than the last, and `pauses` is the most that they add up to."""
         cancel = cancel or threading.Event()
-        retries, spare_folders = self._settings.retries, 2
+        retries, spare_runs = self._settings.retries, 2
         pause, step = 0.0, min(_FIRST_RETRY_PAUSE_SECONDS, 2 * pauses / max(retries * (retries + 1), 1))
         while True:
             outcome = self.attempt(Point(trial_id, params, derived or {}), cancel)
             if not outcome.crashed or cancel.is_set():
                 return outcome
-            if outcome.folder and not Path(outcome.folder).is_dir() and spare_folders:
-                spare_folders -= 1  # Someone removed the folder under the program, which is not the point's fault.
+            if isinstance(outcome, _Mishap) and outcome.folder and spare_runs:
+                spare_runs -= 1
+                log.warning("Trial %d is run again: %s", trial_id, outcome.reason)
+                self.folders.discard(Path(outcome.folder))
             elif retries:
                 retries, pause = retries - 1, pause + step
                 if cancel.wait(pause):
@@ -90,7 +100,7 @@ class Simulator:
                 outcome = self._run(folder, point, lock, cancel)
         except (OSError, BlackBoxError) as error:
             if folder and not folder.is_dir():
-                return replace(Evaluation.failure("the trial's folder was removed"), folder=str(folder))
+                return replace(_Mishap.failure("the trial's folder was removed"), folder=str(folder))
             if folder:
                 self.folders.discard(folder)
             if isinstance(error, BlackBoxError):
@@ -122,32 +132,57 @@ class Simulator:
         )
 
     def _run(self, folder: Path, point: Point, lock: int, cancel: threading.Event) -> Evaluation:
-        results = [self._protocol.result_file, *(rule.file for rule in self._rules.values()), LOG, _ERROR_LOG]
-        origin = self.inputs.origin(point) | self.inputs.write(folder, point, filter(None, results))
+        origin = self.inputs.origin(point) | self.inputs.write(folder, point, [*self._result_files, LOG, _ERROR_LOG])
         launch = self.launch(folder, point)
         more = self._protocol.pass_point(folder, point.trial_id, point.params)
         launch = replace(launch, arguments=[*launch.arguments, *more])
         if self._protocol.problem.outputs is not None:
             point.save(folder)
+        code = shell_code(launch.arguments, (launch.cwd / word for word in launch.arguments))
+        jobs, room = SlurmJobs(folder, launch.env, expected=is_submitter(code)), Room(folder)
         with contextlib.closing(self._reader(folder, point)) as reader:
             with (
                 contextlib.closing(Log(folder / LOG, reader.feed)) as stdout,
                 contextlib.closing(Log(folder / _ERROR_LOG)) as stderr,
             ):
-                status = run_program(launch, lock, stdout, stderr, self._settings.timeout, cancel)
-            if status in _ENDED_FROM_OUTSIDE:
+                ending = run_program(launch, lock, stdout, stderr, self._settings.timeout, cancel, jobs, room)
+            if ending.status in _ENDED_FROM_OUTSIDE:
                 cancel.wait(1.0)  # A scheduler signals the whole job, and the program may notice before its worker.
-            if status is None:
-                reason = "interrupted" if cancel.is_set() else f"timed out after {self._settings.timeout:g} s"
-                outcome = replace(_crash(reason, folder), timed_out=not cancel.is_set())
-            elif self._protocol.accepts(status):
-                outcome = _result(reader, folder, status, hints=not self._has_read_all)
-                self._has_read_all |= not outcome.reason
-            else:
-                outcome = _crash(describe_status(status), folder)
-        if status and outcome.crashed:
-            check_interpreter(launch, status, last_lines(folder / _ERROR_LOG))
+            for stream in stdout, stderr:
+                if stream.error:
+                    room.note(stream.error, stream.path)
+            outcome = self._outcome(ending, reader, folder, room, cancel)
+        if ending.status and outcome.crashed:
+            check_interpreter(launch, ending.status, last_lines(folder / _ERROR_LOG))
         return replace(outcome, command=tuple(launch.arguments), origin=origin)
+
+    @property
+    def _result_files(self) -> list[str]:
+        return [*filter(None, [self._protocol.result_file, *(rule.file for rule in self._rules.values())])]
+
+    def _outcome(
+        self, ending: Ending, reader: ResultReader, folder: Path, room: Room, cancel: threading.Event
+    ) -> Evaluation:
+        if ending.status is None:
+            reason = "interrupted" if cancel.is_set() else f"timed out after {self._settings.timeout:g} s"
+            return replace(_crash(reason, folder), timed_out=not cancel.is_set())
+        if ending.fault:
+            return _crash(ending.fault.reason, folder, Evaluation if ending.fault.may_be_the_points else _Mishap)
+        if self._protocol.accepts(ending.status):
+            for path in filter(None, [*(folder / name for name in self._result_files), ending.job_output]):
+                if room.may_have_cut(path):
+                    return _Mishap.failure(f"{path.name} may have been cut short by a full disk")
+            outcome = _result(reader, folder, ending.status, hints=not self._has_read_all)
+            self._has_read_all |= not outcome.reason
+        else:
+            outcome = _crash(describe_status(ending.status), folder)
+        if outcome.crashed and not folder.is_dir():
+            return _Mishap.failure("the trial's folder was removed")
+        if (outcome.crashed or outcome.tries) and room.has_run_out():
+            return _Mishap.failure(f"the trial's disk was full: {outcome.reason}")
+        if room.full_since and not outcome.reason:
+            log.warning("The disk was full. The result in %s was read whole, but other files there may not be.", folder)
+        return outcome
 
 
 def _result(reader: ResultReader, folder: Path, status: int, *, hints: bool) -> Evaluation:
@@ -168,9 +203,9 @@ def _result(reader: ResultReader, folder: Path, status: int, *, hints: bool) -> 
     return replace(outcome, result=outcome.result | Evaluation.failure(fault).result)
 
 
-def _crash(reason: str, folder: Path) -> Evaluation:
+def _crash(reason: str, folder: Path, kind: type[Evaluation] = Evaluation) -> Evaluation:
     said = _ends(folder)
-    return Evaluation.failure(reason + (":\n" if "\n" in said else ": ") + said if said else reason)
+    return kind.failure(reason + (":\n" if "\n" in said else ": ") + said if said else reason)
 
 
 def _ends(folder: Path, lead: str = "") -> str:

@@ -94,7 +94,8 @@ def _machine_name(folder: Path) -> str:
         if path.is_symlink():  # As version 0.1 kept it.
             mark = path.readlink().name
         else:
-            with contextlib.suppress(FileExistsError), path.open("x") as file:
-                file.write(mark)
-            mark = path.read_text() or mark  # It is empty while another worker is just making it.
+            if not (path.exists() and path.stat().st_size):  # One that was made on a full disk is empty.
+                with path.open("a") as file:
+                    file.write(mark)
+            mark = path.read_text()[: len(mark)]  # If two workers wrote at once, the first counts.
     return f"{host.partition('.')[0][:40]}-{mark}"

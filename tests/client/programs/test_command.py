@@ -64,7 +64,8 @@ def test_a_failure_keeps_its_reason(line, reason):
 
 
 @pytest.mark.parametrize(("retries", "succeeds"), [(1, False), (2, True)])
-def test_a_failure_is_tried_again_so_many_times(tmp_path, retries, succeeds):
+def test_a_failure_is_tried_again_so_many_times(tmp_path, monkeypatch, retries, succeeds):
+    monkeypatch.setattr("framesearch_client.programs.simulator._FIRST_RETRY_PAUSE_SECONDS", 0.01)
     command = shell("echo call >> calls; test $(wc -l < calls) -eq 3 && echo 1.5", retries=retries)
 
     if succeeds:
@@ -75,23 +76,28 @@ def test_a_failure_is_tried_again_so_many_times(tmp_path, retries, succeeds):
     assert len(lines_of(tmp_path / "calls")) == retries + 1
 
 
-def test_a_time_out_ends_the_program_and_all_its_children(tmp_path):
+@pytest.mark.slow
+def test_a_time_out_ends_the_program_and_all_its_children(tmp_path, monkeypatch):
+    monkeypatch.setattr("framesearch_client.programs.family._GRACE_SECONDS", 0.1)
     stubborn = "trap '' TERM; sleep 600 & echo $! >> pids"
     own_group = "timeout 600 sh -c 'echo $$ >> pids; exec sleep 600' &" if sys.platform == "linux" else ""
 
-    with pytest.raises(EvaluationError, match="timed out after 2 s"):
-        shell(f"echo $$ >> pids; {own_group} {stubborn}; wait", timeout=2)([1.0])
+    with pytest.raises(EvaluationError, match="timed out after 1 s"):
+        shell(f"echo $$ >> pids; {own_group} {stubborn}; wait", timeout=1)([1.0])
 
     pids = lines_of(tmp_path / "pids")
     assert len(pids) == 2 + bool(own_group)
     wait_for(lambda: not any(map(is_running, pids)))
 
 
-def test_a_child_that_keeps_the_output_open_does_not_hold_up_the_result(tmp_path):
+def test_a_child_that_keeps_the_output_open_does_not_hold_up_the_result(tmp_path, monkeypatch):
+    monkeypatch.setattr("framesearch_client.programs.process._LINGER_SECONDS", 0.1)
+
     assert shell("(while [ ! -e done ]; do sleep 0.1; done) & echo 1.5")([1.0]) == 1.5
     (tmp_path / "done").touch()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flood", ["yes 'a line of the log, 12.5 of 100'", "cat /dev/zero"])
 def test_a_flood_of_output_does_not_fill_memory_or_hide_the_result(flood):
     tracemalloc.start()

@@ -182,7 +182,7 @@ from framesearch_client import Command
 from framesearch_client.problem import Problem
 from framesearch_client.programs import process, simulator
 import contextlib
-process.ended_with_this_process = contextlib.nullcontext  # As if the watcher had been killed too.
+process.ended_with_this_process = lambda *_: contextlib.nullcontext()  # As if the watcher had been killed too.
 simulator.Simulator(Command(["sh", "-c", {program!r}]), Problem("wing", ("x",))).evaluate(1, {{"x": 0}})"""
     folders = TrialFolders(tmp_path / "wing.trials", keep_all=False)
     worker = spawn(sys.executable, "-c", code)

@@ -1,6 +1,7 @@
 import os
 import signal
 import sys
+import time
 from pathlib import Path
 
 import psutil
@@ -31,7 +32,8 @@ def job(server, create, spawn):
 import signal, subprocess
 from framesearch_client import Client, Command
 from framesearch_client.programs import simulator
-from framesearch_client.work import black_boxes
+from framesearch_client.work import black_boxes, worker
+worker._WAIT_SECONDS = 0.1
 signal.signal(signal.SIGINT, signal.default_int_handler)
 signal.signal(signal.SIGHUP, signal.SIG_DFL)
 black_boxes.LONGEST_GRACE_SECONDS = simulator.LONGEST_GRACE_SECONDS = 200
@@ -49,6 +51,7 @@ def assert_handed_back(session, process):
     assert [trial.x for trial in session.ask(worker="next")] == [[3.0, -2.0]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("number", "f", "workers"),
     [
@@ -69,6 +72,7 @@ def test_what_a_solver_prints_when_its_job_is_ended_is_never_stored(job, number,
     assert_handed_back(session, process)
 
 
+@pytest.mark.slow
 def test_nor_is_it_when_the_worker_is_signalled_first(job):
     session, process, _ = job(long=False)
 
@@ -77,6 +81,7 @@ def test_nor_is_it_when_the_worker_is_signalled_first(job):
     assert_handed_back(session, process)
 
 
+@pytest.mark.slow
 def test_a_quick_solver_gets_a_grace_too_if_the_rest_of_the_job_was_signalled(job):
     session, process, solver = job(long=False)
     (watcher,) = (child for child in psutil.Process(process.pid).children() if child.pid != solver)
@@ -90,7 +95,9 @@ def test_a_quick_solver_gets_a_grace_too_if_the_rest_of_the_job_was_signalled(jo
     assert_handed_back(session, process)
 
 
-def test_a_finished_result_survives_kill_9_during_its_grace(job):
+@pytest.mark.slow
+def test_a_finished_result_survives_kill_9_during_its_grace(job, monkeypatch):
+    monkeypatch.setattr("framesearch_client.work.outbox.LONGEST_GRACE_SECONDS", 0.05)
     (session, process, _), calls = job(), []
     Path("finish").touch()
     wait_for(lambda: [path for path in results_on_disk() if path.suffix != ".draft"])
@@ -103,8 +110,8 @@ def test_a_finished_result_survives_kill_9_during_its_grace(job):
 
 
 def test_what_a_solver_prints_at_its_time_out_is_not_a_result():
-    with pytest.raises(EvaluationError, match=r"timed out after 0\.5 s"):
-        Command([script(Path.cwd() / "sim", SOLVER)], timeout=0.5)([1.0])
+    with pytest.raises(EvaluationError, match=r"timed out after 0\.2 s"):
+        Command([script(Path.cwd() / "sim", SOLVER)], timeout=0.2)([1.0])
 
 
 def test_the_grace_is_a_small_share_of_the_evaluation_and_a_plain_function_has_none(create, monkeypatch):
@@ -120,11 +127,14 @@ def test_the_grace_is_a_small_share_of_the_evaluation_and_a_plain_function_has_n
     assert (program.grace, function.grace) == (pytest.approx(program.seconds / 15), None)
 
 
+@pytest.mark.slow
 def test_a_worker_that_waits_for_a_licence_obeys_sigterm(server, create, spawn):
     session = create()
     session.tell(session.ask()[0].id, 13.0)
     program = f"""
 from framesearch_client import Client, Command
+from framesearch_client.work import health, worker
+health._SHORTEST_PAUSE_SECONDS = worker._WAIT_SECONDS = 0.1
 Client({server.url!r}).session({session.name!r}).run(Command(["false"]), workers=2)"""
     process = spawn(sys.executable, "-c", program)
     assert "Waiting up to 600 s" in process.stdout.readline()
@@ -132,3 +142,19 @@ Client({server.url!r}).session({session.name!r}).run(Command(["false"]), workers
     process.terminate()
 
     assert (process.wait(), session.state().failed) == (128 + signal.SIGTERM, 0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("stopped", ["worker", "solver"])
+def test_the_time_for_which_a_run_is_suspended_does_not_count(job, stopped):
+    session, process, solver = job("Command(['./sim'], timeout=1)", long=False)
+    suspended = psutil.Process(process.pid if stopped == "worker" else solver)
+
+    suspended.suspend()
+    time.sleep(1.1)
+    suspended.resume()
+    time.sleep(0.1)
+    Path("finish").touch()
+    process.wait()
+
+    assert (session.state().best.value, lines_of(Path("pids"))) == (13.0, [str(solver)])
