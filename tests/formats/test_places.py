@@ -85,6 +85,7 @@ def test_a_failure_that_is_not_read_gets_a_note(reading):
     assert "failed in an earlier place" in reading(CORNERS, "bw").notes[-1].reason
     assert "An earlier one has no number" in reading("y = failed twice\ny = 2").notes[0].reason
     assert "may lack an entry" in reading(CORNERS, pattern=r"^\w+ += +(\S+)", rows="all").notes[0].reason
+    assert "did not converge" in reading("y = 2\n\n\n\n\nconvergence NOT achieved").notes[0].reason
     assert reading(CORNERS, "bw", blocks="first").value == 1500
 
 

@@ -274,6 +274,8 @@ def test_each_output_has_its_file_and_line(tmp_path):
         ("gain", "stdout.log", "gain = 1\nmax gain = 2", r"gain = { pattern = '^\s*gain\s*=\s*(\S+)' }", 1),
         ("r", "stdout.log", "r = 4.7k", 'r = { after = "r =", suffix = "spice" }', 4700),
         ("lift", "stdout.log", '{"forces": {"lift": 3}}', 'lift = { key = "forces.lift" }', 3),
+        ("peak", "stdout.log", "peak: MAX(v(a))=2.5 FROM 0", 'peak = { after = "peak: MAX(v(a))=" }', 2.5),
+        ("nodes", "stdout.log", "Info : 339 nodes 1745 elements", r"nodes = { pattern = '(\S+) nodes\b' }", 339),
         ("CL", "polar.txt", "a CL\n1 0.5", 'CL = { file = "polar.txt", column = "CL" }', 0.5),
         ("mass", "a.dat", "mass at 1.0\n\n 7.5", 'mass = { file = "a.dat", after = "mass at", column = 1 }', 7.5),
     ],

@@ -2,13 +2,14 @@
 
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import count, repeat
 
 from ..cell_numbers import NumberReader
 from ..errors import FormatError
 from ..numbers import parse_number
-from ..table.lines import SPACES, cells_of, shape_of, without_trailing_gaps
+from ..table.lines import SPACES, cell_ends, cells_of, shape_of, without_trailing_gaps
 from ..wording import brief, counted
 from .headings import Column
 from .results import WHICH_ROWS, Note, Picker, Reading, Source, Unread, ambiguous, missing
@@ -69,11 +70,12 @@ class CellReader:
     def add(self, line: int, rows: list[str], are_plain: bool) -> None:
         if len(self._waiting) > _ROWS_IN_A_BATCH:
             self._pick()
-        new = list(zip(count(line), rows, repeat(are_plain)))
+        new: Iterable[tuple[int, str, bool]] = zip(count(line), rows, repeat(are_plain))
         if self._wanted.row:
-            new = [each for each in new if self._wanted.cells_if_named(each[1], self._separator)]
+            new = (each for each in new if self._wanted.cells_if_named(each[1], self._separator))
+        waiting = len(self._waiting)
         self._waiting += new
-        self.count += len(new)
+        self.count += len(self._waiting) - waiting
 
     def result(self) -> Reading | Unread | None:
         self._pick()
@@ -174,7 +176,3 @@ class CellReader:
         if "t" in shape[:position] and not is_lined_up:
             return ambiguous(f"a row has {len(cells)} cells, and the first has {len(shape)}; name a `row`")
         return cells[position - 1]
-
-
-def cell_ends(row: str) -> list[int]:
-    return [cell.end() for cell in re.finditer(r"\S+", row)]

@@ -98,6 +98,11 @@ class SectionFinder(TableCutter):
         is_too_far = isinstance(self._wanted.column, int) and len(self._gap) == LINES_TO_THE_TABLE
         self._is_done = self._is_done or is_too_far or bool(self._found and not self._is_open)
 
+    def _is_cut_off(self, line: int) -> bool:
+        is_new_page = "\f" in "".join(self._gap)
+        found = self._section.heading_above(line, len(self._gap)) if self._found and not is_new_page else None
+        return found is not None and found[0] == Heading.SURELY
+
     def _came_out_empty(self, header: Source) -> None:
         self._rowless = None if self._table else header
 
@@ -135,7 +140,7 @@ class SectionFinder(TableCutter):
         if not 0 < place < len(gap) - 1 or (gap[place - 1] + gap[place + 1]).strip():
             return self._section.heading_above(line)
         words = len(cells_of(table.heading, table.separator))
-        if words > len(table.shape) and not re.search(r"[^\W\d]\s\s+[^\W\d]", table.heading):
+        if words > len(table.shape) and not re.search(r"\S(?:\s\s|\t)\s*[^\W\d]", table.heading):
             return Heading.SURELY, Source(self._file, line, table.heading)
         found = self._section.heading_above(line + 1)
         is_header = found and found[0] != Heading.SURELY and words == len(table.shape)

@@ -50,6 +50,10 @@ class TableCutter:
     def _passes(self, text: str, line: int) -> None:
         """Called with each line that is no row."""
 
+    def _is_cut_off(self, line: int) -> bool:
+        """Whether the lines since its last row end the open table, whatever follows."""
+        return False
+
     def feed(self, block: Block, position: int = 0) -> None:
         self._file = block.file
         text, line = block.text, block.line_number(position)
@@ -89,6 +93,9 @@ class TableCutter:
     def _take(self, text: str, line: int) -> None:
         overflowed = self._is_open and not self._gap and self._table and self._table.is_overflowed(text)
         if overflowed or not is_rule(text):
+            if self._is_open and self._gap and self._is_cut_off(line):
+                self._is_done = True
+                return
             if isinstance(self._wanted.column, str):
                 is_row = not self._take_header(text, line) and self._take_headed_row(text, line)
             else:
@@ -165,7 +172,6 @@ class TableCutter:
         same_header = table and isinstance(table.column, Column) and table.column.header.cells == header.cells
         if table and same_header and self._is_next_page(table, text, line):
             return True
-        column = replace(column, has_lines_under=any(not header.fits(under) for under in above))
         return self._start(column, header.line, header.separator, text, line)
 
     def _resumes(self, table: Table, text: str, line: int) -> bool:

@@ -1,6 +1,7 @@
 """What a program says in place of a number, or after one, when it has failed."""
 
 import re
+from bisect import bisect_left
 from collections import deque
 from collections.abc import Sequence
 
@@ -8,8 +9,11 @@ from .blocks import Block, Finder, lowered
 from .results import Note, Reading, Source, Unread, missing
 
 _LINES_TO_A_VERDICT = 3
+_LINES_TO_A_DOUBT = 20
 _MOST_VERDICTS = 10_000
-_GAVE_UP = re.compile(r"convergence fail|failed to converge|not converge|no convergence|diverged(?! *[=:])")
+_GAVE_UP = re.compile(
+    r"convergence fail|failed to converge|not converge|no convergence|convergence not achieved|diverged(?! *[=:])"
+)
 _ENDS_IN_FAILURE = re.compile(r"failed(?<! 0 failed)[!. ]*\n")
 
 
@@ -24,14 +28,15 @@ class Verdicts:
             self._said += block.lines_at(match.start() for match in _GAVE_UP.finditer(block.lower))
 
     def judge(self, reading: Reading | Unread) -> Reading | Unread:
-        if isinstance(reading, Reading):
-            for line, text in reversed(self._said):
-                if line < reading.source.line:
-                    break
-                if line <= reading.source.line + _LINES_TO_A_VERDICT:
-                    verdict = Source(reading.source.file, line, text)
-                    return missing("the program says that it did not converge", reading.source, verdict)
-        return reading
+        if not isinstance(reading, Reading):
+            return reading
+        later = bisect_left(self._said, (reading.source.line, ""))
+        if later == len(self._said) or self._said[later][0] > reading.source.line + _LINES_TO_A_DOUBT:
+            return reading
+        sources = reading.source, Source(reading.source.file, *self._said[later])
+        if self._said[later][0] <= reading.source.line + _LINES_TO_A_VERDICT:
+            return missing("the program says that it did not converge", *sources)
+        return reading.noting(Note("may be no result, since the program then says that it did not converge", sources))
 
 
 class FailureFinder:
@@ -41,7 +46,10 @@ class FailureFinder:
     that the finder picks by.
     """
 
-    def __init__(self, finder: Finder, words: Sequence[str], which: str | int | None) -> None:
+    def __init__(
+        self, finder: Finder, words: Sequence[str], which: str | int | None, *, is_named: bool = False
+    ) -> None:
+        self._is_named = is_named  # Then a failure with another name is surely another output's.
         self._finder, self._which = finder, "all" if which in ("max", "min") else which
         self._words = [re.compile(rf"(?<!\w){word}(?!\w)") for word in words]
         self._own: list[Source] = []  # The first and the last.
@@ -54,7 +62,7 @@ class FailureFinder:
         for line, text in block.lines_at(match.start() for match in _ENDS_IN_FAILURE.finditer(block.lower)):
             if self._words and all(word.search(lowered(text)) for word in self._words):
                 self._own[1:] = [Source(block.file, line, text)]
-            elif self._other is None:
+            elif self._other is None and not self._is_named:
                 self._other = Source(block.file, line, text)
 
     def result(self) -> Reading | Unread | None:

@@ -2,9 +2,10 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 from ..table.header import Header
-from ..table.lines import SPACES, cells_of, has_vectors, shape_of, without_trailing_gaps
+from ..table.lines import SPACES, cell_ends, cells_of, has_vectors, shape_of, without_trailing_gaps
 from ..wording import brief, counted
 from .blocks import may_stand_for
 from .results import Unread, ambiguous, missing
@@ -19,7 +20,6 @@ class Column:
     header: Header
     places: list[int]
     is_exact: bool
-    has_lines_under: bool = False  # With another count of words.
 
     def is_first_row(self, line: str) -> bool:
         if not self.header.heads(line):
@@ -38,8 +38,10 @@ class Column:
                 return cells[place]
         elif len(cells) == len(headings):
             # One line of a taller header may have as many words as there are columns by chance.
-            if self.has_lines_under and self._cell_under(row) not in (None, cells[place]):
-                return ambiguous(f"{brief(headings[place])} stands over another cell than its own; give a position")
+            under = self._cell_under(row) if self._is_in_fixed_columns(row) else None
+            if under in cells and under != cells[place]:
+                fix = f"column = {place + 1} or column = {cells.index(under) + 1}"
+                return ambiguous(f"{brief(headings[place])} stands over another cell than its own; write {fix}")
             return cells[place]
         elif cell := self._cell_under(row):
             return cell
@@ -47,15 +49,24 @@ class Column:
             return missing(f"a row has {counted(len(cells), 'cell')} under {len(headings)} headings")
         return ambiguous(f"a row has {len(cells)} cells under {counted(len(headings), 'heading')}; give a position")
 
+    @cached_property
+    def _spans(self) -> list[range]:
+        """Where each heading stands in its line."""
+        spans, start = [], 0
+        for heading in self.header.cells:
+            start = max(self.header.line.find(heading, start), start)
+            spans.append(range(start, start := start + len(heading)))
+        return spans
+
+    def _is_in_fixed_columns(self, row: str) -> bool:
+        lined_up = len({span.stop for span in self._spans}.intersection(cell_ends(row)))
+        return lined_up > max(2, len(self._spans) / 2) and "  " in self.header.line.strip()
+
     def _cell_under(self, row: str) -> str | None:
         """In fixed columns, the one cell that lines up with the word, and stands under no other."""
         if "\t" in row + self.header.line or has_vectors(row):
             return None
-        start = 0
-        headings = []
-        for heading in self.header.cells:
-            start = self.header.line.index(heading, start)
-            headings.append(range(start, start := start + len(heading)))
+        headings = self._spans
         wanted = headings[self.places[0]]
         under = [cell for cell in re.finditer(r"\S+", row) if _overlap(cell, wanted)]
         lined_up = len(under) == 1 and min(abs(under[0].end() - wanted.stop), abs(under[0].start() - wanted.start)) <= 1
@@ -70,7 +81,10 @@ def columns_of(headers: list[Header], word: str, other_names: frozenset[str]) ->
         exact = [place for place, name in enumerate(names) if name == word]
         places = exact or [place for place, name in enumerate(names) if may_stand_for(name, word, other_names)]
         is_sentence = header.separator == SPACES and (
-            "n" in shape_of(header.cells) or not _SENTENCE_WORDS.isdisjoint(header.cells) or "----" in header.line
+            "n" in shape_of(header.cells)
+            or (len(names) > 1 and names[-1].endswith(":") and names[0][-1:] != ":")
+            or not _SENTENCE_WORDS.isdisjoint(header.cells)
+            or "----" in header.line
         )
         if places and not is_sentence:
             columns.append(Column(header, places, bool(exact)))

@@ -8,7 +8,7 @@ from itertools import islice
 
 from ..errors import FormatError
 from ..numbers import NUMBER
-from ..table.lines import is_rule
+from ..table.lines import has_vectors, is_rule
 from .blocks import Block, lowered
 from .keys import document_at, paths_in
 from .labels import Echoes
@@ -33,7 +33,8 @@ def hints_for(
     """`texts` are the ends of files, the rule's own first, each with what a rule's `file` must be to read it."""
     hints: list[Hint] = []
     # Where the output's place was found, and it is empty, a rule that reads some other number would mislead.
-    has_failed = fault.kind == "missing" and bool(fault.hints)
+    # But LTspice puts a formula there, as in `peak: MAX(v(out))=2.5`.
+    has_failed = fault.kind == "missing" and bool(fault.hints) and not re.search(r"\S=[-+]?\.?\d", fault.reason)
     for file, text, position, word in islice(_likely_places(name, rule, texts, echoes), _LINES_TRIED):
         source = text.source(position)
         tried = (
@@ -42,7 +43,8 @@ def hints_for(
             if candidate.key or not has_failed
             for suffix in ([rule.suffix] if "suffix =" not in fault.reason else ["spice", "unit"])
         )
-        working = list(islice(filter(None, tried), 2 if "suffix =" in fault.reason else 1))
+        in_two_ways = "suffix =" in fault.reason or _follows_a_number(text, position)
+        working = list(islice(filter(None, tried), 1 + in_two_ways))
         hints += [hint for hint in working or [Hint(source)] if hint not in hints]
         if len({hint.source for hint in hints if hint.rule}) == _MOST_LINES:
             break
@@ -96,9 +98,15 @@ def _rules_for(text: Block, position: int, word: str, rule: Rule) -> Iterator[Ru
     following = text.text[text.line_end(position) + 1 :].split("\n", _MOST_LINES + 1)[: _MOST_LINES + 1]
     below = next((line for line in following if not is_rule(line)), "")
     heads_a_block = number is None or (not re.search("[=:]", rest) and not following[0].strip())
-    tables.append({"column": word, "row": rule.row, "rows": rule.rows, "blocks": rule.blocks})
-    if heads_a_block and _NUMBER.match(below.lstrip()):
+    heads_a_block = heads_a_block or rest.rstrip().endswith(":")
+    if not re.match(r"\s*[=:]", rest):
+        after = rule.after if rule.column == word else None  # Without it, another section's table might be read.
+        tables.append({"after": after, "column": word, "row": rule.row, "rows": rule.rows, "blocks": rule.blocks})
+    if _follows_a_number(text, position):
+        tables.append({"pattern": rf"(\S+) {re.escape(word)}\b", "rows": rule.rows})
+    if heads_a_block and _NUMBER.match(below.lstrip()) and not has_vectors(below):
         column = len(before.split()) + 1 if number is None and len(below.split()) > 1 else len(below.split())
+        column = 1 if rest.rstrip().endswith(":") else column
         column = rule.column if isinstance(rule.column, int) else column
         tables.append({"after": label, "column": column, "rows": rule.rows, "blocks": rule.blocks})
     if number:
@@ -112,6 +120,12 @@ def _rules_for(text: Block, position: int, word: str, rule: Rule) -> Iterator[Ru
             yield Rule.from_table(table, "")
         except FormatError:
             continue
+
+
+def _follows_a_number(text: Block, position: int) -> bool:
+    """As in `339 nodes 1745 elements`, where each number stands before its word."""
+    before = text.text[max(position - 2, 0) : position]
+    return bool(re.fullmatch(r"\d ", before)) and text.line(position).rstrip()[-1].isalpha()
 
 
 def _try(name: str, rule: Rule, text: Block, source: Source, is_list: bool) -> Hint | None:

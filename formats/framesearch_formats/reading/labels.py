@@ -33,7 +33,8 @@ class Echoes:
 
     def __contains__(self, line: str) -> bool:
         unprompted = re.sub(r"^(?:[^=:>]*[:>]|\s*\d+\s)", "", line)
-        return bool(_COMMAND.match(line)) or not self._lines.isdisjoint(map(_squeezed, (line, unprompted)))
+        is_command = bool(_COMMAND.match(line)) and not line.rstrip().endswith(":")  # QSPICE heads a result so.
+        return is_command or not self._lines.isdisjoint(map(_squeezed, (line, unprompted)))
 
 
 def _squeezed(line: str) -> str:

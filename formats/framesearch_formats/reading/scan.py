@@ -138,7 +138,7 @@ def _finders(
         return [ColumnFinder(wanted, of_tables)]
     pairs = PairFinder(name, rule.suffix, is_list, other_names, echoes, of_numbers)
     return [
-        FailureFinder(pairs, [re.escape(lowered(name))], blocks),
+        FailureFinder(pairs, [re.escape(lowered(name))], blocks, is_named=True),
         KeyFinder(name, of_numbers()),
         ColumnFinder(wanted, of_tables),
     ]

@@ -35,12 +35,13 @@ class Section:
         if not self.is_full:
             self._lines.append((line, text.rstrip()))
 
-    def heading_above(self, line: int) -> tuple[Heading, Source] | None:
-        """The surest sign that another section has begun above this line."""
+    def heading_above(self, line: int, within: int = _MOST_LINES) -> tuple[Heading, Source] | None:
+        """The surest sign that another section has begun above this line, `within` the last lines that it was given."""
         found = []
         is_empty = False
-        for place, (number, text) in enumerate(self._lines):
-            if place and number < line and not is_rule(text):
+        for place in range(max(len(self._lines) - within, 1), len(self._lines)):
+            number, text = self._lines[place]
+            if number < line and not is_rule(text):
                 if sureness := self._as_heading(place, is_empty):
                     found.append((sureness, Source(self.title.file, number, text)))
                 is_empty = is_empty or bool(_SAYS_EMPTY.match(text))

@@ -4,9 +4,9 @@ import re
 from functools import lru_cache
 
 from ..numbers import parse_number
-from ..table.lines import SPACES, cells_of, shape_of
+from ..table.lines import SPACES, cell_ends, cells_of, shape_of
 from ..table.summaries import is_summary_label
-from .cells import ROWS_SAMPLED, CellReader, Layout, Wanted, cell_ends
+from .cells import ROWS_SAMPLED, CellReader, Layout, Wanted
 from .headings import Column
 from .results import Note, Reading, Source, Unread, ambiguous
 

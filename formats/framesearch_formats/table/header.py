@@ -22,6 +22,7 @@ _UNIT_IN_BRACKETS = re.compile(r"(?<=\S)(?:\s+\(.*\)|\s*\[(?:[^\d\]][^\]]*|1/[^\
 _WORD = re.compile(r'"[^"]*"|\S+(?:\s(?:\([^()]*\)|\[[^\[\]]*\])(?!\S))?')
 _WORDS = re.compile(r"\S+(?: \S+)*")
 _WORD_IN_A_VECTOR = re.compile(r"(?:[^\s()]|(?<=\w)\([^()]*\))+")
+_ORDINAL = re.compile(r"(?<!\S)\[?(\d+)(?:\]?[:=]|\]|(?!\S))")  # In a comment that numbers its columns.
 _GRACE = re.compile(r"@\s*(?:TYPE|type|title|subtitle|[xy]axis|legend|view|world|with|target|g\d|s\d+)\b")
 _LEGEND = re.compile(r'@\s*(?:s(\d{1,4})\s+legend|legend\s+string\s+(\d{1,4})|([xy])axis\s+label)\s+"(.*)"')
 
@@ -84,6 +85,11 @@ def headers_in(line: str, names: Collection[str]) -> list[Header]:
         splits.insert(0, (";", [text]))
     for words in (_WORD, _WORDS, _WORD_IN_A_VECTOR):
         splits.append((SPACES, [cell.strip('"') for cell in words.findall(line)]))
+    if '","' in text:  # Tecplot has commas between its names, and spaces between its numbers.
+        splits.append((SPACES, cells_of(line, ",")))
+    ordinals = _ORDINAL.findall(text) if lead[0].strip() else []
+    if len(ordinals) > 1 and ordinals == [str(place) for place in range(1, len(ordinals) + 1)]:
+        splits.insert(0, (SPACES, list(filter(None, map(str.strip, _ORDINAL.split(text)[::2])))))
     return [Header(line, *split) for place, split in enumerate(splits) if split[1] and split not in splits[:place]]
 
 

@@ -14,7 +14,7 @@ _DATE = re.compile(
 _NUMERIC = re.compile(
     rf"(?:{NUMBER})(?:[^\W\d_]{{1,4}}|%)?|'?(\()?[-+\u2013\u2212]?,?\d[\d.,' \u2019]*+(?:[eEdD][-+]?\d[\d.]*)*(?(1)\))"
 )
-_GAP = re.compile(r"|-+|[\u2013\u2014?.]|#?n/?[av]|n\.a\.|nan|null|none|missing|#[a-z/0]+[!?]", re.IGNORECASE)
+_GAP = re.compile(r"|-+|[\u2013\u2014?.]|#?n/?[av]|n\.a\.|nan|null|none|missing|(?-i:MM)|#[a-z/0]+[!?]", re.IGNORECASE)
 _RULE = re.compile(r"[-=_+|*#~:,;\"\s\u2500-\u257f]*")
 _COMMENT = re.compile(r"\s*(?:[!%@]|//|#(?![A-Z/0]+[!?]|N/[AV]|NV))")
 _TRAILING_COMMENT = re.compile(r"(?<=\d)\s+(?:!|# ).*")
@@ -25,7 +25,7 @@ _UNIT = re.compile(
     r"|[fpnu\xb5\u03bcmcdhkMGT]?(?:[VAWNJKCFHSTLlmsgh\u03a9]|Hz|Pa|eV|bar|mol|rad|Bm?|Nm|Wh)(?:[/*\xb7^23\xb2\xb3].*)?"
     r"|(?i:(?:micro|milli|kilo)?(?:volt|amp|ampere|ohm|watt|metre|meter|gram|sec|second|deg|degree|kelvin|unit)s?)"
 )
-_FIELD_FORMAT = re.compile(r"\d+[sdn]")  # The second line of a USGS file gives each column's width and type.
+_FIELD_FORMAT = re.compile(r"\d+[sdnSDN]")  # The second line of a USGS file gives each column's width and type.
 
 
 def cells_of(line: str, separator: str) -> list[str]:
@@ -42,6 +42,11 @@ def cells_of(line: str, separator: str) -> list[str]:
         with suppress(csv.Error):
             cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     return [cell.strip() for cell in cells]
+
+
+def cell_ends(row: str) -> list[int]:
+    """In fixed columns, numbers line up at their ends."""
+    return [cell.end() for cell in re.finditer(r"\S+", row)]
 
 
 def has_vectors(line: str) -> bool:
@@ -100,7 +105,7 @@ def are_units(cells: list[str]) -> bool:
 
 
 def are_field_formats(cells: list[str]) -> bool:
-    return len(cells) > 2 and all(map(_FIELD_FORMAT.fullmatch, cells))
+    return all(map(_FIELD_FORMAT.fullmatch, cells)) and (len(cells) > 4 or len({cell[-1] for cell in cells}) > 1)
 
 
 def without_trailing_gaps(cells: list[str]) -> list[str]:
