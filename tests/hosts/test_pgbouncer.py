@@ -27,6 +27,7 @@ def pooled_url(postgresql):
     (folder / "pgbouncer.ini").write_text(
         f"[databases]\npostgres = host={folder} user=postgres\n"
         f"[pgbouncer]\nunix_socket_dir = {folder}\nlisten_port = 6432\nauth_type = any\n"
+        "query_wait_timeout = 10\n"  # So that a pool that is used up fails the test, and does not hang it.
     )
     with subprocess.Popen([program, "pgbouncer.ini"], cwd=folder, user=postgresql.user) as pooler:
         try:
