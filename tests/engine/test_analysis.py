@@ -367,3 +367,11 @@ def test_results_that_lack_the_best_are_refused():
 
     with pytest.raises(InputError, match="give every result"):
         analyze(optimizer, results[:2])
+
+
+def test_data_with_no_noise_cannot_tell_parameters_apart_either():
+    fit = SQUARES | {"data": {"y": decay([3, 0.7, 0])["model"].tolist()}, "max_evals": 50}
+
+    analysis = explained(lambda x: decay([x[0] + x[1], x[2], 0]), x0=[1.0] * 3, **fit)
+
+    assert says(analysis, "cannot tell x1 and x2 apart")

@@ -95,6 +95,12 @@ def _add_errors(site: Site, local: Local, balance: Balance, rows: Indices, is_l1
         draft.say(Weight.DETAIL, f"Standard errors need at least {least} residuals, and there are {len(rows)}.")
         return
     slopes = _Slopes.of(local, rows, balance.normals[balance.touches])
+    # A bound or an inequality adds no data: parameters that make up for each other may merely have drifted to it.
+    unheld = _Slopes.of(local, rows, balance.normals[site.table.equalities]) if balance.touches.any() else slopes
+    lost = slopes.lost + [(has_part, True) for has_part, is_the_datas in unheld.lost if is_the_datas]
+    names = np.array([variables[place].name for place in local.moving], dtype=object)
+    for has_part in (has_part for has_part, is_the_datas in lost if is_the_datas):
+        _say_blind(list(names[has_part]), draft)
     scatter, gain = (_under_l1 if is_l1 else _under_squares)(residuals, slopes.own)
     if (gain > _SETTLED and draft.analysis.progress.descending is not False) or gain > 9 * _SETTLED:
         why = "the fit has not settled on a minimum, or its residuals are mostly rounding error"
@@ -105,14 +111,10 @@ def _add_errors(site: Site, local: Local, balance: Balance, rows: Indices, is_l1
     others = np.sqrt([slopes.covariance(each).diagonal() for each in slopes.draws])
     is_free = np.array([not variables[place].at_bound for place in local.moving]) & (errors > 0)
     is_known = is_free & (np.sqrt(np.square(others / errors - 1).mean(axis=0)) <= _AGREED)
-    is_explained, names = ~is_free, np.array([variables[place].name for place in local.moving], dtype=object)
-    # A bound or an inequality adds no data: parameters that make up for each other may merely have drifted to it.
-    unheld = _Slopes.of(local, rows, balance.normals[site.table.equalities]) if balance.touches.any() else slopes
-    for has_part, is_the_datas in slopes.lost + [each for each in unheld.lost if each[1]]:
+    is_explained = ~is_free
+    for has_part, is_the_datas in lost:
         is_known &= ~has_part
         is_explained = is_explained & ~has_part if not is_the_datas else is_explained | has_part
-        if is_the_datas:
-            _say_blind(list(names[has_part]), draft)
     correlations = np.full((len(variables),) * 2, None)
     known = np.array(local.moving)[is_known]
     correlations[np.ix_(known, known)] = (covariance / np.outer(errors, errors)).clip(-1, 1)[np.ix_(is_known, is_known)]
