@@ -137,6 +137,7 @@ NASTRAN = """
             [2, 3],
         ),
         (" -- Mode 1\n\nspan\ts-s disp\n\n0.5\t0.25", {"after": "Mode 1", "column": 2}, 0.25),
+        ('id,y,note\na,5,"two\nlines"\nb,6,one', {"rows": "all"}, AMBIGUOUS),
         (LAMMPS, {"column": "TotEng"}, -4.25),
         (LAMMPS, {"column": 2}, 0.75),
         (SU2, {"column": "CD"}, 0.25),
@@ -166,6 +167,12 @@ def test_a_table_is_read_as_its_program_means_it(read, text, rule, expected):
 )
 def test_after_never_reads_past_the_next_heading(read, above, column):
     assert read(f"{above}\nnode y\n31 9.5\n", after="Overflows", column=column) == MISSING
+
+
+@pytest.mark.parametrize("rule", [{"column": "y"}, {"after": "Nodes", "column": 2}])
+def test_rows_after_a_stray_line_are_not_dropped_in_silence(reading, rule):
+    found = reading("Nodes\nid y\n7 5\n9 6\nthe step was cut\n3 8\n", rows="all", **rule)
+    assert (found.value, [source.text for source in found.notes[0].sources]) == ([5, 6], ["3 8"])
 
 
 def test_a_subheading_is_passed_with_a_note(reading):

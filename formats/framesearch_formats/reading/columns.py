@@ -108,7 +108,8 @@ class SectionFinder(TableCutter):
 
     def _begins(self, table: Table) -> bool:
         if found := self._found:
-            if all(map(is_rule, self._gap)) and table.shape == found.shape:
+            is_unheaded = len(self._gap) == 1 and not may_head(table.heading, table.start.text)
+            if table.shape == found.shape and (is_unheaded or all(map(is_rule, self._gap))):
                 found.notes.append(Note("is read without the rows that follow a break in its table", (table.start,)))
             self._is_done = True
             return False

@@ -15,6 +15,7 @@ from .tables import Table, is_labelled, is_total
 
 _LINES_IN_A_BREAK = 12  # Between two pages of a table.
 _LINES_UNDER_A_HEADER = 2  # Of units, and of the rest of long headings.
+_LINES_OF_A_STRAY_TEXT = 2
 LINES_TO_THE_TABLE = 30  # After a rule's `after`.
 _LONGEST_HEADER = 100_000
 _ROW = r'[ \t\f"|(]*+(?:[-+]?\.?\d|\*\*\*|[-+]?(?i:nan|inf))|[^\n,;|]*+[,;|] ?"?[-+]?\.?\d'
@@ -186,13 +187,19 @@ class TableCutter:
         if len(cells_of(text, table.separator)) == len(table.shape) and not self._is_a_footer(table, text, line):
             if not remarks:
                 return True
-            if not _is_all_words(remarks[-1], table) and table.goes_on(text):
-                table.doubt = ambiguous(
-                    "other text interrupts the table, and the rows below it may or may not be its own; use a `pattern`",
-                    Source(self._file, line, text),
-                )
+            if not _is_all_words(remarks[-1], table):
+                self._doubt_its_end(table, text, line)
         self._is_open = False
         return False
+
+    def _doubt_its_end(self, table: Table, row: str, line: int) -> None:
+        """A row like its own has come after some text that is no header."""
+        is_close = len(self._gap) <= _LINES_OF_A_STRAY_TEXT and all(map(str.strip, self._gap))
+        reason = "other text interrupts the table, and the rows below it may or may not be its own"
+        if table.goes_on(row) or (is_close and table.separator != SPACES):
+            table.doubt = ambiguous(f"{reason}; use a `pattern`", Source(self._file, line, row))
+        elif is_close:
+            table.notes.append(Note(f"may lack rows: {reason}", (Source(self._file, line, row),)))
 
     def _remarks(self, table: Table, row: str) -> list[str]:
         return [between for between in self._gap if not is_rule(between) and not _is_aside(between, table, row)]
