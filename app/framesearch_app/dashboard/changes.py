@@ -1,6 +1,7 @@
 """What has changed since the page last asked."""
 
 import time
+from collections import defaultdict
 from typing import Any
 
 from framesearch_app.dashboard.details import derived_columns, limits_in
@@ -11,13 +12,36 @@ from framesearch_engine.spec import parse_spec
 from framesearch_formats.wording import kind_of_failure
 
 _LONGEST_COMMIT = 30.0  # Seconds. A session is stamped before its commit, so each overview overlaps the last.
+_LATEST = 9  # So many results show whether evaluations are failing, and how long one takes.
 
 
 def overview(read: Reader, cursor: float) -> dict[str, Any]:
-    """The sessions that changed, and the ids of all, from which the page learns of deletions."""
+    """The sessions that changed, the ids of all, from which the page learns of deletions, and the work on each."""
     now = time.time()
-    changed, ids = read.sessions_changed_since(cursor)
-    return {"now": now, "sessions": list(map(Session.of, changed)), "ids": ids, "cursor": now - _LONGEST_COMMIT}
+    changed, ids = read.sessions_changed_since(cursor if cursor <= now else 0.0)  # The clock may have stepped back.
+    pending, times = defaultdict(list), read.open_trial_times()
+    for id, asked_at, expires_at in zip(times["session_id"], times["asked_at"], times["expires_at"], strict=True):
+        pending[id].append({"asked_at": asked_at, "expires_at": expires_at})
+    return {
+        "now": now,
+        "sessions": list(map(Session.of, changed)),
+        "ids": ids,
+        "latest": {each.id: _latest(read, each) for each in changed if each.progress.status == "running"},
+        "pending": pending,
+        "cursor": now - _LONGEST_COMMIT,
+    }
+
+
+def _latest(read: Reader, session: SessionRecord) -> list[tuple[Any, ...]]:
+    """Whether each of the latest results failed, and when it was asked for and told."""
+    latest, last = list[tuple[Any, ...]](), session.progress.last_position
+    position = max(0, last - _LATEST)
+    while position < last:
+        news = read.news(session, position)
+        results, position = news.results, news.up_to
+        failed = [reason and True for reason in results["failed"]]
+        latest += zip(failed, results["asked_at"], results["told_at"], strict=True)
+    return latest
 
 
 def changes(read: Reader, session: SessionRecord, cursor: int) -> dict[str, Any]:
@@ -27,8 +51,9 @@ def changes(read: Reader, session: SessionRecord, cursor: int) -> dict[str, Any]
     results["kind_of_failure"] = [reason and kind_of_failure(reason) for reason in results["failed"]]
     if results["id"] or cursor == 0:  # A look that finds nothing new parses no spec.
         spec = parse_spec(session.spec)
-        limits, results["derived"] = limits_in(spec), derived_columns(spec, results["x"], results["outputs"])
+        limits, results["derived"] = limits_in(spec), derived_columns(spec, results)
         results["outputs"] = [_without_lists(outputs) for outputs in results["outputs"]]
+    del results["outdated"]
     return {
         "now": time.time(),
         "session": Session.of(session),

@@ -1,12 +1,12 @@
 """What the engine works out for the page, which evaluates no formula itself."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from framesearch_app.dashboard.curves import Curves, spaced
-from framesearch_app.records import Coordinate, TrialRecord
+from framesearch_app.records import Coordinate, Derived, TrialRecord
 from framesearch_app.service.judging import Judge
 from framesearch_app.service.origins import suits_formulas
 from framesearch_app.service.views import limits_of
@@ -17,7 +17,10 @@ _POINTS_IN_AN_OUTLINE = 40
 
 
 class Details:
-    """Of one trial: what is too large or too slow to send for all."""
+    """Of one trial: what is too large or too slow to send for all.
+
+    One that was run with outdated placeholders gets no limits and no fit, which would be worked out with today's.
+    """
 
     def __init__(self, spec: Spec) -> None:
         self._spec, self._curves = spec, Curves(spec)
@@ -26,17 +29,18 @@ class Details:
         """Each constraint's value and margin."""
         if not self._spec.takes_outputs:
             return {"limits": [(value, -value) for value in trial.constraints or ()]}
-        limits = limits_of(self._spec, trial) if trial.outputs is not None else []
+        limits = limits_of(self._spec, trial) if trial.outputs is not None and not trial.outdated else []
         return {"limits": [(limit["value"], limit["margin"]) for limit in limits]}
 
     def in_full(self, trial: TrialRecord) -> dict[str, Any]:
-        curves = list(self._curves.at(_scope(self._spec, trial.x, trial.outputs))) if trial.outputs else []
+        has_fit = trial.outputs and not trial.outdated
+        curves = list(self._curves.at(_scope(self._spec, trial.x, trial.outputs))) if has_fit else []
         lists = {name: each for name, each in (trial.outputs or {}).items() if isinstance(each, list)}
         are_drawn = curves and self._curves.cover_the_objective and all(curve["residuals"] for curve in curves)
         return self.in_brief(trial) | {
             "lists": {name: _outline(entries) for name, entries in lists.items()},
             "curves": curves,
-            "residuals": None if are_drawn else Judge(self._spec, None).residuals_of(trial),
+            "residuals": None if are_drawn or trial.outdated else Judge(self._spec, None).residuals_of(trial),
         }
 
 
@@ -54,14 +58,25 @@ def limits_in(spec: Spec) -> list[dict[str, Any]]:
     return described
 
 
-def derived_columns(spec: Spec, points: Sequence[list[Coordinate]], outputs: Sequence[Any]) -> dict[str, list[Any]]:
-    """The derived formulas that are numbers, at each trial."""
+def derived_columns(spec: Spec, results: Mapping[str, Sequence[Any]]) -> dict[str, list[Any]]:
+    """The derived formulas that are numbers, at each trial. A placeholder has the value that the trial was run with."""
     columns: dict[str, list[float | None]] = {name: [] for name in spec.derived}
-    for x, told in zip(points, outputs, strict=True) if columns else ():
+    for x, told, outdated in zip(results["x"], results["outputs"], results["outdated"], strict=True) if columns else ():
         scope = _scope(spec, x, told)
+        values: Derived = {name: value for name in columns if isinstance(value := scope.get(name), float)}
+        if outdated:
+            values |= dict.fromkeys(_resting_on(spec, outdated)) | outdated
         for name, column in columns.items():
-            column.append(value if isinstance(value := scope.get(name), float) else None)
+            column.append(values.get(name))
     return {name: column for name, column in columns.items() if column.count(None) < len(column)}
+
+
+def _resting_on(spec: Spec, names: Collection[str]) -> set[str]:
+    """These derived names, and all that are worked out from them."""
+    found, mentions = set(names), spec.goal.mentions
+    while more := {name for name in spec.derived.keys() - found if not found.isdisjoint(mentions[f"derived.{name}"])}:
+        found |= more
+    return found
 
 
 def _scope(spec: Spec, x: list[Coordinate], outputs: Any) -> Scope:

@@ -34,24 +34,29 @@ _HEAD = """<!doctype html>
 
 
 def report(read: Reader, session: SessionRecord, analysis: Analysis) -> Iterator[bytes]:
+    yield _head(session.name)
+    page = {"cursor": 0, "more": True}
+    while page["more"]:
+        page = changes(read, session, page["cursor"])
+        yield _embedded("changes", page)
+    yield from _details(read, session)
+    yield _embedded("queue", {"points": read.queue(session)})
+    yield _embedded("analysis", analysis)
+
+
+def _head(name: str) -> bytes:
     style, plotly = _text("style.css"), _text("plotly.min.js")
     script = "const modules = {};\n" + _joined("report.js", set())
     scripts = f"{assets.hash_source(plotly)} {assets.hash_source(script)}"
-    yield _HEAD.format(
+    return _HEAD.format(
         policy=assets.policy(scripts, assets.hash_source(style), "img-src data:"),
-        name=session.name,  # Only letters, digits and ._-
+        name=name,  # Only letters, digits and ._-
         icon=base64.b64encode(assets.read("icon.svg")).decode(),
         style=style,
         stand_ins=assets.map_style_stand_ins(),
         plotly=plotly,
         script=script,
     ).encode()
-    page = {"cursor": 0, "more": True}
-    while page["more"]:
-        page = changes(read, session, page["cursor"])
-        yield _embedded("changes", page)
-    yield from _details(read, session)
-    yield _embedded("analysis", analysis)
 
 
 def _details(read: Reader, session: SessionRecord) -> Iterator[bytes]:

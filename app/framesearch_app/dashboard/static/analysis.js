@@ -1,19 +1,23 @@
 // Why the answer is what it is: the server's analysis, in sentences and tables.
-import { badge, card, h, show, styled, table, trialLink, withUnit } from "./dom.js";
+import { badge, breakable, card, h, show, styled, table, trialLink, withUnit } from "./dom.js";
 import { count, number } from "./format.js";
+import { Outcome } from "./outcome.js";
+import { bestLimits } from "./point.js";
+import { whenItRuns } from "./queue.js";
 
 const MOST_CORRELATED = 12;
 
 export class AnalysisView {
+  #run;
   #enqueue;
-  #outcome = h("span.muted", { role: "status" });
+  #outcome = new Outcome();
   #about = h("span.muted");
   #body = h("div.explained");
   #notes = h("div.explained");
   #summary = h("summary");
   #more = h("details", this.#summary, this.#notes);
-  #probes = h("button");
-  card = card("analysis", "What the trials say", this.#about, this.#body, this.#more, h("div.tools", this.#probes, this.#outcome));
+  #probes = h("button", { onclick: this.#outcome.handler(() => this.#enqueueProbes()) });
+  card = card("analysis", "What the trials say", this.#about, this.#body, this.#more, h("div.tools", this.#probes, this.#outcome.element));
 
   /** The report has no `enqueue`. */
   constructor(enqueue) {
@@ -21,7 +25,7 @@ export class AnalysisView {
   }
 
   update(run) {
-    const { analysis, session } = run;
+    const { analysis, session } = (this.#run = run);
     this.card.hidden = !session.best || Boolean(session.objectives);
     this.#probes.parentNode.hidden = !analysis?.probes.length || !this.#enqueue;
     const others = analysis?.notes.filter((note) => !analysis.findings.includes(note)) ?? [];
@@ -34,26 +38,24 @@ export class AnalysisView {
     show(this.#notes, h("ul.findings", others.map((each) => h("li", each))));
     this.#more.open ||= !analysis.findings.length;
     show(this.#probes, `Enqueue ${count(analysis.probes.length, "point")} to complete it`);
-    this.#probes.onclick = async () => {
-      const said = await this.#enqueue(analysis.probes).then(
-        ({ enqueued, stop_reason }) => `${count(enqueued, "point")} queued.${stop_reason === "budget" ? " They wait for more budget." : ""}`,
-        (error) => (error.status ? error.message : "The server cannot be reached."),
-      );
-      show(this.#outcome, said);
-    };
+  }
+
+  async #enqueueProbes() {
+    const answer = await this.#enqueue(this.#run.analysis.probes);
+    return answer.enqueued ? `${count(answer.enqueued, "point")} queued. ${whenItRuns(answer)}` : "They are already queued, open or evaluated.";
   }
 }
 
-/** A table without the columns that no row has a figure for. */
+/** A table without the columns that no row has a figure for. On a phone, each row's cells stand under each other. */
 function sparseTable(headings, rows) {
   const kept = [...headings.keys()].filter((column) => rows.some((row) => row[column]));
-  const cells = (row) => kept.map((column) => row[column] || h("span.muted", "–"));
-  return kept.length > 2 && table(kept.map((column) => headings[column]), rows.map(cells));
+  const cells = (row) => kept.map((column) => row[column] || h("span.muted.none", "–"));
+  return kept.length > 2 && Object.assign(table(kept.map((column) => headings[column]), rows.map(cells)), { className: "stacks" });
 }
 
 function priceOf(run, price, unit) {
   const per = `${run.unitOf(run.objective)} per ${unit || "unit more"}`;
-  return price !== null && [`${price > 0 ? "+" : ""}${number(price, 3)} `, h("span.unit", per)];
+  return price !== null && h("span.together", `${price > 0 ? "+" : ""}${number(price, 3)} `, h("span.unit", per));
 }
 
 const reasonOf = ({ limit, until }) => limit ?? { objective: "1% lost", bound: "bound", unknown: "or further" }[until];
@@ -70,7 +72,7 @@ function roomOf({ value, room }) {
   const least = Math.min(...ends.map(({ to }) => Math.abs(to - value) || Infinity));
   const digits = Math.min(12, Math.max(3, 2 + Math.ceil(Math.log10(Math.abs(value) / least))) || 3);
   const [from, to] = ends.map((end) => [number(end.to, digits), " ", h("span.unit", `(${reasonOf(end)})`)]);
-  return [from, " to ", to];
+  return [h("span.together", from), " ", h("span.together", "to ", to)];
 }
 
 function variableTable(run) {
@@ -78,7 +80,7 @@ function variableTable(run) {
   const rows = run.analysis.variables.map((each) => {
     const unit = run.unitOf(each.name);
     return [
-      each.name,
+      breakable(each.name),
       withUnit(each.value, 6, unit),
       each.standard_error !== null && `± ${number(each.standard_error, 2)}`,
       each.importance !== null && bar(each.importance),
@@ -86,15 +88,20 @@ function variableTable(run) {
       each.at_bound && [badge("warn", `at ${each.at_bound}`), " ", priceOf(run, each.price, unit)],
     ];
   });
-  return sparseTable([["Variable", "plain"], ["Value", "number"], ["Standard error", "number"], ["Importance", "plain"], ["Room to move alone", "wide"], ["Bound, and its price", "wide"]], rows);
+  return sparseTable(["Variable", ["Value", "number"], ["Standard error", "number"], ["Importance", "plain"], ["Room to move alone", "wide"], ["Bound, and its price", "wide"]], rows);
 }
 
 function limitTable(run) {
-  const rows = run.analysis.constraints.map(({ name, value, active, price }, index) => {
+  const { constraints, best_id: id } = run.analysis;
+  // To the analysis, a limit is active at or beyond its bound. Only the margin tells which.
+  const margins = id === run.session.best?.id ? bestLimits(run) : [];
+  if (!margins.length && run.trial(id)?.feasible === false) return null;
+  const rows = constraints.map(({ name, value, active, price }, index) => {
     const unit = run.limits[index]?.unit;
-    return [name, withUnit(value, 6, unit), active !== null && (active ? badge("warn", "active") : h("span.muted", "slack")), active && priceOf(run, price, unit)];
+    const state = margins[index]?.margin < 0 ? badge("bad", "broken") : active !== null && (active ? badge("warn", "active") : h("span.muted", "slack"));
+    return [breakable(name), withUnit(value, 6, unit), state, active && priceOf(run, price, unit)];
   });
-  return sparseTable([["Constraint", "plain"], ["Value", "number"], ["State", "plain"], ["Price of a higher limit", "wide"]], rows);
+  return sparseTable(["Constraint", ["Value", "number"], ["State", "plain"], ["Price of a higher limit", "wide"]], rows);
 }
 
 function correlationTable({ variables, correlations }) {

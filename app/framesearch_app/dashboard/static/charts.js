@@ -44,7 +44,7 @@ function dots(name, trials, heightOf, marker, most, valueOf = heightOf) {
 /** The steps of the best point, on to the latest evaluation. Under noise they are luck, so it is the estimate alone. */
 function staircase(run, heightOf, most) {
   const { best, spec } = run.session;
-  const steps = spec.noisy ? (best ? [{ ...best, evaluation: 0 }] : []) : thinned(run.improvements, heightOf, most);
+  const steps = spec.noisy ? (best?.feasible ? [{ ...best, evaluation: 0 }] : []) : thinned(run.improvements, heightOf, most);
   const ends = steps.length ? [{ ...steps.at(-1), evaluation: run.evaluations }] : [];
   return {
     name: spec.noisy ? "estimated mean at the best point" : "best so far",
@@ -114,7 +114,7 @@ export function drawProgress(element, run, isLog, zoom) {
     valueDots("not counted", trials.filter((trial) => trial.value !== null && !counts(trial)), { symbol: "square-open" }),
     valueDots("imported", kinds.added, { symbol: "diamond", color: colour("good") }),
     valueDots("above the scale", kinds.above, { symbol: "triangle-up" }),
-    valueDots(origin === null ? "below the scale" : "at the best value", kinds.below, { symbol: "triangle-down" }),
+    valueDots(origin === null ? "below the scale" : `at the ${run.bestLabel} value`, kinds.below, { symbol: "triangle-down" }),
     {
       ...dots("failed", failed, () => bottom, cross(), MOST_DOTS / 4),
       hovertemplate: "trial %{customdata[0]}: failed<extra></extra>",
@@ -122,7 +122,7 @@ export function drawProgress(element, run, isLog, zoom) {
     staircase(run, (trial) => (isLog ? Math.max(heightOf(trial), bottom) : heightOf(trial)), MOST_DOTS),
   ];
   const value = run.objective?.length < 40 ? labelOf({ name: run.objective, unit: run.unitOf(run.objective) }) : "value";
-  const title = origin === null ? value : "distance from the best value";
+  const title = origin === null ? value : `distance from the ${run.bestLabel} value`;
   return draw(element, traces, {
     xaxis: evaluationsAxis(run, { title: { text: "evaluations" }, fixedrange: false, ...(zoom && { range: [...zoom] }) }),
     yaxis: axisOf(new Scale([bottom, top], isLog), 8, title, { range }),

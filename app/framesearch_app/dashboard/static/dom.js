@@ -1,5 +1,15 @@
 // Building the page. Text only ever goes in as text nodes, so that users' text cannot become markup.
-import { number } from "./format.js";
+import { count, number } from "./format.js";
+
+// A double click counts once. Its second half would undo the first, or hit whatever the first has put in its place.
+// Buttons that are meant to be clicked in quick succession, and plots, are spared.
+addEventListener("click", ignoreSecondClick, true);
+
+function ignoreSecondClick(event) {
+  if (event.detail < 2 || event.target.closest(".step, .sort, .plot")) return;
+  event.preventDefault();
+  event.stopImmediatePropagation();
+}
 
 /** An element: h("td.number", {title: "..."}, "text", child, [children]). Null and false are left out. */
 export function h(selector, ...contents) {
@@ -32,16 +42,24 @@ function present(contents) {
   return contents.flat(Infinity).filter((item) => item !== null && item !== undefined && item !== false);
 }
 
-/** A table's contents. A heading is its text, or [text, class], and its cells get that class too. */
+/** A heading is its text, or [contents, class, properties]. Its cells get that class too, and its text as their label. */
 export function table(headings, rows) {
   const columns = headings.map((heading) => (Array.isArray(heading) ? heading : [heading, "text"]));
-  const cells = (row) => row.map((cell, index) => h(`td.${columns[index][1]}`, cell));
+  function cell(contents, index) {
+    const [heading, kind] = columns[index];
+    const element = h(`td.${kind}`, contents);
+    if (typeof heading === "string") element.dataset.label = heading;
+    return element;
+  }
   return h(
     "table",
-    h("thead", h("tr", columns.map(([text, kind]) => h(`th.${kind}`, { scope: "col" }, text)))),
-    h("tbody", rows.map((row) => h("tr", cells(row)))),
+    h("thead", h("tr", columns.map(([contents, kind, more]) => h(`th.${kind}`, { scope: "col", ...more }, contents)))),
+    h("tbody", rows.map((row) => h("tr", row.map(cell)))),
   );
 }
+
+/** A name that may be broken after an underscore, where it does not fit on one line. */
+export const breakable = (name) => name.split(/(?<=_)/).map((part, index) => [index > 0 && h("wbr"), part]);
 
 export function card(name, title, tools, ...body) {
   return h("section.card", { id: name }, h("header", h("h2", title), tools), body);
@@ -72,30 +90,37 @@ export function sparkline(values) {
   return svg;
 }
 
+/** A budget may be set below what is done, and trials that were open then still count. */
+export function evaluationsOf({ evaluations, spec: { max_evals: budget } }) {
+  return [count(evaluations), budget && h("span.muted", evaluations > budget ? ` (budget ${count(budget)})` : ` of ${count(budget)}`)];
+}
+
 export function progressBar(session) {
   const budget = session.spec.max_evals;
   return budget && h("progress", { max: budget, value: session.evaluations, ariaLabel: "Budget used" });
 }
 
-/** Buttons of which one is pressed. */
+/** Buttons of which one is pressed. Of the others, only those that are of use are shown. */
 export function toggle(labels, onChoice) {
   const buttons = labels.map((label) => h("button", { onclick: () => onChoice(label) }, label));
-  const press = (chosen) => buttons.forEach((button) => (button.ariaPressed = button.textContent === chosen));
+  function press(chosen, isOfUse = () => true) {
+    labels.forEach((label, place) => Object.assign(buttons[place], { ariaPressed: label === chosen, hidden: label !== chosen && !isOfUse(label) }));
+  }
   return { element: h("div.toggle", buttons), press };
 }
 
 /** Shows a long list a page at a time. `slice` gives the current page of the items. */
-export function pager(size, onTurn, prefix = "") {
+export function pager(usualSize, onTurn, prefix = "") {
   let page = 0;
   const turn = (pages) => () => {
     page += pages;
     onTurn();
   };
   const label = h("span.muted");
-  const back = h("button", { onclick: turn(-1), ariaLabel: "Previous page" }, "‹");
-  const forth = h("button", { onclick: turn(1), ariaLabel: "Next page" }, "›");
+  const back = h("button.step", { onclick: turn(-1), ariaLabel: "Previous page" }, "‹");
+  const forth = h("button.step", { onclick: turn(1), ariaLabel: "Next page" }, "›");
   const element = h("div.pager", { hidden: true }, label, back, forth);
-  function slice(items) {
+  function slice(items, size = usualSize) {
     page = Math.max(0, Math.min(page, Math.ceil(items.length / size) - 1));
     const [first, end] = [page * size, Math.min(items.length, (page + 1) * size)];
     show(label, `${prefix}${(first + 1).toLocaleString("en")}–${end.toLocaleString("en")} of ${items.length.toLocaleString("en")}`);

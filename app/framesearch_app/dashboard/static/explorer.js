@@ -41,12 +41,13 @@ export class Explorer {
     this.#show();
   }
 
-  get isBrushed() {
-    return this.#ranges.size > 0;
+  /** The trials inside every range, or null if there are no ranges. */
+  get selected() {
+    return this.#ranges.size ? this.#sifted.selected : null;
   }
 
   /** The trials inside every range, best first, and the others. */
-  get split() {
+  get #sifted() {
     if (this.#split) return this.#split;
     const tests = [...this.#ranges].map(([key, range]) => [this.#quantity(key).of, ...range]);
     const isInside = (trial) => tests.every(([of, low, high]) => of(trial) !== null && of(trial) >= low && of(trial) <= high);
@@ -74,14 +75,14 @@ export class Explorer {
       const text = rangeInWords(this.#quantity(key), range);
       return h("button.chip", { onclick: () => this.#brush(key, null), ariaLabel: `Remove ${text}` }, text, " ×");
     });
-    const hint = h("span.muted", "Drag along an axis to select trials, here and below.");
-    const selected = () => h("b", { role: "status" }, `${count(this.split.selected.length)} of ${count(this.#run.ranked.length, "trial")}`);
+    const hint = h("span.muted", `Drag ${matchMedia("(pointer: coarse)").matches ? "the end of" : "along"} an axis to select trials, here and below.`);
+    const selected = () => h("b", { role: "status" }, `${count(this.#sifted.selected.length)} of ${count(this.#run.ranked.length, "trial")}`);
     const swatch = (tone, text) => h(`span.swatch.${tone}`, text);
-    show(this.#status, this.isBrushed ? [selected(), chips] : hint);
+    show(this.#status, this.selected ? [selected(), chips] : hint);
     show(
       this.#key,
       swatch("marked", this.#words.best),
-      swatch("active", this.#words.good),
+      !this.#run.isInfeasible && swatch("active", this.#words.good),
       swatch("plain", "others"),
       this.#run.ranked.at(-1)?.feasible === false && swatch("warn", "infeasible"),
       this.#quantities.some(({ limits }) => limits.length) && swatch("bad", "limit"),
@@ -91,7 +92,7 @@ export class Explorer {
   }
 
   get #words() {
-    return this.#run.session.objectives ? { best: "balanced", good: "front" } : { best: "best", good: "best quarter" };
+    return { best: this.#run.bestLabel, good: this.#run.session.objectives ? "front" : "best quarter" };
   }
 
   #marked() {
@@ -103,14 +104,17 @@ export class Explorer {
 
   #drawParallel() {
     const inGroup = (wanted) => this.#quantities.filter(({ group }) => group === wanted);
-    const quantities = [...this.#axisPager.slice([...inGroup("Variables"), ...inGroup("Outputs")]), ...inGroup("Objective")];
-    this.#parallel.update(quantities.length, () => {
+    const [objectives, others] = [inGroup("Objective"), [...inGroup("Variables"), ...inGroup("Outputs")]];
+    this.#parallel.update((room) => {
+      // The objectives stand on every page of axes, unless they would take most of it.
+      const [paged, pinned] = 2 * objectives.length <= room ? [others, objectives] : [[...objectives, ...others], []];
+      const quantities = [...this.#axisPager.slice(paged, Math.min(AXES_IN_A_PAGE, room - pinned.length)), ...pinned];
       const marked = this.#marked();
       const axes = quantities.map((quantity) => {
         if (!this.#scales.has(quantity.key)) this.#scales.set(quantity.key, scaleOf(quantity, this.#run.ranked, [marked.trial, ...this.#run.front].filter(Boolean)));
         return { quantity, scale: this.#scales.get(quantity.key), range: this.#ranges.get(quantity.key) };
       });
-      return { axes, marked, ...this.split };
+      return { axes, marked, ...this.#sifted };
     });
   }
 
@@ -128,7 +132,7 @@ export class Explorer {
   /** Its axes fit the selection, so a brush also zooms. */
   #drawScatter() {
     plot(this.#scatter, (element) => {
-      const [{ selected, others }, marked] = [this.split, this.#marked()];
+      const [{ selected, others }, marked] = [this.#sifted, this.#marked()];
       const best = selected.filter((trial) => trial === marked.trial);
       const sides = this.#pickers.map(({ value }) => {
         const quantity = this.#quantity(value);

@@ -9,9 +9,11 @@ export function number(value, digits = 6) {
   return String(rounded);
 }
 
-export function count(amount, noun) {
-  const digits = amount.toLocaleString("en");
-  return noun ? `${digits} ${noun}${amount === 1 ? "" : "s"}` : digits;
+export const amount = (value, digits, unit) => (unit ? `${number(value, digits)} ${unit}` : number(value, digits));
+
+export function count(many, noun) {
+  const digits = many.toLocaleString("en");
+  return noun ? `${digits} ${noun}${many === 1 ? "" : "s"}` : digits;
 }
 
 export function percent(share) {
@@ -29,6 +31,10 @@ export function duration(seconds) {
 
 export function ago(time, now) {
   return now - time < 5 ? "just now" : `${duration(Math.round(now - time))} ago`;
+}
+
+export function moment(time) {
+  return new Date(1000 * time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
 }
 
 export function secondsOf(timestamp) {

@@ -28,7 +28,7 @@ export class FrontView {
     });
     const estimates = run.session.spec.noisy ? " The front's values are estimated means." : "";
     const linked = objectives.length > 2 ? " A range on the parallel axes selects designs in every plot." : "";
-    show(this.#hint, run.ranked.length ? `${aims(objectives)} Click a dot for its design and outputs.${linked}${estimates}` : "The plot starts with the first result.");
+    show(this.#hint, run.ranked.length ? `${aims(objectives)} Click a dot for its design and outputs.${linked}${estimates}` : run.whyNoBest);
   }
 }
 

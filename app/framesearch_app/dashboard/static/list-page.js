@@ -1,60 +1,85 @@
 // The list of sessions.
-import { badge, card, h, pager, progressBar, show, table } from "./dom.js";
-import { ago, count, number, secondsOf } from "./format.js";
-import { get } from "./server.js";
-import { statusOf } from "./verdict.js";
+import { Activity } from "./activity.js";
+import { badge, card, evaluationsOf, h, pager, progressBar, show, withUnit } from "./dom.js";
+import { count, secondsOf } from "./format.js";
+import { Sorting } from "./sorting.js";
 
 const SESSIONS_IN_A_PAGE = 25;
-const HEADINGS = [
-  "Session",
-  ["Status", "plain"],
-  ["Evaluations", "plain"],
-  ["Best value", "number"],
-  ["Failed", "number.optional"],
-  ["Open", "number.optional"],
-  ["Last change", "number.optional"],
+
+function counted(key, title) {
+  return { key, title, kind: "number.optional", of: ({ session }) => session[key], cell: ({ session }) => count(session[key]), isDescending: true };
+}
+
+// A row is a session's Activity.
+const COLUMNS = [
+  { key: "name", title: "Session", kind: "text", of: ({ session }) => session.name, cell: nameOf },
+  { key: "status", title: "Status", kind: "plain", of: ({ status }) => status.label, cell: ({ status }) => badge(status.tone, status.label) },
+  { ...counted("evaluations", "Evaluations"), kind: "plain", cell: ({ session }) => [evaluationsOf(session), progressBar(session)] },
+  { key: "best", title: "Best value", kind: "number", of: ({ session }) => session.best?.value, cell: bestOf },
+  counted("failed", "Failed"),
+  counted("pending", "Open"),
+  { ...counted("updated_at", "Last change"), of: changedAt, cell: (row) => row.when(changedAt(row)) },
 ];
 
+function changedAt({ session }) {
+  return secondsOf(session.updated_at);
+}
+
+function nameOf({ session: { name, notes } }) {
+  return [h("a", { href: `#/${name}` }, name), notes.length > 0 && [" ", h("span.badge.warn", { title: notes.join("\n") }, count(notes.length, "note"))]];
+}
+
+function bestOf(row) {
+  const { best, front, objectives } = row.session;
+  if (!best) return "–";
+  if (row.isInfeasible) return badge("warn", "none is feasible");
+  return objectives ? count(front?.size ?? 1, "design") : [h("span.muted.on-phones", "best "), withUnit(best.value, 6, row.unitOf(row.objective))];
+}
+
 export function listPage(container, signal) {
-  const sessions = new Map();
-  let [cursor, now] = [0, 0];
+  const rows = new Map(); // By the session's id.
+  let cursor = 0;
   const pages = pager(SESSIONS_IN_A_PAGE, showSessions);
+  const sorting = new Sorting(null, () => {
+    pages.rewind();
+    showSessions();
+  });
   const search = h("input", { type: "search", placeholder: "Find by name", ariaLabel: "Find by name", oninput: showSessions });
-  const rows = h("div.scrolls.whole");
-  const list = card("sessions", "Sessions", h("div.tools", pages.element, search), rows);
+  const body = h("div.scrolls.whole");
+  const list = card("sessions", "Sessions", h("div.tools", pages.element, search), body);
   document.title = "framesearch";
 
   function showSessions() {
     const wanted = search.value.trim().toLowerCase();
-    const found = [...sessions.values()].filter(({ name }) => name.toLowerCase().includes(wanted));
-    const shown = pages.slice(found.sort((a, b) => b.id - a.id));
-    show(rows, shown.length ? table(HEADINGS, shown.map(row)) : h("p.empty", "No session has such a name."));
+    const found = [...rows.values()].filter(({ session }) => session.name.toLowerCase().includes(wanted));
+    const shown = pages.slice(sorting.sorted(found.sort((a, b) => b.session.id - a.session.id), COLUMNS));
+    show(body, shown.length ? sorting.table(shown, COLUMNS) : h("p.empty", "No session has such a name."));
   }
 
-  function row(session) {
-    const { name, evaluations, spec, best } = session;
-    const { tone, label } = statusOf(session);
-    return [
-      h("a", { href: `#/${name}` }, name),
-      badge(tone, label),
-      [count(evaluations), spec.max_evals && h("span.muted", ` of ${count(spec.max_evals)}`), progressBar(session)],
-      [session.front ? count(session.front.size, "design") : number(best?.value), best?.feasible === false && h("div", badge("warn", "infeasible"))],
-      count(session.failed),
-      count(session.pending),
-      ago(secondsOf(session.updated_at), now),
-    ];
-  }
-
-  return async function refresh() {
-    const overview = await get(`overview?cursor=${cursor}`, signal);
-    ({ cursor, now } = overview);
-    for (const session of overview.sessions) sessions.set(session.id, session);
+  async function refresh(look) {
+    const overview = await look(`overview?cursor=${cursor}`);
+    signal.throwIfAborted();
+    cursor = overview.cursor;
+    for (const session of overview.sessions) {
+      const trials = (overview.latest[session.id] ?? []).map(([failed, askedAt, toldAt]) => ({ failed, askedAt, toldAt }));
+      rows.set(session.id, Object.assign(new Activity(), { session, trials }));
+    }
     const remaining = new Set(overview.ids);
-    for (const id of sessions.keys()) if (!remaining.has(id)) sessions.delete(id);
+    for (const [id, row] of rows) {
+      if (remaining.has(id)) Object.assign(row, { now: overview.now, pending: overview.pending[id] ?? [], frozenBy: null });
+      else rows.delete(id);
+    }
     showSessions();
-    if (!sessions.size) show(container, firstSteps());
+    if (!rows.size) show(container, firstSteps());
     else if (!list.isConnected) container.replaceChildren(list);
-  };
+  }
+
+  function freeze() {
+    for (const row of rows.values()) row.frozenBy = "silence";
+    showSessions();
+  }
+
+  return { refresh, freeze };
 }
 
 function firstSteps() {

@@ -1,12 +1,12 @@
 // Parallel coordinates: a line for each trial, and an axis for each quantity, on which a range can be brushed.
 // Plotly's own need WebGL and `eval`, and take no keys.
-import { h, openTrial, show, styled } from "./dom.js";
+import { breakable, h, openTrial, show, styled } from "./dom.js";
 import { colour, plot } from "./plot.js";
 import { labelOf, textOf } from "./quantities.js";
 import { sampled } from "./scales.js";
 
 const MOST_LINES = 900;
-const NARROWEST_GAP = 84;
+const NARROWEST_GAP = 72;
 const KEY_STEPS = { ArrowUp: 0.02, ArrowRight: 0.02, ArrowDown: -0.02, ArrowLeft: -0.02, PageUp: 0.2, PageDown: -0.2, Home: -1, End: 1 };
 
 const within01 = (place) => Math.min(Math.max(place, 0), 1);
@@ -31,7 +31,7 @@ class Axis {
     Object.assign(this, { quantity, scale });
     const at = (value) => ({ bottom: `${100 * scale.place(value)}%` });
     const limits = quantity.limits.filter((value) => value === scale.clamp(value));
-    show(this.#title, h("b", { title: labelOf(quantity) }, quantity.name), h("span.muted", quantity.unit));
+    show(this.#title, h("b", { title: labelOf(quantity) }, breakable(quantity.name)), h("span.muted", quantity.unit));
     show(
       this.#marks,
       scale.ticks(6).map(([value, text]) => styled(h("span.tick", text), at(value))),
@@ -72,6 +72,8 @@ class Axis {
 
   /** A drag makes a range, moves it, or moves one of its ends. A click removes it. */
   #drag(down) {
+    // A finger on the axis itself scrolls the page.
+    if (down.pointerType === "touch" && !this.#handles.includes(down.target)) return;
     const { bottom, height } = this.track.getBoundingClientRect();
     const placeOf = (event) => (bottom - event.clientY) / height;
     const [start, [low, high], end] = [placeOf(down), this.places, this.#handles.indexOf(down.target)];
@@ -81,7 +83,7 @@ class Axis {
     this.track.onpointermove = (event) => {
       if (!(hasMoved ||= Math.abs(event.clientY - down.clientY) > 3)) return;
       const shift = Math.min(Math.max(placeOf(event) - start, -low), 1 - high);
-      if (isBrushed && end >= 0) this.#brush(placeOf(event), end ? low : high);
+      if (end >= 0 && (isBrushed || down.pointerType === "touch")) this.#brush(placeOf(event), end ? low : high);
       else if (isBrushed && down.target === this.#band) this.#brush(low + shift, high + shift);
       else this.#brush(start, placeOf(event));
     };
@@ -100,29 +102,28 @@ export class Parallel {
   #overlay = h("canvas");
   #tip = h("div.tip", { hidden: true });
   #row = h("div.axes");
-  #plot = h("div.plot.parallel", this.#canvas, this.#overlay, this.#row, this.#tip);
-  element = h("div.scrolls.whole", this.#plot);
+  element = h("div.plot.parallel", this.#canvas, this.#overlay, this.#row, this.#tip);
 
   constructor(onBrush) {
     this.#onBrush = onBrush;
-    this.#plot.onpointermove = this.#plot.onpointerleave = (event) => this.#hover(event);
-    this.#plot.onclick = (event) => {
+    this.element.onpointermove = this.element.onpointerleave = (event) => this.#hover(event);
+    this.element.onclick = (event) => {
       const line = this.#lineAt(event);
-      if (line) openTrial(this.#plot, line.trial.id);
+      if (line) openTrial(this.element, line.trial.id);
     };
   }
 
-  /** `view()` gives {axes: [{quantity, scale, range}], selected, others, marked}. The selected come best first. */
-  update(axisCount, view) {
-    styled(this.#plot, { minWidth: `${NARROWEST_GAP * axisCount}px` });
-    plot(this.#plot, () => this.#paint(view()));
+  /** `view(room)` gives {axes: [{quantity, scale, range}], selected, others, marked}, with at most so many axes. */
+  update(view) {
+    plot(this.element, () => this.#paint(view(Math.max(3, Math.floor(this.element.clientWidth / NARROWEST_GAP)))));
   }
 
+  /** The selected come best first. */
   #paint({ axes, selected, others, marked }) {
     while (this.#axes.length < axes.length) this.#row.append(this.#axes[this.#axes.push(new Axis(this.#onBrush)) - 1].element);
     this.#axes.splice(axes.length).forEach(({ element }) => element.remove());
     axes.forEach(({ quantity, scale, range }, slot) => this.#axes[slot].update(quantity, scale, range));
-    const frame = this.#plot.getBoundingClientRect();
+    const frame = this.element.getBoundingClientRect();
     const boxes = this.#axes.map(({ track }) => track.getBoundingClientRect());
     const lineOf = (trial) => {
       const points = axes.map(({ quantity, scale }, slot) => {
@@ -147,7 +148,7 @@ export class Parallel {
 
   #lineAt(event) {
     if (event.type === "pointerleave" || event.target.closest(".track")) return null;
-    const frame = this.#plot.getBoundingClientRect();
+    const frame = this.element.getBoundingClientRect();
     const [x, y] = [event.clientX - frame.left, event.clientY - frame.top];
     let [nearest, least] = [null, 6];
     for (const line of this.#lines) {
@@ -162,7 +163,7 @@ export class Parallel {
   #hover(event) {
     const [line, pen] = [this.#lineAt(event), clearedPen(this.#overlay)];
     this.#tip.hidden = !line;
-    this.#plot.classList.toggle("points", Boolean(line));
+    this.element.classList.toggle("points", Boolean(line));
     if (!line) return;
     stroke(pen, line, colour("good"), 1, 2.25);
     show(styled(this.#tip, { left: `${line.x}px`, top: `${line.y}px` }), `trial ${line.trial.id}`);

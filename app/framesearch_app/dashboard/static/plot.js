@@ -6,8 +6,9 @@ const CONFIG = { displayModeBar: false, showTips: false, doubleClick: "autosize"
 const painters = new Map(); // By element.
 const [stale, inView] = [new Set(), new Set()];
 let isDrawing = false;
+let hasScrolled = false; // Since the pointer last went down. Plotly takes the end of any touch for a click.
 
-const sizes = new ResizeObserver((entries) => refresh(entries.filter(hasNewWidth).map(({ target }) => target)));
+const sizes = new ResizeObserver((entries) => refresh(entries.filter(hasNewSize).map(({ target }) => target)));
 const sights = new IntersectionObserver(
   (entries) => {
     for (const { target, isIntersecting } of entries) isIntersecting ? inView.add(target) : inView.delete(target);
@@ -16,11 +17,11 @@ const sights = new IntersectionObserver(
   { rootMargin: "300px" },
 );
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => refresh(painters.keys()));
+for (const type of ["pointerdown", "pointercancel"]) addEventListener(type, () => (hasScrolled = type === "pointercancel"), true);
 addEventListener("beforeprint", () => stale.forEach((element) => element.clientWidth && painters.get(element)(element)));
 
-function hasNewWidth({ target }) {
-  return target.clientWidth !== target.drawnWidth;
-}
+const sizeOf = (element) => `${element.clientWidth} ${element.clientHeight}`;
+const hasNewSize = ({ target }) => sizeOf(target) !== target.drawnSize;
 
 /** Have `paint` draw the element: soon if it is in view or still blank, and otherwise when the reader comes to it. */
 export function plot(element, paint) {
@@ -43,7 +44,7 @@ export async function drawWaiting() {
   isDrawing = true;
   for (let element; (element = nextToDraw()); ) {
     stale.delete(element);
-    element.drawnWidth = element.clientWidth;
+    element.drawnSize = sizeOf(element);
     try {
       await painters.get(element)(element);
     } catch (error) {
@@ -111,7 +112,7 @@ export async function draw(element, traces, layout, onTrial = (id) => openTrial(
   const isFirst = !element.data;
   await Plotly.react(element, traces.filter((trace) => trace.x.length), { ...looks, ...layout }, CONFIG);
   if (!isFirst || !element.on) return;
-  element.on("plotly_click", ({ points: [{ customdata }] }) => customdata && onTrial(customdata[0]));
+  element.on("plotly_click", ({ points: [{ customdata }] }) => customdata && !hasScrolled && onTrial(customdata[0]));
   element.on("plotly_hover", ({ points: [{ customdata }] }) => element.classList.toggle("points", Boolean(customdata)));
   element.on("plotly_unhover", () => element.classList.remove("points"));
 }

@@ -1,9 +1,9 @@
 // One point in tables: its variables, its limits and its outputs, in the user's units.
-import { badge, exact, h, sparkline, table, withUnit } from "./dom.js";
+import { badge, breakable, exact, h, sparkline, table, withUnit } from "./dom.js";
 import { count, number } from "./format.js";
 
 export function variableTable(run, x) {
-  const rows = run.names.map((name, index) => [name, withUnit(x[index], 8, run.unitOf(name)), placeInBounds(run.variable(index), x[index])]);
+  const rows = run.names.map((name, index) => [breakable(name), withUnit(x[index], 8, run.unitOf(name)), placeInBounds(run.variable(index), x[index])]);
   return table(["Variable", ["Value", "number"], ["Bounds", "aside"]], rows);
 }
 
@@ -21,9 +21,15 @@ export function limitsAt(run, details) {
   return (details?.limits ?? []).map(([value, margin], index) => ({ ...run.limits[index], value, margin }));
 }
 
+/** Those of the best point. Under noise they are estimates, and not those of its one trial. */
+export function bestLimits(run) {
+  const { best } = run.session;
+  return best?.limits.length ? best.limits : limitsAt(run, run.bestDetails);
+}
+
 export function limitTable(limits) {
   const rows = limits.map(({ name, rule, value, margin, unit }) => [
-    [name, name !== rule && h("div.muted", rule)],
+    [breakable(name), name !== rule && h("div.muted", rule)],
     withUnit(value, 6, unit),
     margin === null ? h("span.muted", "no value") : margin < 0 ? badge("bad", `misses by ${number(-margin, 3)}`) : h("span.muted", number(margin, 3)),
   ]);
@@ -32,7 +38,7 @@ export function limitTable(limits) {
 
 export function outputTable(run, outputs, lists = {}) {
   const rows = [
-    ...Object.entries(outputs).map(([name, value]) => [name, withUnit(value, 6, run.unitOf(name))]),
+    ...Object.entries(outputs).map(([name, value]) => [breakable(name), withUnit(value, 6, run.unitOf(name))]),
     ...Object.entries(lists).map(([name, { least, most, count: entries, outline }]) => [
       [name, h("div", sparkline(outline))],
       [exact(least, 4), " to ", withUnit(most, 4, run.unitOf(name)), h("div.muted", count(entries, "number"))],
@@ -43,14 +49,14 @@ export function outputTable(run, outputs, lists = {}) {
 
 export function bestPoint(run) {
   const [{ best }, details] = [run.session, run.bestDetails];
-  if (!best) return h("p.empty", "No trial has given a value.");
+  if (!best) return h("p.empty", run.whyNoBest);
   // A noisy session's best has estimates, which are not those of its one trial.
   const told = Object.entries(best.outputs ?? {}).filter(([, value]) => !Array.isArray(value));
   const objectives = run.session.objectives?.map(({ name, unit }, place) => [name, withUnit(best.values[place], 6, unit)]);
   return [
     objectives && table(["Objective", ["Value", "number"]], objectives),
     variableTable(run, best.x),
-    limitTable(best.limits.length ? best.limits : limitsAt(run, details)),
+    limitTable(bestLimits(run)),
     outputTable(run, { ...run.best?.outputs, ...Object.fromEntries(told) }, details?.lists),
-  ];
+  ].map((each) => each && h("div.scrolls", each));
 }

@@ -1,28 +1,30 @@
 // All that the page knows of one session, built up from the server's pages of changes.
+import { Activity } from "./activity.js";
 
 /** Whether the search learns from it, and it may be the best. */
 export const counts = (trial) => !trial.excluded && trial.unfit === null;
 
 export const outputOf = (trial, name) => (Object.hasOwn(trial.outputs, name) ? trial.outputs[name] : null);
 
-export class Run {
+export class Run extends Activity {
   cursor = 0;
-  trials = []; // Those with a result, in the order of the results.
   improvements = []; // The feasible trials that were each the best when they came.
   failures = new Map(); // By reason.
   front = new Set(); // With several objectives, the feasible trials that no other beats.
   bestDetails = null;
   analysis = null;
+  queue = { points: [] };
   limits = [];
   outputNames = new Set(); // With the derived formulas.
   #ranked = null;
+  #ranks = null;
   #byId = new Map();
   #evaluations = 0;
 
   apply({ results, ...page }) {
     ({ session: this.session, names: this.names, now: this.now, cursor: this.cursor, edition: this.edition } = page);
     this.limits = page.limits ?? this.limits;
-    if (results.id.length) this.#ranked = null;
+    if (results.id.length) this.#ranked = this.#ranks = null;
     const derived = Object.entries(results.derived ?? {});
     let hasReplaced = false;
     results.id.forEach((id, row) => {
@@ -37,6 +39,7 @@ export class Run {
         kindOfFailure: results.kind_of_failure[row],
         excluded: results.excluded[row],
         unfit: results.unfit[row],
+        setup: results.setup[row],
         worker: results.worker[row],
         askedAt: results.asked_at[row],
         toldAt: results.told_at[row],
@@ -51,7 +54,7 @@ export class Run {
       }
       trial.evaluation = ["added", "withdrawn"].includes(results.stage[row]) ? this.#evaluations : ++this.#evaluations;
       this.#byId.set(id, trial);
-      this.trials.push(trial);
+      trial.place = this.trials.push(trial);
       this.#count(trial);
     });
     if (hasReplaced) {
@@ -104,6 +107,25 @@ export class Run {
     return this.trial(this.session.best?.id);
   }
 
+  /** The trial's set of input files, if the session's results came from several. */
+  setupOf(trial) {
+    const { setups } = this.session;
+    return setups.length > 1 ? setups.find(({ digest }) => digest === trial.setup) : undefined;
+  }
+
+  /** What the best trial is called. It is not called the best while it breaks a limit. */
+  get bestLabel() {
+    return this.isInfeasible ? "least infeasible" : this.session.objectives ? "balanced" : "best";
+  }
+
+  /** Why there is no best trial. */
+  get whyNoBest() {
+    const valued = this.trials.filter((trial) => trial.failed === null);
+    if (!valued.length) return this.trials.length ? "No trial has given a value." : "No result has come yet.";
+    if (valued.every((trial) => trial.excluded)) return "Every result that has a value is excluded.";
+    return `No result counts: each is ${valued.some((trial) => trial.excluded) ? "excluded, or " : ""}at odds with the present spec.`;
+  }
+
   /** The trials that have a value and count, best first. So the front leads. */
   get ranked() {
     const { sign, front } = this;
@@ -111,6 +133,11 @@ export class Run {
       .filter((trial) => trial.value !== null && counts(trial))
       .sort((a, b) => front.has(b) - front.has(a) || b.feasible - a.feasible || sign * (a.value - b.value));
     return this.#ranked;
+  }
+
+  rankOf(trial) {
+    this.#ranks ??= new Map(this.ranked.map((each, rank) => [each, rank]));
+    return trial === this.best ? -1 : this.#ranks.get(trial);
   }
 
   /** The outputs that are not the objective itself, with those under a limit first. */
@@ -125,36 +152,8 @@ export class Run {
     return (this.session.objectives?.[0] ?? this.session.spec).maximize ? -1 : 1;
   }
 
-  /** The unit's label of a variable, an output or a formula, or "". */
-  unitOf(name) {
-    const units = this.session.spec.units ?? {};
-    return Object.hasOwn(units, name) ? units[name] : "";
-  }
-
-  /** The objective's formula, if one formula gives the value itself. */
-  get objective() {
-    const { objective, norm } = this.session.spec;
-    return typeof objective === "string" && !norm ? objective : null;
-  }
-
   get evaluations() {
     return this.#evaluations;
-  }
-
-  /** The open trials whose lease still runs. */
-  get held() {
-    return this.pending.filter((trial) => trial.expires_at > this.now);
-  }
-
-  /** The latest trials that a worker evaluated. */
-  recent(amount) {
-    return this.trials.slice(-amount).filter((trial) => trial.askedAt !== null && trial.toldAt !== null);
-  }
-
-  /** The median seconds of a recent evaluation, or null. */
-  get usualSeconds() {
-    const seconds = this.recent(50).map((trial) => trial.toldAt - trial.askedAt);
-    return seconds.sort((a, b) => a - b)[seconds.length >> 1] ?? null;
   }
 
   /** A variable's part of the spec, in whichever form the spec gave it. */

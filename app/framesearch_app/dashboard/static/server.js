@@ -1,6 +1,7 @@
 // Calls to the server. The token goes in a header, never in an address, and is kept only for this tab.
 
 const TOKEN = "framesearch-token";
+const PATIENCE = 60; // Seconds until an answer must begin.
 
 export class Refusal extends Error {
   constructor(status, detail) {
@@ -9,23 +10,32 @@ export class Refusal extends Error {
   }
 }
 
+/** No answer came. */
+export class Silence extends Error {}
+
 export const token = {
   get: () => sessionStorage.getItem(TOKEN),
   set: (value) => sessionStorage.setItem(TOKEN, value),
   forget: () => sessionStorage.removeItem(TOKEN),
 };
 
-async function call(path, options = {}) {
+async function call(path, { signal, ...options }, patience = PATIENCE) {
   const headers = { ...options.headers, ...(token.get() && { Authorization: `Bearer ${token.get()}` }) };
+  const waiting = new AbortController();
+  const timer = setTimeout(() => waiting.abort(), 1000 * patience);
+  signal = AbortSignal.any([signal, waiting.signal].filter(Boolean));
   // The path is relative, so that the dashboard also works under a proxy's prefix.
-  const response = await fetch(`v1/${path}`, { ...options, headers });
+  const response = await fetch(`v1/${path}`, { ...options, headers, signal })
+    .catch((cause) => Promise.reject(new Silence(cause.message, { cause })))
+    .finally(() => clearTimeout(timer));
   if (response.ok) return response;
   const problem = await response.json().catch(() => ({}));
-  throw new Refusal(response.status, problem.detail ?? `The server answered ${response.status}.`);
+  // The cause is the detail without the name of the request's field, which means nothing to the page's reader.
+  throw new Refusal(response.status, problem.cause ?? problem.detail ?? `The server answered ${response.status}.`);
 }
 
-export async function get(path, signal) {
-  return (await call(path, { signal: AbortSignal.any([signal, AbortSignal.timeout(60_000)]) })).json();
+export async function get(path, signal, patience) {
+  return (await call(path, { signal: AbortSignal.any([signal, AbortSignal.timeout(2000 * PATIENCE)]) }, patience)).json();
 }
 
 export async function send(method, path, body) {

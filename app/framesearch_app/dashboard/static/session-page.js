@@ -1,12 +1,15 @@
 // A session's live page: the view, kept up to date, and what the reader can do to the session.
+import { BudgetDialog } from "./budget-dialog.js";
 import { h, show } from "./dom.js";
 import { count } from "./format.js";
+import { Mistake, Outcome } from "./outcome.js";
 import { drawWaiting } from "./plot.js";
 import { Run } from "./run.js";
 import { download, get, send } from "./server.js";
 import { SessionView } from "./session-view.js";
 
 const ANALYSIS_EVERY = 5000; // Milliseconds.
+const START_WORKERS = "It can go on. Workers exit when a session ends, so start them again.";
 
 let plotlyLoaded;
 
@@ -25,26 +28,41 @@ function loadPlotly() {
 export function sessionPage(name, container, signal, refreshNow) {
   const path = `sessions/${encodeURIComponent(name)}`;
   let [run, view] = [new Run(), null];
-  const problem = h("p.problem", { role: "alert" });
-  const attempt = (action) => async () => {
-    show(problem);
-    await action().catch((error) => show(problem, error.status ? error.message : "The server cannot be reached."));
-  };
+  const outcome = new Outcome();
   const sendAndShow = (method, route, body) => send(method, path + route, body).finally(refreshNow);
-  const change = (changes) => sendAndShow("PATCH", "", changes);
   const source = {
     details: (id) => get(`${path}/details/${id}`, signal),
     exclude: (id, excluded) => sendAndShow("PATCH", `/trials/${id}`, { excluded }),
+    excludeSetup: (digest, excluded) => sendAndShow("PATCH", `/setups/${encodeURIComponent(digest)}`, { excluded }),
     enqueue: (points) => sendAndShow("POST", "/queue", { points: points.map((params) => ({ params })) }),
+    withdraw,
+    read: () => get(path, signal),
+    setBudget: async (evaluations) => outcome.say(await change({ max_evals: evaluations })),
   };
 
-  const budget = budgetDialog((evaluations) => change({ max_evals: evaluations }));
-  const stop = h("button", { onclick: attempt(() => change({ stopped: stop.textContent === "Stop" })) });
+  /** What to tell the reader, if the change makes a finished session go on. */
+  async function change(changes) {
+    const before = run.session.status;
+    const { status } = await sendAndShow("PATCH", "", changes);
+    return before === "finished" && status === "running" ? START_WORKERS : null;
+  }
+
+  /** The server takes it calmly if the point has gone, but the reader must not believe that it will not be run. */
+  async function withdraw(id) {
+    const { points } = await get(`${path}/queue`, signal);
+    await sendAndShow("DELETE", `/queue/${id}`);
+    if (!points.some((point) => point.id === id)) throw new Mistake("That point had already left the queue. A worker may have it.");
+  }
+
+  const budget = new BudgetDialog(source);
+  const saving = (text, route, mediaType, fileName) => {
+    return h("button", { onclick: outcome.handler(() => download(path + route, mediaType, fileName), "Fetching…") }, text);
+  };
+  const stop = h("button", { onclick: outcome.handler(() => change({ stopped: stop.textContent === "Stop" })) });
   const more = h("button", { onclick: () => budget.open(run.session) });
-  const csv = attempt(() => download(`${path}/trials`, "text/csv", `${name}.csv`));
-  const report = attempt(() => download(`${path}/report`, "text/html", `${name}.html`));
-  const buttons = [stop, more, h("button", { onclick: csv }, "Download CSV"), h("button", { onclick: report }, "Save report")];
-  const actions = h("div.actions", h("div.tools", buttons), problem, budget.element);
+  const front = saving("Download front", "/front", "text/csv", `${name}-front.csv`);
+  const buttons = [stop, more, saving("Download CSV", "/trials", "text/csv", `${name}.csv`), front, saving("Save report", "/report", "text/html", `${name}.html`)];
+  const actions = h("div.actions", h("div.tools", buttons), outcome.element, budget.element);
 
   document.title = `${name} · framesearch`;
   show(container, h("p.empty", "Loading…"));
@@ -63,9 +81,9 @@ export function sessionPage(name, container, signal, refreshNow) {
     if (!signal.aborted && own === run) view?.update(run);
   }
 
-  return async function refresh() {
+  async function refresh(look) {
     for (let hasMore = true; hasMore; ) {
-      const page = await get(`${path}/changes?cursor=${run.cursor}`, signal);
+      const page = await look(`${path}/changes?cursor=${run.cursor}`);
       signal.throwIfAborted();
       if (run.session && (page.session.id !== run.session.id || page.cursor < run.cursor || page.edition !== run.edition)) {
         // The name now belongs to another session, the database was restored, or old results were judged again.
@@ -81,45 +99,32 @@ export function sessionPage(name, container, signal, refreshNow) {
       if (hasMore && !view) show(container, h("p.empty", `Loading… ${count(run.trials.length, "trial")}`));
     }
     const best = run.session.best?.id;
-    if (best !== run.bestDetails?.id) run.bestDetails = best && { id: best, ...(await source.details(best)) };
+    if (best !== run.bestDetails?.id) run.bestDetails = best && { id: best, ...(await look(`${path}/details/${best}`)) };
+    const { status, stop_reason, spec, queued, updated_at } = run.session;
+    if (run.queue.asOf !== updated_at) run.queue = { asOf: updated_at, points: queued ? (await look(`${path}/queue`)).points : [] };
     signal.throwIfAborted();
+    run.frozenBy = null;
     view ??= new SessionView(source, actions);
     if (!view.element.isConnected) container.replaceChildren(view.element);
-    const { status, stop_reason, spec } = run.session;
     show(stop, status === "running" ? "Stop" : "Resume");
     stop.hidden = status !== "running" && stop_reason !== "stopped";
     show(more, spec.max_evals ? "More budget" : "Set a budget");
     // No budget makes a run go on that has ended for another reason.
     more.hidden = ![null, "budget", "stopped", "failed"].includes(stop_reason);
+    front.hidden = !run.front.size;
+    if (outcome.element.textContent === START_WORKERS && (run.held.length || status === "finished")) outcome.say();
+    budget.update(run.session);
     view.update(run);
     analyze();
     await loadPlotly(); // The text need not wait for it.
     await drawWaiting();
-  };
-}
+  }
 
-function budgetDialog(save) {
-  const input = h("input", { type: "number", step: 1, required: true });
-  const [hint, problem] = [h("p.muted"), h("p.problem", { role: "alert" })];
-  async function onsubmit(event) {
-    event.preventDefault();
-    try {
-      await save(input.valueAsNumber);
-      element.close();
-    } catch (error) {
-      show(problem, error.status ? error.message : "The server cannot be reached.");
-    }
+  function freeze() {
+    if (!run.session || run.frozenBy) return;
+    run.frozenBy = "silence";
+    view?.update(run);
   }
-  const cancel = h("button", { type: "button", onclick: () => element.close() }, "Cancel");
-  const buttons = h("div.tools", h("button.primary", "Set budget"), cancel);
-  const element = h("dialog", h("form", { onsubmit }, h("label", "Evaluations in all", input), hint, problem, buttons));
-  function open({ evaluations, spec }) {
-    const suggestion = Math.max(20, Math.ceil(1.5 * Math.max(spec.max_evals, evaluations)));
-    Object.assign(input, { min: Math.max(1, evaluations), value: suggestion });
-    show(hint, `${count(evaluations)} are done. If the workers have exited, start them again afterwards.`);
-    show(problem);
-    element.showModal();
-    input.select();
-  }
-  return { element, open };
+
+  return { refresh, freeze };
 }

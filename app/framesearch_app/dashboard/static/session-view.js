@@ -6,27 +6,30 @@ import { Explorer } from "./explorer.js";
 import { hasFit, showFit } from "./fit.js";
 import { count } from "./format.js";
 import { FrontView } from "./front.js";
-import { aboutIds, bestTrial, describe, failures, notes, tiles, trialRows, workers } from "./panels.js";
+import { bestTrial, describe, failures, notes, tiles, workers } from "./panels.js";
 import { erasePlots, plot } from "./plot.js";
 import { bestPoint } from "./point.js";
 import { labelOf, variableOf } from "./quantities.js";
+import { QueueView } from "./queue.js";
 import { Slices } from "./slices.js";
 import { TrialDialog } from "./trial-dialog.js";
-import { statusOf, verdictOf } from "./verdict.js";
+import { TrialTable } from "./trial-table.js";
+import { verdictOf } from "./verdict.js";
 
 const PATHS_IN_A_PAGE = 12;
-const TRIALS_IN_A_PAGE = 15;
+const TITLES = { best: "Best point", balanced: "A balanced design", "least infeasible": "Least infeasible point" };
 
 export class SessionView {
   #run;
   #cards;
   #dialog;
   #analysis;
+  #queue;
+  #trials = new TrialTable();
   #slices = new Slices();
   #front = new FrontView();
   #scale = null; // Until the reader chooses one, it follows the data.
   #zoom = null;
-  #order = "Latest";
   #drawn = {}; // What the plots were last asked to show.
   #parts = {
     title: h("h1"),
@@ -35,34 +38,24 @@ export class SessionView {
     notes: h("div", { id: "notes" }),
     tiles: h("div.tiles"),
     progress: h("div.plot.large"),
-    noProgress: h("p.empty", "The plot starts with the first value."),
+    noProgress: h("p.empty"),
     bestTrial: h("span.muted"),
-    best: h("div.scrolls"),
+    best: h("div.tables"),
     fit: h("div.fit"),
     workerCount: h("span.muted"),
     workers: h("div.scrolls.short"),
     failures: h("div.scrolls.short"),
-    trials: h("div.scrolls.whole"),
-    aboutIds: h("p.muted.footnote"),
   };
   #paths = Array.from({ length: PATHS_IN_A_PAGE }, () => ({ name: h("h3"), element: h("div.plot.small") }));
   #scales = toggle(["Linear", "Log"], (scale) => {
     this.#scale = scale;
     this.#drawProgress();
   });
-  #trialOrders = {
-    Latest: () => this.#run.trials.toReversed(),
-    Best: () => this.#run.ranked,
-    Failed: () => this.#run.trials.filter((trial) => trial.failed !== null).reverse(),
-    Selected: () => this.#explorer.split.selected,
-  };
-  #orders = toggle(Object.keys(this.#trialOrders), (order) => this.#orderTrials(order));
   #explorer = new Explorer(() => {
-    this.#orderTrials(this.#explorer.isBrushed ? "Selected" : "Latest");
+    this.#trials.select(this.#explorer.selected);
     if (this.#run.session.objectives) this.#drawProgress();
   });
   #pathPager = pager(PATHS_IN_A_PAGE, () => this.#drawPaths());
-  #trialPager = pager(TRIALS_IN_A_PAGE, () => this.#showTrials());
   #unzoom = h("button", { hidden: true, onclick: () => this.#zoomTo(null) }, "Show all");
 
   /** `source` gives a trial's details, and on a live page changes the session. `actions` stand beside the title. */
@@ -71,14 +64,14 @@ export class SessionView {
     const figures = this.#paths.map(({ name, element }) => h("figure", name, element));
     this.#dialog = new TrialDialog(source);
     this.#analysis = new AnalysisView(source.enqueue);
+    this.#queue = new QueueView(source.withdraw);
     const cards = (this.#cards = {
       progress: card("progress", "Progress", h("div.tools", this.#unzoom, this.#scales.element), parts.progress, parts.noProgress),
-      best: card("best", "Best point", parts.bestTrial, parts.best),
-      fit: card("fit", "The fit at the best point", null, parts.fit),
+      best: card("best", "", parts.bestTrial, parts.best),
+      fit: card("fit", "", null, parts.fit),
       workers: card("workers", "Workers", parts.workerCount, parts.workers),
       failures: card("failures", "Failures", null, parts.failures),
       paths: card("paths", "Each variable's path", this.#pathPager.element, h("div.paths", figures)),
-      trials: card("trials", "Trials", h("div.tools", this.#trialPager.element, this.#orders.element), parts.trials, parts.aboutIds),
     });
     this.element = h(
       "div.session",
@@ -89,11 +82,12 @@ export class SessionView {
       h("div.columns.wide-left", cards.progress, this.#front.card, cards.best),
       cards.fit,
       h("div.columns", cards.workers, cards.failures),
+      this.#queue.card,
       this.#analysis.card,
       this.#slices.card,
       this.#explorer.cards,
       cards.paths,
-      cards.trials,
+      this.#trials.card,
       this.#dialog.element,
     );
     this.element.addEventListener("opentrial", ({ detail: id }) => this.#dialog.open(id));
@@ -102,7 +96,7 @@ export class SessionView {
   /** Call it once the element is in the page, and again whenever the run has changed or been replaced. */
   update(run) {
     this.#run = run;
-    const [parts, cards, status, verdict] = [this.#parts, this.#cards, statusOf(run.session), verdictOf(run)];
+    const [parts, cards, status, verdict] = [this.#parts, this.#cards, run.status, verdictOf(run)];
     show(parts.title, run.session.name, badge(status.tone, status.label));
     show(parts.summary, describe(run));
     show(parts.verdict, h(`p.verdict.${verdict.tone}`, h("strong", verdict.headline), h("span", verdict.detail)));
@@ -110,7 +104,7 @@ export class SessionView {
     show(parts.tiles, tiles(run));
     show(parts.bestTrial, bestTrial(run));
     show(parts.best, bestPoint(run));
-    show(parts.workerCount, run.pending.length > 0 && count(run.pending.length, "open trial"));
+    show(parts.workerCount, run.pending.length > 0 && [count(run.pending.length, "open trial"), run.frozenBy && ` ${run.when(run.now)}`]);
     show(parts.workers, workers(run));
     show(parts.failures, failures(run));
     const isFinished = run.session.status === "finished";
@@ -119,7 +113,10 @@ export class SessionView {
     cards.fit.hidden = !hasFit(run.bestDetails);
     cards.paths.hidden = !run.trials.length;
     [cards.progress.hidden, this.#front.card.hidden] = [Boolean(run.session.objectives), !run.session.objectives];
-    show(cards.best.querySelector("h2"), run.front.size ? "A balanced design" : "Best point");
+    show(cards.best.querySelector("h2"), TITLES[run.bestLabel]);
+    show(cards.fit.querySelector("h2"), `The fit at the ${run.bestLabel} point`);
+    show(parts.noProgress, run.whyNoBest);
+    this.#queue.update(run);
     if (this.#drawn.analysis !== run.analysis || this.#drawn.run !== run || !run.analysis) {
       this.#analysis.update(run);
       this.#slices.update(run);
@@ -132,7 +129,7 @@ export class SessionView {
       this.#drawProgress();
       if (this.#drawn.details !== run.bestDetails) showFit(parts.fit, run.bestDetails);
       this.#drawPaths();
-      this.#showTrials();
+      this.#trials.update(run, this.#explorer.selected);
       this.#drawn = { run, cursor: run.cursor, details: run.bestDetails, analysis: run.analysis };
     }
     this.#dialog.update(run);
@@ -142,21 +139,8 @@ export class SessionView {
     erasePlots(this.element);
   }
 
-  #orderTrials(order) {
-    this.#order = order;
-    this.#trialPager.rewind();
-    this.#showTrials();
-  }
-
-  #showTrials() {
-    this.#orders.press(this.#order);
-    this.#orders.element.lastChild.hidden = !this.#explorer.isBrushed;
-    show(this.#parts.trials, trialRows(this.#run, this.#trialPager.slice(this.#trialOrders[this.#order]())));
-    show(this.#parts.aboutIds, aboutIds(this.#run));
-  }
-
   #drawProgress() {
-    if (this.#run.session.objectives) return this.#front.update(this.#run, this.#explorer.isBrushed ? this.#explorer.split.selected : null);
+    if (this.#run.session.objectives) return this.#front.update(this.#run, this.#explorer.selected);
     const scale = this.#scale ?? (suitsLog(this.#run) ? "Log" : "Linear");
     this.#scales.press(scale);
     plot(this.#parts.progress, async (element) => {

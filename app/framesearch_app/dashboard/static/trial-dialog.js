@@ -1,10 +1,14 @@
 // One trial in full, and what the reader can do with it.
 import { h, show, withUnit } from "./dom.js";
+import { fieldFor } from "./fields.js";
 import { hasFit, showFit } from "./fit.js";
-import { count, duration, number } from "./format.js";
-import { standing } from "./panels.js";
+import { amount, count, duration, moment } from "./format.js";
+import { openModal } from "./modal.js";
+import { Outcome } from "./outcome.js";
 import { limitTable, limitsAt, outputTable, variableTable } from "./point.js";
 import { objectivesOf } from "./quantities.js";
+import { whenItRuns } from "./queue.js";
+import { standing } from "./trial-table.js";
 
 export class TrialDialog {
   #run;
@@ -18,10 +22,11 @@ export class TrialDialog {
   #fit = h("div.fit");
   #tables = h("div.columns", this.#point, this.#results);
   #copy = h("div");
-  #outcome = h("p", { role: "status" });
-  #exclude = h("button", { onclick: () => this.#attempt(() => this.#setExcluded()) });
-  #steps = [-1, 1].map((way) => h("button", { onclick: () => this.#step(way), ariaLabel: way < 0 ? "Previous trial" : "Next trial" }, way < 0 ? "‹" : "›"));
-  #buttons = h("div.tools", h("button", { onclick: () => this.#editCopy() }, "Try a changed copy"), this.#exclude);
+  #outcome = new Outcome();
+  #exclude = h("button", { onclick: this.#outcome.handler(() => this.#setExcluded()) });
+  #excludeSetup = h("button", { onclick: this.#outcome.handler(() => this.#setSetupExcluded()) });
+  #steps = [-1, 1].map((way) => h("button.step", { onclick: () => this.#step(way), ariaLabel: way < 0 ? "Previous trial" : "Next trial" }, way < 0 ? "‹" : "›"));
+  #buttons = h("div.tools", h("button", { onclick: () => this.#editCopy() }, "Try a changed copy"), this.#exclude, this.#excludeSetup);
   element = h(
     "dialog.trial",
     {
@@ -36,11 +41,11 @@ export class TrialDialog {
       this.#tables,
       this.#fit,
       this.#copy,
-      h("footer", this.#buttons, this.#outcome),
+      h("footer", this.#buttons, this.#outcome.element),
     ),
   );
 
-  /** The report's source has no `exclude` and `enqueue`. */
+  /** The report's source changes nothing, so it has only `details`. */
   constructor(source) {
     this.#source = source;
     this.element.setAttribute("aria-labelledby", "trial-title");
@@ -53,15 +58,15 @@ export class TrialDialog {
     if (this.#id === null) return;
     if (!run.trial(this.#id)) return this.element.close();
     this.#show();
-    if (isJudgedAgain) this.#load();
+    if (isJudgedAgain || (this.#details?.isMissing && !run.frozenBy)) this.#load();
   }
 
   open(id) {
     if (!this.#run.trial(id)) return;
     [this.#id, this.#details] = [id, null];
-    this.#say("");
+    this.#outcome.say();
     this.#endCopy();
-    if (!this.element.open) this.element.showModal();
+    openModal(this.element);
     this.#load();
   }
 
@@ -95,24 +100,13 @@ export class TrialDialog {
     show(this.#point, variableTable(run, trial.x));
     show(this.#results, results, pending);
     show(this.#exclude, trial.excluded ? "Include" : "Exclude");
+    const setup = run.setupOf(trial);
+    this.#excludeSetup.hidden = !setup;
+    show(this.#excludeSetup, setup && `${setup.excluded ? "Include" : "Exclude"} this setup's ${count(setup.results, "result")}`);
     this.#results.hidden = !this.#results.firstChild;
     this.#tables.hidden = this.#buttons.hidden = Boolean(this.#copy.firstChild);
     this.#fit.hidden = this.#tables.hidden || !hasFit(details);
     this.#steps.forEach((button, end) => (button.ariaDisabled = trial === run.trials.at(-end)));
-  }
-
-  #say(text, isProblem = false) {
-    this.#outcome.className = isProblem ? "problem" : "muted";
-    show(this.#outcome, text);
-  }
-
-  async #attempt(action) {
-    this.#say("Saving…");
-    try {
-      this.#say(await action());
-    } catch (error) {
-      this.#say(error.status ? error.message : "The server cannot be reached.", true);
-    }
   }
 
   async #setExcluded() {
@@ -121,26 +115,29 @@ export class TrialDialog {
     return excluded ? "It is included again." : "It is excluded.";
   }
 
+  async #setSetupExcluded() {
+    const { digest, excluded } = this.#run.setupOf(this.#run.trial(this.#id));
+    await this.#source.excludeSetup(digest, !excluded);
+    return excluded ? `The results of setup ${digest} are included again.` : `The results of setup ${digest} are excluded, and so are any still to come.`;
+  }
+
   #editCopy() {
     const [run, { x }] = [this.#run, this.#run.trial(this.#id)];
     const fields = run.names.map((_, index) => fieldFor(run, index, x[index]));
-    const onsubmit = (event) => {
-      event.preventDefault();
-      this.#attempt(async () => {
-        const answer = await this.#source.enqueue([Object.fromEntries(fields.map(({ read }) => read()))]);
-        if (!answer.enqueued) return "That point is already queued, open or evaluated. Change a value.";
-        this.#endCopy();
-        this.#buttons.firstChild.focus();
-        return `It is queued. ${WAITS_FOR[answer.stop_reason] ?? "The next worker to ask gets it."}`;
-      });
-    };
+    const onsubmit = this.#outcome.handler(async () => {
+      const answer = await this.#source.enqueue([Object.fromEntries(fields.map(({ read }) => read()))]);
+      if (!answer.enqueued) return "That point is already queued, open or evaluated. Change a value.";
+      this.#endCopy();
+      this.#buttons.firstChild.focus();
+      return `It is queued. ${whenItRuns(answer)}`;
+    });
     const cancel = () => {
-      this.#say("");
+      this.#outcome.say();
       this.#endCopy();
       this.#buttons.firstChild.focus();
     };
     const buttons = h("div.tools", h("button.primary", "Enqueue"), h("button", { type: "button", onclick: cancel }, "Cancel"));
-    this.#say("");
+    this.#outcome.say();
     this.#copy.replaceChildren(h("form", { onsubmit }, h("div.fields", fields.map(({ label }) => label)), buttons));
     this.#show();
     this.#copy.querySelector("input, select").focus();
@@ -152,23 +149,6 @@ export class TrialDialog {
   }
 }
 
-const WAITS_FOR = {
-  budget: "It waits for more budget, and then for a worker.",
-  stopped: "It waits until you resume the session.",
-};
-
-function fieldFor(run, index, value) {
-  const { name, choices, values, lower = null, upper = null } = run.variable(index);
-  const [listed, unit] = [choices ?? values, run.unitOf(name)];
-  // The server reads and checks the text, as it does for the command line.
-  const input = listed
-    ? h("select", listed.map((each) => h("option", { selected: each === value }, String(each))))
-    : h("input", { value: String(value), required: true, autocomplete: "off", spellcheck: false });
-  const bounds = [lower !== null && `from ${number(lower)}`, upper !== null && `to ${number(upper)}`, unit].filter(Boolean).join(" ");
-  const label = h("label", h("span", name, " ", h("span.unit", bounds)), input);
-  return { label, read: () => [name, listed ? listed[input.selectedIndex] : input.value] };
-}
-
 function summaryOf(run, trial) {
   const figures = objectivesOf(run).map(({ name, unit, of }) => h("div", h("div.muted", name), h("p.figure", withUnit(of(trial), 7, unit))));
   const origin =
@@ -178,14 +158,22 @@ function summaryOf(run, trial) {
           `Evaluation ${count(trial.evaluation)} of ${count(run.evaluations)}`,
           trial.worker && `by ${trial.worker}`,
           trial.toldAt !== null && `took ${duration(trial.toldAt - trial.askedAt)}`,
-          trial.toldAt !== null && new Date(1000 * trial.toldAt).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" }),
+          trial.toldAt !== null && moment(trial.toldAt),
         ];
-  return [h("p.muted", origin.filter(Boolean).join(" · ")), trial.value !== null && h("div.figures", figures)];
+  return [h("p.muted", origin.filter(Boolean).join(" · ")), aboutTheSetup(run, trial), trial.value !== null && h("div.figures", figures)];
+}
+
+function aboutTheSetup(run, trial) {
+  const [setup, { setups }] = [run.setupOf(trial), run.session];
+  if (!setup) return null;
+  const files = new Set(setups.flatMap(({ files }) => Object.keys(files ?? {})));
+  const differing = [...files].filter((name) => setups.some((other) => other.files && setup.files && other.files[name] !== setup.files[name]));
+  return h("p", `Setup ${setup.digest}, one of ${setups.length} sets of input files in this session.`, differing.length > 0 && ` They differ in ${differing.join(", ")}.`);
 }
 
 function verdictsOn(trial, limits) {
   const broken = limits.filter(({ margin }) => margin < 0);
-  const misses = broken.slice(0, 3).map(({ name, margin, unit }) => `${name} by ${number(-margin, 3)}${unit ? ` ${unit}` : ""}`);
+  const misses = broken.slice(0, 3).map(({ name, margin, unit }) => `${name} by ${amount(-margin, 3, unit)}`);
   const verdict = (tone, headline, detail) => h(`div.verdict.${tone}`, h("b", headline), detail);
   return [
     trial.failed !== null && verdict("bad", "Why it failed", h("pre", trial.failed)),

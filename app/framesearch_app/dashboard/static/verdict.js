@@ -1,76 +1,67 @@
 // Is it working, and may I stop? Each answer is {tone, headline, detail}.
-import { ago, count, duration, number, percent } from "./format.js";
+import { amount, count, duration, percent } from "./format.js";
 
 const ENDINGS = {
-  converged: ["good", "Converged", "The search no longer finds anything better near the best point."],
-  stalled: ["warn", "Stalled", "Nothing better is found, but the best point may be no minimum."],
-  target: ["good", "Target reached", "The best value is as good as the spec asked for."],
-  exhausted: ["good", "Every point tried", "No point is left to evaluate, so the best one is the optimum."],
-  budget: ["neutral", "Budget spent", ""],
-  stopped: ["neutral", "Stopped", ""],
-  unbounded: ["bad", "Unbounded", "The value improves without end. Add bounds, or check the objective's sign."],
-  failed: ["bad", "Failed", ""],
+  converged: "The search no longer finds anything better near the best point.",
+  stalled: "Nothing better is found, but the best point may be no minimum.",
+  target: "The best value is as good as the spec asked for.",
+  exhausted: "No point is left to evaluate, so the best one is the optimum.",
+  unbounded: "The value improves without end. Add bounds, or check the objective's sign.",
 };
-const FAILURES_IN_A_ROW = 5;
 const SLIGHT_GAIN = 0.001;
 const SLIGHT_GROWTH = 0.005;
 
-export function statusOf(session) {
-  const [tone, label] = ENDINGS[session.stop_reason] ?? ["active", "Running"];
-  return { tone, label };
-}
-
 export function verdictOf(run) {
-  const { session } = run;
-  const answer = (tone, headline, ...details) => {
-    return { tone, headline, detail: details.filter(Boolean).join(" ") };
-  };
-  if (session.stop_reason === "failed") {
-    return answer("bad", "Failed", session.best ? trendOf(run).text : "No evaluation gave a value.", lastReason(run));
-  }
-  if (session.status === "finished") {
-    const [tone, headline, detail] = ENDINGS[session.stop_reason];
-    if (session.objectives && session.stop_reason === "converged") return answer(tone, headline, "The front has stopped growing.");
-    const trend = trendOf(run);
-    const advice = trend.isImproving && (session.stop_reason === "budget" ? "More budget may pay." : "It can resume.");
-    return answer(tone, headline, !detail && trend.isOfAFront && `${trend.headline}.`, detail || trend.text, !detail && advice);
-  }
-  if (session.fault) return answer("bad", "The optimizer has a fault", session.fault);
-  const failing = failuresInARow(run);
-  if (failing >= FAILURES_IN_A_ROW || (failing > 0 && !session.best)) {
-    const detail = failing === 1 ? "The last evaluation failed." : `The last ${count(failing)} evaluations failed.`;
-    return answer("bad", "Evaluations are failing", detail, lastReason(run));
-  }
-  if (!run.evaluations && !run.pending.length) {
-    return answer("neutral", "Waiting for a worker", "Start one with “framesearch worker”, or ask for a trial over REST.");
-  }
-  const lastTold = run.trials.at(-1)?.toldAt ?? 0;
-  const lastResult = lastTold > 0 && `The last result came ${ago(lastTold, run.now)}.`;
-  if (!run.held.length && run.now - lastTold > 15) {
-    return answer("warn", "No worker is active", lastResult, "Start a worker to carry on.", trendOf(run).text);
-  }
-  if (run.held.length && run.held.every((trial) => isOverdue(run, trial))) {
-    return answer("warn", "Workers may be stuck", lastResult, `An evaluation usually takes ${duration(run.usualSeconds)}.`);
-  }
-  const { headline, text } = trendOf(run);
-  return answer("active", headline, text);
+  const { session, status } = run;
+  const [headline, ...details] = session.stop_reason ? [status.label, ...endingOf(run)] : workOn(run);
+  const asOf = run.frozenBy && !session.stop_reason && `That was so ${run.when(run.now)}.`;
+  const tone = run.isInfeasible && session.stop_reason && status.tone === "neutral" ? "warn" : status.tone;
+  return { tone, headline, detail: [...details, asOf].filter(Boolean).join(" ") };
 }
 
-export function isOverdue(run, openTrial) {
-  return run.usualSeconds !== null && run.now - openTrial.asked_at > Math.max(60, 10 * run.usualSeconds);
+function endingOf(run) {
+  const [{ stop_reason: reason, objectives, best }, trend] = [run.session, trendOf(run)];
+  if (reason === "failed") return [trend.text, lastReason(run)];
+  if (!best || run.isInfeasible) return [trend.text];
+  if (objectives && reason === "converged") return ["The front has stopped growing."];
+  if (reason in ENDINGS) return [ENDINGS[reason]];
+  const advice = reason === "budget" ? "More budget may pay." : "It can resume.";
+  return [trend.isOfAFront && `${trend.headline}.`, trend.text, trend.isImproving && advice];
+}
+
+/** The headline and the sentences for a session that has not finished. */
+function workOn(run) {
+  const [failures, trend] = [run.failuresInARow, trendOf(run)];
+  const lastResult = run.lastToldAt && `The last result came ${run.when(run.lastToldAt)}.`;
+  switch (run.state) {
+    case "faulty":
+      return ["The optimizer has a fault", run.session.fault];
+    case "failing": {
+      const failed = failures === 1 ? "The last evaluation failed." : `The last ${count(failures)} evaluations failed.`;
+      return ["Evaluations are failing", failed, run.isIdle && "No worker is active.", lastReason(run)];
+    }
+    case "waiting":
+      return ["Waiting for a worker", "Start one with “framesearch worker”, or ask for a trial over REST."];
+    case "idle":
+      return ["No worker is active", lastResult, "Start a worker to carry on.", trend.text];
+    case "stuck":
+      return ["Workers may be stuck", lastResult, `An evaluation usually takes ${duration(run.usualSeconds)}.`];
+    default:
+      return [trend.headline, trend.text];
+  }
 }
 
 /** How much the last quarter of the run gained: against the best value, or the whole gain if that is smaller. */
 function trendOf(run) {
   const [first, best] = [run.improvements[0], run.improvements.at(-1)];
-  if (!run.session.best) return { headline: "Starting", text: "No result has come yet." };
+  if (!run.session.best) return { headline: "Starting", text: run.whyNoBest };
+  if (run.isInfeasible) return { headline: "Looking for a feasible point", text: "No trial satisfies every constraint." };
   if (run.session.front?.size) return growthOf(run.session);
-  if (run.session.spec.noisy && run.session.best.feasible) {
+  if (run.session.spec.noisy) {
     return { headline: "Averaging out the noise", text: "More evaluations make the best point and its value surer." };
   }
-  if (!best) return { headline: "Looking for a feasible point", text: "No point so far satisfies every constraint." };
   const span = Math.max(Math.ceil(run.evaluations / 4), 2 * run.names.length + 2);
-  if (run.evaluations - first.evaluation <= span) {
+  if (!best || run.evaluations - first.evaluation <= span) {
     return { headline: "Starting", text: `It is too early to judge after ${count(run.evaluations, "evaluation")}.` };
   }
   const before = run.improvements.findLast((trial) => trial.evaluation <= run.evaluations - span);
@@ -82,8 +73,8 @@ function trendOf(run) {
   const share = gain / Math.min(Math.abs(before.value), Math.abs(first.value - best.value));
   const ofTheValue = gain <= Math.abs(before.value) ? ` (${percent(gain / Math.abs(before.value))})` : "";
   const isImproving = share > SLIGHT_GAIN;
-  const amount = `${isImproving ? "" : "only "}${number(gain, 3)}${ofTheValue}`;
-  const text = `The last ${count(span, "evaluation")} improved the best value by ${amount}.`;
+  const gained = `${isImproving ? "" : "only "}${amount(gain, 3, run.unitOf(run.objective))}${ofTheValue}`;
+  const text = `The last ${count(span, "evaluation")} improved the best value by ${gained}.`;
   return { headline: isImproving ? "Still improving" : "Levelling off", text, isImproving };
 }
 
@@ -92,11 +83,6 @@ function growthOf({ front: { size, growth, over }, evaluations, added }) {
   const isImproving = growth > SLIGHT_GROWTH;
   const headline = isImproving ? "The front is still growing" : "The front has nearly stopped growing";
   return { headline, text: `The last ${count(over, "result")} added ${percent(growth)} of its hypervolume.`, isImproving, isOfAFront: true };
-}
-
-function failuresInARow(run) {
-  const lastOther = run.trials.findLastIndex((trial) => trial.failed === null || trial.askedAt === null);
-  return run.trials.length - 1 - lastOther;
 }
 
 function lastReason(run) {
