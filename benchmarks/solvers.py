@@ -12,7 +12,7 @@ from scipy import optimize
 
 from framesearch_engine import Optimizer, Trial
 from framesearch_engine.history import History
-from framesearch_engine.results import Result
+from framesearch_engine.spec.results import Result
 
 from . import box_peers
 from .black_box import BlackBox, Finished

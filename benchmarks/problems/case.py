@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from framesearch_engine.norms import Norm, objective
+from framesearch_engine.problem.norms import Norm, objective
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import inspect
 from functools import cache, partial
 
-from framesearch_engine.norms import Norm
+from framesearch_engine.problem.norms import Norm
 
 from .case import Case
 

@@ -7,18 +7,18 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from .data.repeats import REMEMBERED, Repeats
 from .errors import InputError
-from .goal import Outputs
 from .methods import METHODS
 from .methods.auto.fronts.resuming import resumed
 from .methods.auto.method import AutoMethod
 from .methods.auto.noisy import NoisyMethod
 from .problem import FAILED, Method, Outcome, Past, Problem
-from .repeats import REMEMBERED, Repeats
-from .results import Result, read_point, violation_of
+from .problem.goal import Outputs
+from .problem.variable import Value
 from .run import OpenTrial, Record, Run
 from .spec import Spec
-from .variable import Value
+from .spec.results import Result, read_point, violation_of
 
 
 @dataclass(frozen=True)

@@ -11,22 +11,22 @@ import numpy as np
 from framesearch_formats.wording import brief
 
 from .arrays import Vector, length
+from .data.repeats import Repeats
 from .errors import InputError, suggest
 from .findings import findings_of
 from .history import History, rebuilt_run
-from .known import KnownLimits
 from .methods import METHODS
 from .methods.auto.fronts.method import FrontMethod
 from .methods.auto.noisy import NoisyMethod
 from .problem import FAILED, Outcome, Problem
-from .repeats import Repeats
-from .results import NOTHING, Result, completed_point, read_point, read_result, read_told
+from .problem.known import KnownLimits
+from .problem.space import Space
+from .problem.variable import Value
 from .run import OpenTrial, Record, Run
-from .space import Space
-from .spec import STOPPING_FIELDS, Spec, parse_spec
+from .spec.results import NOTHING, Result, completed_point, read_point, read_result, read_told
+from .spec.spec import STOPPING_FIELDS, Spec, parse_spec
 from .state import decode, encode
 from .stopping import StopReason, end_of_search, is_covered
-from .variable import Value
 
 STATE_VERSION = 2
 _MOST_REPEATS = 200  # In a row, before a new point is forced on the method.

@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 from typing import Self
 
 from .arrays import Vector
-from .goal import Outputs
+from .data.repeats import Repeats
 from .problem import Method, Outcome
-from .repeats import Repeats
-from .space import Space
+from .problem.goal import Outputs
+from .problem.space import Space
+from .problem.variable import Value
 from .state import saved
-from .variable import Value
 
 _BOTTOMLESS = -1e250
 

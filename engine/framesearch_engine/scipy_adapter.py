@@ -10,8 +10,8 @@ import numpy as np
 
 from .arrays import Matrix, Vector
 from .errors import InputError
-from .limits import EQUALITY_TOLERANCE
 from .optimizer import Optimizer
+from .problem.limits import EQUALITY_TOLERANCE
 
 _Limit = Callable[[Vector], Matrix]  # Two rows: by how much each end is passed, and by how much it may be.
 

@@ -3,12 +3,12 @@
 import math
 from typing import Literal
 
-from .known import KnownLimits
 from .methods.auto.fronts.method import FrontMethod
 from .methods.auto.noisy import NoisyMethod
 from .problem import Problem
+from .problem.known import KnownLimits
+from .problem.space import Space
 from .run import Run
-from .space import Space
 from .spec import Spec
 
 StopReason = Literal["converged", "stalled", "budget", "target", "stopped", "exhausted", "unbounded", "failed"]

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from framesearch_engine.methods.auto.hinges import Hinges, minimize_in_ball
-from framesearch_engine.methods.auto.interpolant import Interpolant
-from framesearch_engine.methods.auto.smoother import Smoother
+from framesearch_engine.local.hinges import Hinges, minimize_in_ball
+from framesearch_engine.local.interpolant import Interpolant
+from framesearch_engine.local.smoother import Smoother
 
 NONE = Hinges(np.zeros((0, 2)), np.zeros(0), np.zeros(0))
 

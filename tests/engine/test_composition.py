@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from framesearch_engine import Optimizer, minimize
-from framesearch_engine.composition import Layout, Values
-from framesearch_engine.methods.auto.linearizing import SLOPES, Linearization
-from framesearch_engine.results import judge_outputs
+from framesearch_engine.local.linearizing import SLOPES, Linearization
+from framesearch_engine.problem.composition import Layout, Values
 from framesearch_engine.spec import parse_spec
+from framesearch_engine.spec.results import judge_outputs
 from tests.engine.driving import reloaded
 
 TIMES = np.linspace(0, 2, 9)

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from framesearch_engine import InputError
-from framesearch_engine.results import judge_outputs, limits_at, read_outputs
 from framesearch_engine.spec import parse_spec
+from framesearch_engine.spec.results import judge_outputs, limits_at, read_outputs
 
 
 def judged(formula, data=None, **outputs):

@@ -6,9 +6,9 @@ import pytest
 
 from framesearch_engine import InputError, Optimizer, minimize
 from framesearch_engine.history import History
-from framesearch_engine.results import judge_outputs, limits_at, read_outputs
-from framesearch_engine.revision import check_revision
 from framesearch_engine.spec import parse_spec
+from framesearch_engine.spec.results import judge_outputs, limits_at, read_outputs
+from framesearch_engine.spec.revision import check_revision
 from tests.engine.driving import reloaded
 
 AMPLIFIER = {

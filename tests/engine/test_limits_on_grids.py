@@ -6,8 +6,8 @@ from fractions import Fraction
 import pytest
 
 from framesearch_engine import Optimizer, minimize
-from framesearch_engine.results import judge_outputs, limits_at
 from framesearch_engine.spec import parse_spec
+from framesearch_engine.spec.results import judge_outputs, limits_at
 from tests.engine.driving import drive
 
 TENTHS = [{"name": name, "lower": 0, "upper": 0.7, "step": 0.1} for name in "ab"]

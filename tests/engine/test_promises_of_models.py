@@ -9,10 +9,11 @@ import warnings
 import numpy as np
 import pytest
 
-from framesearch_engine import InputError, Optimizer, repeats
+from framesearch_engine import InputError, Optimizer
+from framesearch_engine.data import repeats
 from framesearch_engine.methods.auto.fronts import memory
 from framesearch_engine.noise import tally
-from framesearch_engine.results import limits_at
+from framesearch_engine.spec.results import limits_at
 from tests.engine.driving import KINDS, reloaded
 
 GOALS = {

@@ -1,8 +1,8 @@
 import pytest
 
 from framesearch_engine import InputError
-from framesearch_engine.revision import carried_over, check_revision
 from framesearch_engine.spec import parse_spec
+from framesearch_engine.spec.revision import carried_over, check_revision
 
 SPAN, RIBS, SKIN = {"name": "span", "start": 1.0}, {"name": "ribs", "start": 4}, {"name": "skin", "choices": ["a", "b"]}
 OLD = {"variables": [SPAN, SKIN], "constraints": ["stress"], "norm": "l1"}

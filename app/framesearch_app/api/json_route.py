@@ -9,7 +9,7 @@ from fastapi.routing import APIRoute
 
 from framesearch_app.api.reading import as_utf8, parse_json, read_body
 from framesearch_app.errors import InvalidError
-from framesearch_engine import InputError
+from framesearch_engine.service_api import InputError
 
 
 class _ReadRequest(Request):

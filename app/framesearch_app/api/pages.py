@@ -13,7 +13,7 @@ from framesearch_app.dashboard.changes import changes, overview
 from framesearch_app.dashboard.details import Details
 from framesearch_app.dashboard.report import report
 from framesearch_app.records import LARGEST_ID
-from framesearch_engine.spec import parse_spec
+from framesearch_engine.service_api import parse_spec
 
 router = APIRouter(include_in_schema=False)
 

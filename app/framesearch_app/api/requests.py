@@ -9,8 +9,7 @@ from framesearch_app.api.answers import Trial
 from framesearch_app.errors import InvalidError
 from framesearch_app.records import ABSENT, EarlierResult, Origin, Report, Told, Wanted, WishedPoint
 from framesearch_app.settings import Settings
-from framesearch_engine import InputError
-from framesearch_engine.checking import Checked, Finite, explain, whole
+from framesearch_engine.service_api import Checked, Finite, InputError, explain, whole
 from framesearch_formats.text import printable
 from framesearch_formats.wording import brief
 from framesearch_formats.worker_terms import MOST_SETUP_FILES, SETUP_PATTERN

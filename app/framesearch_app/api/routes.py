@@ -47,7 +47,7 @@ from framesearch_app.settings import Settings
 from framesearch_app.spreadsheets.export import export_csv
 from framesearch_app.spreadsheets.importing import import_csv
 from framesearch_app.spreadsheets.points import read_points
-from framesearch_engine.spec import parse_spec
+from framesearch_engine.service_api import parse_spec
 
 router = APIRouter(prefix="/v1/sessions", responses=openapi.PROBLEMS)
 

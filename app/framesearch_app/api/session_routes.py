@@ -11,8 +11,7 @@ from framesearch_app.api.prefix import location
 from framesearch_app.api.requests import Digest, TrialChange, UpdateRequest
 from framesearch_app.api.routes import After, Name, service_of
 from framesearch_app.documents import Session
-from framesearch_engine.analysis.document import Analysis
-from framesearch_engine.spec import Spec
+from framesearch_engine.service_api import Analysis, Spec
 
 router = APIRouter(prefix="/v1/sessions", responses=openapi.PROBLEMS, route_class=JsonRoute, tags=["sessions"])
 

@@ -8,9 +8,18 @@ from pathlib import Path
 from typing import Any
 
 from framesearch_client import BlackBoxError, Rehearsal, Trial
-from framesearch_engine import InputError, Optimizer
-from framesearch_engine.results import Result, judge_outputs, limits_at, read_outputs, read_point, read_result
-from framesearch_engine.spec import Spec, parse_spec
+from framesearch_engine.service_api import (
+    InputError,
+    Optimizer,
+    Result,
+    Spec,
+    judge_outputs,
+    limits_at,
+    parse_spec,
+    read_outputs,
+    read_point,
+    read_result,
+)
 from framesearch_formats.text import printable
 from framesearch_formats.wording import counted, spell
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from framesearch_engine import InputError
+from framesearch_engine.service_api import InputError
 from framesearch_formats.data import LARGEST_FILE, read_data
 from framesearch_formats.errors import FormatError
 from framesearch_formats.wording import suggestion

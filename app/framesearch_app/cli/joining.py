@@ -5,9 +5,7 @@ import sys
 from typing import Any, TextIO
 
 from framesearch_client import RequestError, Session, SessionState
-from framesearch_engine import InputError
-from framesearch_engine.revision import check_revision
-from framesearch_engine.spec import STOPPING_FIELDS, Spec, parse_spec
+from framesearch_engine.service_api import STOPPING_FIELDS, InputError, Spec, check_revision, parse_spec
 from framesearch_formats.wording import spell
 
 from . import report

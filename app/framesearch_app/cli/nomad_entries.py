@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Self, TypeVar
 
-from framesearch_engine import InputError
+from framesearch_engine.service_api import InputError
 from framesearch_formats.numbers import parse_number
 
 T = TypeVar("T")

@@ -10,9 +10,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from framesearch_engine import InputError
-from framesearch_engine.objectives import MOST_OBJECTIVES
-from framesearch_engine.spec import MOST_VARIABLES
+from framesearch_engine.service_api import MOST_OBJECTIVES, MOST_VARIABLES, InputError
 from framesearch_formats.text import decode, tidy
 from framesearch_formats.worker_terms import CONSTRAINT_WORDS, IGNORED_WORDS, NOMAD_INPUT_FILE
 

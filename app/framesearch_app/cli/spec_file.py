@@ -10,9 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from framesearch_client import BlackBoxError, Command
-from framesearch_engine import InputError
-from framesearch_engine.results import completed_point
-from framesearch_engine.spec import STOPPING_FIELDS, Spec, parse_spec
+from framesearch_engine.service_api import STOPPING_FIELDS, InputError, Spec, completed_point, parse_spec
 from framesearch_formats.text import LEGACY_ENCODING, decode, tidy
 from framesearch_formats.wording import suggestion
 

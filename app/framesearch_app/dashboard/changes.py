@@ -8,7 +8,7 @@ from framesearch_app.dashboard.details import derived_columns, limits_in
 from framesearch_app.documents import Session
 from framesearch_app.records import Outputs, SessionRecord
 from framesearch_app.service.reader import Reader
-from framesearch_engine.spec import parse_spec
+from framesearch_engine.service_api import parse_spec
 from framesearch_formats.wording import kind_of_failure
 
 _LONGEST_COMMIT = 30.0  # Seconds. A session is stamped before its commit, so each overview overlaps the last.

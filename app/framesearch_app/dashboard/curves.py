@@ -7,9 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from framesearch_engine.arrays import Vector
-from framesearch_engine.formulas import Node, Scope, Undefined
-from framesearch_engine.spec import Spec
+from framesearch_engine.service_api import Node, Scope, Spec, Undefined, Vector
 
 MOST_POINTS = 2000
 _MOST_CURVES = 12

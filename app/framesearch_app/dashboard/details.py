@@ -10,8 +10,7 @@ from framesearch_app.records import Coordinate, Derived, TrialRecord
 from framesearch_app.service.judging import Judge
 from framesearch_app.service.origins import suits_formulas
 from framesearch_app.service.views import limits_of
-from framesearch_engine.formulas import Scope
-from framesearch_engine.spec import Spec
+from framesearch_engine.service_api import Scope, Spec
 
 _POINTS_IN_AN_OUTLINE = 40
 

@@ -11,8 +11,7 @@ from framesearch_app.dashboard.changes import changes
 from framesearch_app.dashboard.details import Details
 from framesearch_app.records import SessionRecord
 from framesearch_app.service.reader import Reader
-from framesearch_engine.analysis.document import Analysis
-from framesearch_engine.spec import parse_spec
+from framesearch_engine.service_api import Analysis, parse_spec
 
 _IMPORT = re.compile(r'^import (\{[^}]*\}) from "\./([\w-]+\.js)";$', re.MULTILINE)
 _EXPORT = re.compile(r"^export (?:async )?\w+ (\w+)", re.MULTILINE)

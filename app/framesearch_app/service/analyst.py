@@ -11,11 +11,17 @@ from framesearch_app.service.judging import Judge
 from framesearch_app.service.threads import engine_threads
 from framesearch_app.store.database import STORE_ERRORS
 from framesearch_app.store.store import Store
-from framesearch_engine.analysis.document import Analysis
-from framesearch_engine.analysis.evidence import Evidence
-from framesearch_engine.analysis.explaining import analysis_of, blank_analysis
-from framesearch_engine.results import Result, judge_outputs, violation_of
-from framesearch_engine.spec import Spec, parse_spec
+from framesearch_engine.service_api import (
+    Analysis,
+    Evidence,
+    Result,
+    Spec,
+    analysis_of,
+    blank_analysis,
+    judge_outputs,
+    parse_spec,
+    violation_of,
+)
 
 log = logging.getLogger(__name__)
 _MOST_KEPT = 16

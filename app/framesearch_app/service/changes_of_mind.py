@@ -10,11 +10,17 @@ from framesearch_app.records import Coordinate, QueuedPoint, TrialRecord, Wished
 from framesearch_app.service.live import LiveOptimizer
 from framesearch_app.service.step import Step, refusing_bad_input
 from framesearch_app.service.views import check_some_point_is_allowed
-from framesearch_engine import InputError
-from framesearch_engine.results import completed_point, read_point
-from framesearch_engine.revision import carried_over, check_revision
-from framesearch_engine.spec import STOPPING_FIELDS, Spec, parse_spec
-from framesearch_engine.variable import Variable
+from framesearch_engine.service_api import (
+    STOPPING_FIELDS,
+    InputError,
+    Spec,
+    Variable,
+    carried_over,
+    check_revision,
+    completed_point,
+    parse_spec,
+    read_point,
+)
 from framesearch_formats.numbers import parse_number
 from framesearch_formats.wording import brief, spell
 

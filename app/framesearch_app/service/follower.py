@@ -9,9 +9,7 @@ from framesearch_app.service.judging import Judge
 from framesearch_app.service.live import LiveOptimizer, UnusableCacheError
 from framesearch_app.store.database import STORE_ERRORS
 from framesearch_app.store.stored_session import StoredSession
-from framesearch_engine import Optimizer
-from framesearch_engine.history import History
-from framesearch_engine.spec import Spec
+from framesearch_engine.service_api import History, Optimizer, Spec
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from framesearch_app.records import Progress
-from framesearch_engine.front import unbeaten
-from framesearch_engine.spec import Spec
+from framesearch_engine.service_api import Spec, unbeaten
 
 
 @dataclass(frozen=True)

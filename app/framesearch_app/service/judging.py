@@ -11,9 +11,16 @@ import numpy as np
 from framesearch_app.records import ABSENT, Coordinate, Outputs, Progress, Report, TrialRecord
 from framesearch_app.service.origins import Placeholders, carried_point, derived_at, suits_formulas
 from framesearch_app.settings import Settings
-from framesearch_engine import InputError
-from framesearch_engine.results import Result, judge_outputs, read_outputs, read_point, read_result, violation_of
-from framesearch_engine.spec import Spec
+from framesearch_engine.service_api import (
+    InputError,
+    Result,
+    Spec,
+    judge_outputs,
+    read_outputs,
+    read_point,
+    read_result,
+    violation_of,
+)
 from framesearch_formats.numbers import split_row
 from framesearch_formats.wording import counted
 

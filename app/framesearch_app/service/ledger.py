@@ -11,8 +11,7 @@ from framesearch_app.service.judging import Judge, Rank, agreed_count, carry_ove
 from framesearch_app.service.origins import derived_at
 from framesearch_app.service.views import limits_of
 from framesearch_app.store.stored_session import StepWriter, StoredSession
-from framesearch_engine import Best
-from framesearch_engine.spec import Spec
+from framesearch_engine.service_api import Best, Spec
 
 # A file that every run changes would give each result a setup of its own.
 _MOST_SETUPS = 30

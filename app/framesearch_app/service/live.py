@@ -16,8 +16,7 @@ import framesearch_engine
 from framesearch_app.records import Coordinate, Snapshot, TrialRecord
 from framesearch_app.service.judging import Judge
 from framesearch_app.store.stored_session import StoredSession
-from framesearch_engine import Optimizer, Trial
-from framesearch_engine.results import Result
+from framesearch_engine.service_api import Optimizer, Result, Trial
 
 # A snapshot is taken when replaying the journal would cost this many snapshots, so that they take a small, fixed share
 # of the time, and a load never takes much longer than the larger of this and _SHORT_REPLAY.

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from framesearch_app.records import Coordinate, Derived, Origin, Progress, TrialRecord
-from framesearch_engine.revision import carried_over
-from framesearch_engine.spec import Spec
+from framesearch_engine.service_api import Spec, carried_over
 
 _FEWEST_DIGITS = 3  # To which a person's table may have rounded a value.
 

@@ -12,7 +12,7 @@ from framesearch_app.service.fronts import Estimate, members
 from framesearch_app.service.lease_clock import LeaseClock
 from framesearch_app.service.views import shown
 from framesearch_app.store.store import Store
-from framesearch_engine.spec import Spec, parse_spec
+from framesearch_engine.service_api import Spec, parse_spec
 
 _MOST_SESSIONS_IN_A_PAGE = 1000
 _ENTRIES_READ_FOR_A_NUMBER = 20

@@ -36,8 +36,7 @@ from framesearch_app.service.uptime import Uptime
 from framesearch_app.service.views import about, check_some_point_is_allowed, shown
 from framesearch_app.settings import Settings
 from framesearch_app.store.store import Store
-from framesearch_engine import Optimizer
-from framesearch_engine.spec import Spec, parse_spec
+from framesearch_engine.service_api import Optimizer, Spec, parse_spec
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")

@@ -17,8 +17,7 @@ from framesearch_app.service.live import LiveOptimizer
 from framesearch_app.service.views import about, state_of_the_front
 from framesearch_app.settings import Settings
 from framesearch_app.store.stored_session import StepWriter, StoredSession
-from framesearch_engine import InputError
-from framesearch_engine.spec import Spec, parse_spec
+from framesearch_engine.service_api import InputError, Spec, parse_spec
 
 log = logging.getLogger(__name__)
 

@@ -15,7 +15,7 @@ from framesearch_app.service.step import Step
 from framesearch_app.settings import Settings
 from framesearch_app.store.store import Store
 from framesearch_app.store.stored_session import OvertakenError
-from framesearch_engine.spec import Spec
+from framesearch_engine.service_api import Spec
 from framesearch_formats.text import printable
 
 T = TypeVar("T")

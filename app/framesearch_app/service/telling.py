@@ -12,7 +12,7 @@ from framesearch_app.records import Derived, EarlierResult, Receipt, Report, Tol
 from framesearch_app.service.live import LiveOptimizer
 from framesearch_app.service.origins import carried_point
 from framesearch_app.service.step import Step, field_at, refusal_at, refusing_bad_input
-from framesearch_engine import InputError
+from framesearch_engine.service_api import InputError
 
 _MOST_ADDED_ONE_BY_ONE = 200  # For more, a rebuild is quicker.
 

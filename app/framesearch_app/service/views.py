@@ -7,9 +7,7 @@ from framesearch_app.errors import InvalidError
 from framesearch_app.records import ShownTrial, TrialRecord
 from framesearch_app.service.judging import Judge
 from framesearch_app.service.origins import derived_at, suits_formulas
-from framesearch_engine import Optimizer
-from framesearch_engine.results import limits_at
-from framesearch_engine.spec import Spec
+from framesearch_engine.service_api import Optimizer, Spec, limits_at
 
 
 def about(spec: Spec) -> dict[str, Any]:

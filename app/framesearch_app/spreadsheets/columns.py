@@ -7,9 +7,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 
 from framesearch_app.records import Coordinate
-from framesearch_engine.errors import InputError
-from framesearch_engine.spec import Spec
-from framesearch_engine.variable import Variable
+from framesearch_engine.service_api import InputError, Spec, Variable
 from framesearch_formats.cell_numbers import NumberReader
 from framesearch_formats.cells import unguarded
 from framesearch_formats.errors import FormatError

@@ -8,7 +8,7 @@ from framesearch_app.records import SessionRecord, ShownTrial
 from framesearch_app.service.reader import Reader
 from framesearch_app.spreadsheets import output_columns
 from framesearch_app.spreadsheets.columns import own_column
-from framesearch_engine.spec import parse_spec
+from framesearch_engine.service_api import parse_spec
 from framesearch_formats.cells import guarded
 
 # A spreadsheet may be set to split at semicolons or tabs, and a formula could then start in the middle of our cell.

@@ -9,7 +9,7 @@ from framesearch_app.spreadsheets.columns import read_spreadsheet
 from framesearch_app.spreadsheets.result_columns import ResultColumns
 from framesearch_app.spreadsheets.result_rows import ResultRow
 from framesearch_app.spreadsheets.verdicts import Verdicts
-from framesearch_engine.spec import Spec
+from framesearch_engine.service_api import Spec
 from framesearch_formats.cell_numbers import NumberReader
 from framesearch_formats.errors import FormatError
 from framesearch_formats.table import Row, find_table

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 from framesearch_app.records import Outputs
 from framesearch_app.spreadsheets.columns import own_column
-from framesearch_engine.spec import Spec, is_reserved_column
+from framesearch_engine.service_api import Spec, is_reserved_column
 from framesearch_formats.errors import FormatError
 from framesearch_formats.table import Table, column_key
 from framesearch_formats.wording import brief

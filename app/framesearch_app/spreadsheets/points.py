@@ -6,8 +6,7 @@ from framesearch_app.records import WishedPoint
 from framesearch_app.settings import Settings
 from framesearch_app.spreadsheets import output_columns
 from framesearch_app.spreadsheets.columns import Cells, read_spreadsheet, remark_columns
-from framesearch_engine.errors import suggest
-from framesearch_engine.spec import Spec, is_reserved_column
+from framesearch_engine.service_api import Spec, is_reserved_column, suggest
 from framesearch_formats.errors import FormatError
 from framesearch_formats.table import column_key, find_table_of_any
 from framesearch_formats.wording import brief

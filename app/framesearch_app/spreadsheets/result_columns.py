@@ -10,9 +10,7 @@ from framesearch_app.settings import Settings
 from framesearch_app.spreadsheets import output_columns
 from framesearch_app.spreadsheets.columns import own_column, remark_columns
 from framesearch_app.spreadsheets.verdicts import says_no, says_yes
-from framesearch_engine import InputError
-from framesearch_engine.results import read_point
-from framesearch_engine.spec import Spec, is_reserved_column
+from framesearch_engine.service_api import InputError, Spec, is_reserved_column, read_point
 from framesearch_formats.cell_numbers import NumberReader
 from framesearch_formats.cells import guarded
 from framesearch_formats.errors import FormatError

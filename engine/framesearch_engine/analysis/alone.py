@@ -5,7 +5,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..optimizer import Optimizer
-from ..results import NOTHING, Result, read_told
+from ..spec.results import NOTHING, Result, read_told
 from .evidence import Evidence
 from .explaining import analysis_of
 

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from ..arrays import Vector
-from ..variable import Value, Variable, shortened
+from ..problem.variable import Value, Variable, shortened
 
 _TOO_WIDE = 1e4  # Times a variable's size. Such bounds say nothing of its scale.
 _FINE = 1e-4  # In units. A grid this fine is as good as none.

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from ..variable import Value
+from ..problem.variable import Value
 
 
 class RoomEnd(BaseModel):

@@ -7,8 +7,8 @@ from enum import IntEnum, auto
 from framesearch_formats.text import printable
 from framesearch_formats.wording import counted
 
+from ..problem.variable import Value
 from ..spec import Spec
-from ..variable import Value
 from .document import Analysis
 
 _MOST_FINDINGS = 4  # With the one on the search's progress.

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from ..results import Result
-from ..variable import Value
+from ..problem.variable import Value
+from ..spec.results import Result
 
 
 @dataclass(frozen=True)

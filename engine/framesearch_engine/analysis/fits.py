@@ -9,7 +9,7 @@ from scipy.linalg import null_space
 from framesearch_formats.wording import counted
 
 from ..arrays import Indices, Mask, Matrix, Vector
-from ..composition import Fixed, Larger, Part, Piece, Reduced, Smooth, Square
+from ..problem.composition import Fixed, Larger, Part, Piece, Reduced, Smooth, Square
 from .balance import Balance
 from .draft import Draft, Weight, listed
 from .local import Local

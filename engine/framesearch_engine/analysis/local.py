@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from ..arrays import Mask, Matrix, Vector
-from ..composition import Layout
+from ..problem.composition import Layout
 from .model import DRAWS, Design, Model
 from .pieces import excesses, objectives
 

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from ..arrays import Mask, Matrix, Vector
-from ..composition import (
+from ..problem.composition import (
     Composition,
     Fixed,
     Larger,
@@ -22,10 +22,10 @@ from ..composition import (
     norm_of,
     worked_out,
 )
-from ..decomposing import Decomposition
-from ..results import Result
+from ..problem.decomposing import Decomposition
+from ..problem.variable import Value
 from ..spec import Spec
-from ..variable import Value
+from ..spec.results import Result
 
 Told = Sequence[tuple[list[Value], Result]]
 

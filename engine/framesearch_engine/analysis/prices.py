@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Matrix
-from ..results import limits_at
+from ..spec.results import limits_at
 from .balance import Balance
 from .draft import Draft, Weight, listed
 from .probes import probes_around

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..formulas import Undefined
-from ..variable import Value
+from ..problem.formulas import Undefined
+from ..problem.variable import Value
 from .model import LEAST_SPARE
 from .site import MOST_VARIABLES, Site
 

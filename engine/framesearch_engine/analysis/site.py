@@ -8,9 +8,9 @@ from typing import Self
 import numpy as np
 
 from ..arrays import Indices, Mask, Matrix, Vector
-from ..results import Result
+from ..problem.variable import Value
 from ..spec import Spec
-from ..variable import Value
+from ..spec.results import Result
 from .axes import Axis
 from .evidence import Evidence
 from .local import Local

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from ..arrays import Mask, Vector
-from ..variable import Value
+from ..problem.variable import Value
 from .axes import Axis
 from .document import Room, RoomEnd, Slice
 from .draft import Draft, Weight, listed

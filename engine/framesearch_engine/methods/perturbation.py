@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Vector
-from ..space import Space
+from ..problem.space import Space
 
 
 def perturbed_pair(space: Space, centre: Vector, radius: float | Vector, random: np.random.Generator) -> list[Vector]:

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from ..arrays import Mask, Vector
-from ..space import Space
+from ..problem.space import Space
 from .sites import Lowland, Sites
 from .surface import Surface
 

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from ..arrays import Indices, Mask, Matrix, Vector
-from ..space import Space
+from ..problem.space import Space
 
 MOST_SITES = 240  # Distinct points in a model, whose cost grows with their cube.
 MOST_TURNED = 30  # With more coordinates, the sites are too few to tell how those go together.

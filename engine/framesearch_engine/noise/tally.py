@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays import Vector
-from ..goal import Outputs, without_long_lists
+from ..data.repeats import fingerprint
 from ..problem import Outcome, Problem
-from ..repeats import fingerprint
+from ..problem.goal import Outputs, without_long_lists
+from ..problem.variable import Value
 from ..run import Record
 from ..state import saved
-from ..variable import Value
 from .picture import Picture
 from .sites import HUGE, Sites
 

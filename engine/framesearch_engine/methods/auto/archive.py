@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Mask, Matrix, Vector
 from ...problem import Outcome
-from ...space import Space
+from ...problem.space import Space
 from ...state import saved
 
 CAPACITY = 150  # The landscape's cost grows with its square.

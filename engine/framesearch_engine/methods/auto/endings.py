@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
+from ...local.search import LocalSearch
+from ...local.trust_search import TrustSearch
 from ...problem import Problem
 from .evidence import Lack
 from .lane import Lane
 from .openings import Perturbations
 from .progress import SUCCESS, Progress
 from .rounds import FIRST_CHECK, Rounds, is_roomy
-from .search import LocalSearch
-from .trust_search import TrustSearch
 
 STALL = 30  # Results with no gain that end a local search, for each dimension.
 # A search this many times its own spread above the incumbent will not overtake it, by its kind of round.

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from ...arrays import Vector, length
+from ...local.search import LocalSearch
 from ...problem import Problem
 from ...state import saved
 from .openings import Perturbations, Scouts, Survey
 from .progress import Watch
-from .search import LocalSearch
 
 Kind = Literal["survey", "wide", "resized", "narrow", "recheck", "neighbours", "scouts"]
 

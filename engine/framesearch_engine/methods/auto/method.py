@@ -19,10 +19,13 @@ import numpy as np
 
 from ...arrays import Vector
 from ...checking import Checked
+from ...local.samples import Samples
+from ...local.search import ECHO, START, Context, LocalSearch, Proposal
+from ...local.trust_search import TrustSearch
 from ...problem import FAILED, Outcome, Past, Problem
-from ...space import width
+from ...problem.space import width
+from ...problem.variable import Variable
 from ...state import saved
-from ...variable import Variable
 from ..perturbation import perturbed_pair
 from . import endings
 from .evidence import ECHOES, Lack
@@ -32,10 +35,7 @@ from .progress import Progress, Watch
 from .resuming import resumed
 from .retries import Retries
 from .rounds import REMOTE, Rounds
-from .samples import Samples
-from .search import ECHO, START, Context, LocalSearch, Proposal
 from .starts import MOST_CHOICES, Starts
-from .trust_search import TrustSearch
 
 MOST_LANES = 8  # Each keeps samples of its own, so this bounds the state's size.
 PERTURB_EVERY = 40  # Times n + 1 results. Theorem 1 needs perturbations again and again, whatever the searches do.

@@ -8,15 +8,15 @@ import numpy as np
 
 from ...arrays import Vector
 from ...checking import Checked
-from ...goal import Outputs
 from ...noise.picture import Picture
 from ...noise.sites import MOST_SITES
 from ...noise.surface import Surface
 from ...noise.tally import Tally
 from ...problem import Outcome, Problem
-from ...space import Space
+from ...problem.goal import Outputs
+from ...problem.space import Space
+from ...problem.variable import Value, Variable
 from ...state import saved
-from ...variable import Value, Variable
 from ..perturbation import perturbed_pair
 from .method import AutoMethod
 from .noisy_plan import Planner

@@ -10,7 +10,7 @@ import numpy as np
 from ...arrays import Matrix, Vector
 from ...noise.picture import SURE, Picture
 from ...noise.surface import Surface
-from ...space import Space
+from ...problem.space import Space
 
 _CANDIDATES = 240
 _RIVALS = 60

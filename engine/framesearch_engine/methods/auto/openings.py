@@ -6,14 +6,14 @@ from typing import Self
 import numpy as np
 
 from ...arrays import Mask, Vector, length
+from ...local.geometry import spans
+from ...local.region import Region
+from ...local.samples import Samples
+from ...local.search import AWAITED, START, Context, Proposal, outputs_of
 from ...problem import FAILED, Outcome, Problem
-from ...space import Space
+from ...problem.space import Space
 from ...state import saved
 from ..perturbation import perturbed_pair
-from .geometry import spans
-from .region import Region
-from .samples import Samples
-from .search import AWAITED, START, Context, Proposal, outputs_of
 
 MOST_PROBES = 4  # Along one variable.
 _KEPT = 300  # Samples; a long list of earlier results is cut to those nearest the centre.

@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass, field
 
 from ...arrays import Vector
+from ...local.search import LocalSearch
 from ...problem import FAILED, Outcome, Problem
 from ...state import saved
 from .evidence import Evidence
-from .search import LocalSearch
 
 SUCCESS = 100  # A gain of this many precisions is worth searching on for.
 MODERATE = 1e-3  # In scaled units. The spread in a smaller region says little of how the values vary.

@@ -10,19 +10,19 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Indices, Mask, Matrix, Vector
+from ...local.cloud_search import CloudSearch
+from ...local.region import Region
+from ...local.samples import Samples, spread
+from ...local.search import LocalSearch, outputs_of
+from ...local.trust_search import TrustSearch
 from ...problem import Past, Problem
 from .archive import NEAR, shortened
-from .cloud_search import CloudSearch
 from .evidence import Evidence
 from .lane import Lane
 from .openings import MOST_PROBES
 from .progress import SUCCESS, Progress, Watch
-from .region import Region
 from .rounds import LONGEST_HOP, Rounds, first_radius, first_scales, home_of, pairs_in_a_round
-from .samples import Samples, spread
 from .scouting import Scouting
-from .search import LocalSearch, outputs_of
-from .trust_search import TrustSearch
 
 # Numbers of results, for each dimension.
 SURVEY = 10  # Among which the first survey's probes are.

@@ -6,18 +6,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...arrays import Vector
+from ...local.region import Region
+from ...local.samples import Samples
+from ...local.search import AWAITED, Proposal
 from ...problem import Outcome, Problem
-from ...space import Space
+from ...problem.space import Space
 from ...state import saved
 from ..perturbation import perturbed_pair
 from .archive import is_boxed
 from .lane import Kind, Lane
 from .openings import Perturbations, Scouts, Survey
 from .progress import Progress, Watch
-from .region import Region
-from .samples import Samples
 from .scouting import Scouting
-from .search import AWAITED, Proposal
 
 FIRST_CHECK, CHECK_EVERY = 2, 6  # Which of the rounds since the last success are narrow.
 WIDE_EVERY = 4  # In a box, the other rounds are scouts, but for every so many. In a remote box it is the reverse.

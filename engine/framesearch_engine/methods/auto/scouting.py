@@ -7,13 +7,13 @@ from typing import Self
 import numpy as np
 
 from ...arrays import Matrix, Vector
+from ...local.search import outputs_of
 from ...problem import Problem
-from ...space import Space
+from ...problem.space import Space
 from ...state import saved
 from .archive import NEAR, Archive, box_of, extents_of, is_boxed
 from .landscape import Landscape, first_settings
 from .progress import Progress
-from .search import outputs_of
 
 MOST_DIMENSIONS = 30  # With more, the archive is too small to show a landscape.
 DRAWS = 80  # Candidates of each kind.

@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Vector
+from ...local.cloud_search import CloudSearch
+from ...local.region import Region
+from ...local.samples import Samples
+from ...local.search import LocalSearch, outputs_of
+from ...local.trust_search import TrustSearch
 from ...problem import Outcome, Problem
 from .archive import extents_of
-from .cloud_search import CloudSearch
 from .lane import Lane
 from .openings import Perturbations, Scouts, Survey
 from .progress import Progress
-from .region import Region
 from .rounds import Rounds, first_radius, first_scales, home_of, on_grids
-from .samples import Samples
-from .search import LocalSearch, outputs_of
-from .trust_search import TrustSearch
 
 MOST_CHOICES = 8  # Other choices that get a local search of their own.
 CHOICE = 2.0  # Another choice may move the other variables further than a step along a grid does.

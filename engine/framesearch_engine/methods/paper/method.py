@@ -9,9 +9,9 @@ import numpy as np
 from ...arrays import Vector, length
 from ...checking import Checked
 from ...problem import FAILED, Outcome, Problem
-from ...space import width
+from ...problem.space import width
+from ...problem.variable import Grid, Variable
 from ...state import saved
-from ...variable import Grid, Variable
 from ..perturbation import perturbed_pair
 from .local_search import LocalSearch
 from .options import PaperOptions

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from ....arrays import Indices, Mask, Matrix, Vector
-from ....space import Space
+from ....problem.space import Space
 from ....state import saved
 from .memory import Memory
 from .model import Model, Settings

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....arrays import Matrix, Vector
-from ....space import Space
+from ....problem.space import Space
 
 _WIDE = 1.5  # Between bounds whose ratio is less than this, a logarithm is nearly a line.
 

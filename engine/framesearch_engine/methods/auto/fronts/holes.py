@@ -7,7 +7,7 @@ import moocore
 import numpy as np
 
 from ....arrays import Matrix, Vector
-from ....front import MARGIN, of_interest, proper
+from ....data.front import MARGIN, of_interest, proper
 
 MOST_POINTS = 2000
 FAR = 2.0  # In spans. A corner so far out favours the ends.

@@ -6,12 +6,12 @@ from typing import Self
 import numpy as np
 
 from ....arrays import Indices, Mask, Matrix, Vector
-from ....front import unbeaten
-from ....goal import Outputs
+from ....data.front import unbeaten
 from ....problem import Outcome
+from ....problem.goal import Outputs
+from ....problem.variable import Value
 from ....run import Record
 from ....state import saved
-from ....variable import Value
 
 MOST_OTHERS = 800  # Beside the front. When there are more, a quarter of them go.
 HUGE = 1e150

@@ -7,11 +7,11 @@ import numpy as np
 
 from ....arrays import Indices, Matrix, Vector
 from ....checking import Checked
-from ....goal import Outputs
 from ....problem import Outcome, Problem
-from ....space import Space
+from ....problem.goal import Outputs
+from ....problem.space import Space
+from ....problem.variable import Value, Variable
 from ....state import saved
-from ....variable import Value, Variable
 from ...perturbation import perturbed_pair
 from ..archive import box_of
 from ..method import PERTURB_EVERY, AutoMethod

@@ -7,7 +7,7 @@ from scipy.special import log_ndtr
 
 from ....arrays import Indices, Matrix, Vector
 from ....cholesky import Cholesky
-from ....space import Space
+from ....problem.space import Space
 from .features import Features
 from .memory import Memory
 from .process import LEVEL, Column, Process, first_settings, matern

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ....arrays import Matrix
-from ....front import unbeaten
+from ....data.front import unbeaten
 from ....problem import Past, Problem
-from ....variable import Value
+from ....problem.variable import Value
 from .memory import HUGE, Memory
 from .method import FrontMethod
 from .standing import STOCK_EVERY, Standing

@@ -7,13 +7,13 @@ from typing import Self
 import numpy as np
 
 from ....arrays import Matrix, Vector
-from ....front import balanced, growth
-from ....goal import Outputs, without_long_lists
+from ....data.front import balanced, growth
 from ....problem import Outcome, Problem
+from ....problem.goal import Outputs, without_long_lists
+from ....problem.space import Space
+from ....problem.variable import Value
 from ....run import Record
-from ....space import Space
 from ....state import saved
-from ....variable import Value
 from .beliefs import Beliefs
 from .memory import HUGE, Memory
 

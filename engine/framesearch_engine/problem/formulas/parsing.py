@@ -1,0 +1,201 @@
+"""From a formula's text to a tree that holds nothing but arithmetic."""
+
+import ast
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from framesearch_formats.wording import brief
+
+from ...errors import InputError, suggest
+
+LONGEST = 10_000  # Characters.
+MOST_TOKENS = 2000
+DEEPEST = 40
+LONGEST_NAME = 100
+
+# How many arguments each takes; None is any number.
+ARITIES = {
+    **dict.fromkeys(("abs", "sqrt", "exp", "log", "log10", "sin", "cos", "tan", "sum", "mean"), 1),
+    **{"min": None, "max": None, "interp": 3},
+}
+_OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/"}
+_COMPARISONS = {ast.LtE: "<=", ast.GtE: ">=", ast.Eq: "=="}
+_TOKEN = re.compile(
+    r"(?P<space>\s+)|(?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
+    r"|(?P<name>[^\W\d]\w*|`[^`]*`)|(?P<sign>\*\*|[<>=]=|[-+*/^()\[\],])|(?P<other>.)",
+    re.DOTALL,
+)
+_BACKTICKS = "a name that has it goes in backticks"
+_INSTEAD = {
+    "<": "write <=",
+    ">": "write >=",
+    "=": "write ==, <= or >= in a constraint",
+    "`": "close the backticks",
+    "\u2264": "write <=",
+    "\u2265": "write >=",
+    "\u2212": "write -",
+    "\u00d7": "write *",
+    "{": "write a name without braces",
+    ":": f"a list takes one index, and {_BACKTICKS}",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """A part of a formula. A chain is `a + b - c * d`, worked from the left, with its signs as the `word`."""
+
+    kind: Literal["number", "name", "negative", "chain", "power", "index", "call"]
+    word: str
+    parts: tuple["Node", ...]
+    formula: str
+    start: int
+    end: int
+
+    @property
+    def text(self) -> str:
+        return self.formula[self.start : self.end]
+
+    def walk(self) -> Iterator["Node"]:
+        yield self
+        for part in self.parts:
+            yield from part.walk()
+
+    def mistake(self, message: str) -> InputError:
+        return _mistake(self.formula, self.start, message)
+
+
+def parse_formula(text: str) -> Node:
+    source = _Source(text)
+    return source.node(source.tree)
+
+
+def parse_comparison(text: str) -> tuple[list[Node], str]:
+    """The two sides of a comparison or the three of a range, and the sign between them."""
+    source = _Source(text)
+    tree = source.tree
+    if not isinstance(tree, ast.Compare):
+        raise InputError("", f"{brief(text)} is not a comparison; add a limit with <=, >= or ==, as in 'gain >= 26'")
+    signs = [_COMPARISONS[type(sign)] for sign in tree.ops]
+    if len(signs) > 1 and signs not in (["<=", "<="], [">=", ">="]):
+        raise InputError("", f"{brief(text)} is not a range such as '1 <= fit <= 2'; make it several constraints")
+    return [source.node(side) for side in (tree.left, *tree.comparators)], signs[0]
+
+
+def _mistake(text: str, place: int, message: str) -> InputError:
+    first, last = max(place - 30, 0), place + 30
+    excerpt = "..." * (first > 0) + text[first:last] + "..." * (last < len(text))
+    return InputError("", f"at character {place + 1} of {excerpt!r}: {message}")
+
+
+class _Source:
+    """Python sees each name as `n` and each number as `1`, so its keywords and its kinds of literal play no part."""
+
+    def __init__(self, text: str) -> None:
+        if len(text) > LONGEST:
+            raise InputError("", f"has {len(text)} characters, and the limit is {LONGEST}; move parts to derived")
+        self._text = text
+        tokens = [token for token in _TOKEN.finditer(text) if token.lastgroup != "space"]
+        if not tokens:
+            raise InputError("", "is empty; give a formula, such as the name of an output")
+        if len(tokens) > MOST_TOKENS:
+            raise InputError("", f"has over {MOST_TOKENS} names, numbers and signs; move parts to derived")
+        words = list(map(self._word, tokens, [None, *tokens]))
+        self._check_brackets(tokens)
+        self._token_at = [token for token, word in zip(tokens, words, strict=True) for _ in range(len(word) + 1)]
+        try:
+            self.tree = ast.parse(" ".join(words), mode="eval").body
+        except (RecursionError, MemoryError):
+            raise self._too_deep(0) from None
+        except SyntaxError as error:
+            if not 0 < (error.offset or 0) < len(self._token_at):
+                raise _mistake(text, tokens[-1].start(), "it ends too early; finish it") from None
+            token = self._token_at[(error.offset or 0) - 1]
+            raise _mistake(text, token.start(), f"{brief(token[0])} cannot stand here; check the signs") from None
+
+    def _word(self, token: re.Match[str], before: re.Match[str] | None) -> str:
+        kind, place = token.lastgroup, token.start()
+        if kind == "other":
+            fix = _INSTEAD.get(token[0], f"remove it; {_BACKTICKS}")
+            raise _mistake(self._text, place, f"{token[0]!r} has no meaning in a formula; {fix}")
+        follows_value = before is not None and (before.lastgroup != "sign" or before[0] in ")]")
+        is_call = before is not None and before.lastgroup == "name"
+        if follows_value and (kind != "sign" or (token[0] == "(" and not is_call)):
+            fix = "write a product with *, a number with no unit (2e3 for 2k), and a name with spaces in backticks"
+            raise _mistake(self._text, place, f"a sign is missing before {brief(token[0])}; {fix}")
+        if token[0] == "[" and (not follows_value or (before is not None and before.lastgroup == "number")):
+            raise _mistake(self._text, place, "'[' only picks an entry, as in v[0]; put a list of numbers in data")
+        return {"name": "n", "number": "1"}.get(kind or "", "**" if token[0] == "^" else token[0])
+
+    def _check_brackets(self, tokens: list[re.Match[str]]) -> None:
+        opened = []
+        for token in tokens:
+            if token[0] in ("(", "["):
+                opened.append(token)
+                if len(opened) > DEEPEST:
+                    raise self._too_deep(token.start())
+            elif token[0] in (")", "]") and (not opened or opened.pop()[0] + token[0] not in ("()", "[]")):
+                raise _mistake(self._text, token.start(), f"{token[0]!r} closes nothing; check the brackets")
+        if opened:
+            raise _mistake(self._text, opened[-1].start(), f"{opened[-1][0]!r} is never closed; close it")
+
+    def _too_deep(self, place: int) -> InputError:
+        return _mistake(self._text, place, f"it nests over {DEEPEST} deep; move parts to derived")
+
+    def node(self, tree: ast.expr, depth: int = 0) -> Node:
+        first, last = self._token_at[tree.col_offset], self._token_at[(tree.end_col_offset or 1) - 1]
+        if depth > DEEPEST:
+            raise self._too_deep(first.start())
+
+        def made(kind: str, word: str, *parts: ast.expr) -> Node:
+            nodes = tuple(self.node(part, depth + 1) for part in parts)
+            return Node(kind, word, nodes, self._text, first.start(), last.end())  # type: ignore[arg-type]
+
+        match tree:
+            case ast.Constant() if math.isfinite(float(first[0])):
+                return made("number", first[0])
+            case ast.Constant():
+                problem = "this number is too large; keep it under 1e308"
+            case ast.Name():
+                name = first[0].strip("`")
+                if 0 < len(name) <= LONGEST_NAME and name.isprintable() and name == name.strip():
+                    return made("name", name)
+                problem = f"a name should be 1 to {LONGEST_NAME} printable characters with no space at either end"
+            case ast.UnaryOp(op=ast.UAdd()):
+                return self.node(tree.operand, depth + 1)
+            case ast.UnaryOp(op=ast.USub()):
+                return made("negative", "-", tree.operand)
+            case ast.BinOp(op=ast.Pow()):
+                return made("power", "**", tree.left, tree.right)
+            case ast.BinOp():
+                signs, parts, left = [], [], tree.left
+                while isinstance(left, ast.BinOp) and type(left.op) in _OPERATORS:  # A long sum is not a deep one.
+                    signs.append(_OPERATORS[type(left.op)])
+                    parts.append(left.right)
+                    left = left.left
+                word = "".join(reversed(signs)) + _OPERATORS[type(tree.op)]
+                return made("chain", word, left, *reversed(parts), tree.right)
+            case ast.Subscript():
+                return made("index", "", tree.value, tree.slice)
+            case ast.Call(func=ast.Name(), keywords=[]):
+                if not (problem := _wrong_call(first[0], len(tree.args), self._text[first.start() : last.end()])):
+                    return made("call", first[0], *tree.args)
+            case ast.Compare():
+                problem = "a comparison cannot stand here; make it a constraint of its own"
+            case ast.Tuple():
+                problem = "one value should stand here; commas only part a function's arguments, and 1,5 is written 1.5"
+            case _:
+                problem = "this is not arithmetic; check the signs"
+        raise _mistake(self._text, first.start(), problem)
+
+
+def _wrong_call(name: str, count: int, text: str) -> str:
+    if name not in ARITIES:
+        fix = "write log" if name == "ln" else suggest(name, ARITIES)
+        return f"{brief(name)} is not a function ({fix}); an output of that name goes in backticks, as `{text[:60]}`"
+    if count == 0 or ARITIES[name] not in (None, count):
+        takes = {None: "one list, or several arguments", 1: "one argument", 3: "three arguments: at, xs and ys"}
+        return f"{name} takes {takes[ARITIES[name]]}, not {count}"
+    return ""

@@ -1,0 +1,66 @@
+"""All that the server and the command line take from the engine. These names are not promised to other programs."""
+
+from .analysis.document import Analysis
+from .analysis.evidence import Evidence
+from .analysis.explaining import analysis_of, blank_analysis
+from .arrays import Vector
+from .checking import Checked, Finite, explain, whole
+from .data.front import unbeaten
+from .errors import InputError, suggest
+from .history import History
+from .optimizer import Best, Optimizer, Trial
+from .problem.formulas import Node, Scope, Undefined
+from .problem.objectives import MOST_OBJECTIVES
+from .problem.variable import Variable, is_reserved_column
+from .spec import Spec, parse_spec
+from .spec.results import (
+    Result,
+    completed_point,
+    judge_outputs,
+    limits_at,
+    read_outputs,
+    read_point,
+    read_result,
+    violation_of,
+)
+from .spec.revision import carried_over, check_revision
+from .spec.spec import MOST_VARIABLES, STOPPING_FIELDS
+
+__all__ = [
+    "MOST_OBJECTIVES",
+    "MOST_VARIABLES",
+    "STOPPING_FIELDS",
+    "Analysis",
+    "Best",
+    "Checked",
+    "Evidence",
+    "Finite",
+    "History",
+    "InputError",
+    "Node",
+    "Optimizer",
+    "Result",
+    "Scope",
+    "Spec",
+    "Trial",
+    "Undefined",
+    "Variable",
+    "Vector",
+    "analysis_of",
+    "blank_analysis",
+    "carried_over",
+    "check_revision",
+    "completed_point",
+    "explain",
+    "is_reserved_column",
+    "judge_outputs",
+    "limits_at",
+    "parse_spec",
+    "read_outputs",
+    "read_point",
+    "read_result",
+    "suggest",
+    "unbeaten",
+    "violation_of",
+    "whole",
+]

@@ -1,0 +1,413 @@
+"""The problem spec, defined and checked here for every interface."""
+
+import math
+import re
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Annotated, Any, NamedTuple, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
+
+from framesearch_formats.wording import brief, counted
+
+from ..checking import Checked, Finite, whole
+from ..errors import InputError, suggest
+from ..methods import METHODS
+from ..problem.decomposing import Decomposition
+from ..problem.goal import Goal
+from ..problem.limits import Rule
+from ..problem.norms import Norm
+from ..problem.objectives import Objective, check_objectives
+from ..problem.variable import Bound, Value, Variable, check_label, check_name
+from .advice import notes_on
+
+STOPPING_FIELDS = ("max_evals", "target", "tolerance")
+MOST_VARIABLES = 10_000
+MOST_MODELLED_VARIABLES = 200  # With `noisy` or `objectives`. A few hundred sites could tell nothing about more.
+MOST_CONSTRAINTS = 10_000
+MOST_FORMULAS = 1000  # In each of `objective`, `constraints` and `derived`.
+MOST_DATA = 1_000_000  # Numbers, in all its lists.
+_SHOWN_IF_SET = ("objective", "objectives", "derived", "units", "data", "noisy")
+
+
+def _check_session_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9._-]{1,100}", name) or not name.strip("."):
+        raise InputError("", f"should be 1 to 100 letters, digits, '.', '_' or '-' (not only dots), not {brief(name)}")
+    return name
+
+
+def _check_method(method: str) -> str:
+    if method not in METHODS:
+        raise InputError("", f"{brief(method)} is not a method; {suggest(method, METHODS)}")
+    return method
+
+
+def _check_objective(objective: object) -> object:
+    formulas = objective if isinstance(objective, list) else [objective]
+    if not 0 < len(formulas) <= MOST_FORMULAS or not all(isinstance(formula, str) for formula in formulas):
+        what = f'a formula in quotes, such as "power", or with norm a list of up to {MOST_FORMULAS}'
+        raise InputError("", f"should be {what}, not {brief(objective)}")
+    return objective
+
+
+def _check_data(data: object) -> object:
+    if not isinstance(data, dict) or not all(isinstance(column, list) for column in data.values()):
+        what = "map names to lists of numbers (only a spec file may name a CSV, and a constant goes in derived)"
+        raise InputError("", f"should {what}, not {brief(data)}")
+    if sum(map(len, data.values())) > MOST_DATA:
+        raise InputError("", f"has over {MOST_DATA:,} numbers; leave out the columns or rows that are not needed")
+    return {
+        name: [None if isinstance(number, float) and math.isnan(number) else number for number in column]
+        for name, column in data.items()
+    }
+
+
+def _check_rules(constraints: object) -> object:
+    if not isinstance(constraints, list) or len(constraints) > MOST_FORMULAS:
+        what = f'a list of up to {MOST_FORMULAS} comparisons, such as ["gain >= 26"]'
+        raise InputError("", f"beside an objective, should be {what}, not {brief(constraints)}")
+    return [each if isinstance(each, str) else Rule.check(each, f"[{k}]") for k, each in enumerate(constraints)]
+
+
+def _check_constraints(constraints: object, others: ValidationInfo) -> object:
+    if (others.data.get("objective") is not None or others.data.get("objectives")) and constraints != 0:
+        return _check_rules(constraints)
+    if isinstance(constraints, list) and any(isinstance(each, dict) for each in constraints):
+        raise InputError("", "can be tables only beside an objective; set objective to a formula of the outputs")
+    if isinstance(constraints, list) and all(isinstance(name, str) for name in constraints):
+        if len(constraints) <= MOST_CONSTRAINTS:
+            return [name if name == f"constraint_{k}" else check_name(name) for k, name in enumerate(constraints, 1)]
+    elif isinstance(constraints, int | float) and not isinstance(constraints, bool):
+        if constraints in range(MOST_CONSTRAINTS + 1):
+            return int(constraints)
+    elif constraints is None:
+        return 0
+    raise InputError("", f"should be a count up to {MOST_CONSTRAINTS} or a list of names, not {brief(constraints)}")
+
+
+_Length = Field(min_length=1, max_length=MOST_VARIABLES)
+_Column = Annotated[list[Finite | None], Field(min_length=1)]
+
+
+class Spec(Checked):
+    """An optimization problem, its method and when to stop."""
+
+    name: Annotated[str, AfterValidator(_check_session_name)] | None = Field(None, description="The session's key.")
+    x0: Annotated[list[Finite | None], _Length] | None = Field(None, description="The start of x1, x2, ...")
+    lower: Annotated[list[Bound], _Length] | None = Field(None, description="Bounds of x1, x2, ...; null is none.")
+    upper: Annotated[list[Bound], _Length] | None = Field(None, description="Bounds of x1, x2, ...; null is none.")
+    variables: Annotated[list[Variable], _Length] | None = Field(None, description="Instead of x0, lower and upper.")
+    method: Annotated[str, AfterValidator(_check_method)] = Field("auto", json_schema_extra={"enum": [*METHODS]})
+    options: dict[str, Any] = Field(default_factory=dict, description="The method's own options.")
+    norm: Norm | None = Field(None, description="Results are vectors, and this norm of them is the objective.")
+    objective: Annotated[str | list[str], BeforeValidator(_check_objective)] | None = Field(
+        None, description="A formula of the outputs; with a norm, the residuals. Results are then named outputs."
+    )
+    objectives: Annotated[list[str | Objective], BeforeValidator(check_objectives)] | None = Field(
+        None, description="Instead of objective: several, whose trade-off is wanted."
+    )
+    constraints: Annotated[int | list[str | Rule], BeforeValidator(_check_constraints)] = Field(
+        0,
+        description="With an objective, comparisons. Without, how many constraint values a result has, or their "
+        "names; at or below 0 is then satisfied.",
+    )
+    derived: Annotated[dict[str, str], Field(max_length=MOST_FORMULAS)] = Field(
+        default_factory=dict, description="Named formulas."
+    )
+    units: Annotated[dict[str, Annotated[str, Field(max_length=100)]], Field(max_length=MOST_VARIABLES)] = Field(
+        default_factory=dict, description="Labels, by name."
+    )
+    data: Annotated[dict[str, _Column], BeforeValidator(_check_data), Field(max_length=MOST_FORMULAS)] = Field(
+        default_factory=dict, description="Lists of numbers for formulas; null is a gap."
+    )
+    maximize: bool = False
+    noisy: bool = Field(False, description="The same point gives other results each time. Their mean is optimized.")
+    max_evals: Annotated[int, *whole(1, 2**53)] | None = Field(None, description="Stop at this many results.")
+    target: Finite | None = Field(None, description="Stop at this value.")
+    tolerance: Annotated[Finite, Field(ge=0)] = Field(1e-5, description="Stop at about this accuracy; 0 never stops.")
+    seed: Annotated[int, *whole(0, 2**64 - 1)] | None = Field(None, description="Drawn and recorded when absent.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _null_is_absent(cls, fields: object) -> object:
+        if not isinstance(fields, dict):
+            return fields
+        return {key: value for key, value in fields.items() if value is not None or key not in cls.model_fields}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._check_names()
+        self._check_objectives()
+        self._check_goal()
+        self._check_models()
+        _ = self.method_options
+        return self
+
+    def _check_names(self) -> None:
+        for field, check in (("derived", check_name), ("data", check_label), ("units", check_label)):
+            for name in getattr(self, field):
+                try:
+                    check(name)
+                except InputError as error:
+                    raise InputError(field, f"a name {error.message}".replace("a name '", "'")) from None
+        named = [rule.name for rule in self._rules if rule.name] if self.takes_outputs else self.constraint_names
+        fields = [(f"variables[{index}].name", name) for index, name in enumerate(self.variable_names)]
+        taken: set[str] = set()
+        for field, name in [*fields, *(("derived", name) for name in self.derived)]:
+            _take(name, taken, field)
+        # A limit is often named after the formula that it limits.
+        taken = {name.casefold() for name in self.variable_names}
+        for name in named:
+            _take(name, taken, "constraints")
+        if twice := sorted(self.data.keys() & {*self.variable_names, *self.derived}):
+            raise InputError("data", f"{twice[0]!r} is also a variable or a derived formula; rename one of them")
+
+    def _check_models(self) -> None:
+        """Only `auto` has a form for each of these, and it must not run under another method's name."""
+        lacks = {"noisy": "takes every result as exact", "objectives": "has only one objective"}
+        for field in (field for field in lacks if getattr(self, field)):
+            if self.method != "auto":
+                raise InputError(field, f'the method {self.method} {lacks[field]}; use method = "auto"')
+            if len(self.all_variables) > MOST_MODELLED_VARIABLES:
+                raise InputError(field, f"works with up to {MOST_MODELLED_VARIABLES} variables; use fewer")
+
+    def _check_objectives(self) -> None:
+        instead = {
+            "objective": "keep one of the two",
+            "norm": "write it in the formula, such as sum(r^2)",
+            "maximize": 'say it of each, as in { of = "gain", maximize = true }',
+            "target": "remove it, and use max_evals",
+        }
+        for field, fix in instead.items() if self.objectives else ():
+            if getattr(self, field) is not None and getattr(self, field) is not False:
+                raise InputError(field, f"cannot stand beside objectives; {fix}")
+        titles = [each.title for each in self.all_objectives]
+        if twice := [title for place, title in enumerate(titles) if title in titles[:place]]:
+            raise InputError("objectives", f"{brief(twice[0])} is there twice; remove one, or give it another name")
+
+    def _check_goal(self) -> None:
+        terms = self.goal.objective
+        if len(set(names := self.constraint_names)) < len(names):
+            twice = next(name for place, name in enumerate(names) if name in names[:place])
+            raise InputError("constraints", f"{brief(twice)} is there twice; remove one, or give it another name")
+        if not terms:
+            return
+        for field, term in zip(self._objective_fields, terms, strict=True) if self.objectives else ():
+            if (term.length or 1) > 1:
+                raise InputError(field, "is a list; reduce it with sum or max")
+            if not term.inputs:
+                raise InputError(field, "has no variable or output, so nothing can change it; remove it")
+        if self.norm is None and not self.objectives and (len(terms) > 1 or (terms[0].length or 1) > 1):
+            raise InputError("objective", "is a list; set norm to make it residuals, or reduce it with sum or max")
+        if all(term.gaps is not None and term.gaps.all() for term in terms):
+            raise InputError("objective", "rests on a gap in the data in every entry; fill some in")
+        for field, term in zip(self._objective_fields, terms, strict=True):
+            if not term.inputs and (listed := [name for name in self.goal.mentions[field] if name in self.data]):
+                fix = f"if the program too has a {listed[0]!r}, give one of the two another name"
+                raise InputError(field, f"uses data but no output or variable, so it never changes; {fix}")
+
+    @property
+    def takes_outputs(self) -> bool:
+        """Whether results are named outputs, which the spec's formulas judge."""
+        return self.objective is not None or self.objectives is not None
+
+    @cached_property
+    def all_objectives(self) -> list[Objective]:
+        """Empty unless there are several."""
+        return [Objective(of=each) if isinstance(each, str) else each for each in self.objectives or ()]
+
+    @cached_property
+    def signs(self) -> list[float]:
+        """For the objective, or for each of several, the factor that makes lower better."""
+        return [-1.0 if each.maximize else 1.0 for each in self.all_objectives] or [-1.0 if self.maximize else 1.0]
+
+    @property
+    def worst(self) -> list[float]:
+        """For each of several objectives, in the terms in which lower is better."""
+        pairs = zip(self.all_objectives, self.signs, strict=False)
+        return [math.inf if each.worst is None else sign * each.worst for each, sign in pairs]
+
+    @cached_property
+    def goal(self) -> Goal:
+        return Goal(self.all_variables, self._objective_fields, self._rules, self.derived, self.data)
+
+    @cached_property
+    def decomposition(self) -> Decomposition | None:
+        """None if the method has no use for one."""
+        is_used = self.objective is not None and self.method == "auto" and not self.noisy
+        return Decomposition(self.goal, self.norm, self.maximize) if is_used else None
+
+    @property
+    def _objective_fields(self) -> dict[str, str]:
+        if self.objectives:
+            return {f"objectives[{place}]": each.of for place, each in enumerate(self.all_objectives)}
+        if isinstance(self.objective, str):
+            return {"objective": self.objective}
+        return {f"objective[{place}]": formula for place, formula in enumerate(self.objective or [])}
+
+    @property
+    def _rules(self) -> list[Rule]:
+        given = self.constraints if self.takes_outputs and isinstance(self.constraints, list) else []
+        return [Rule(rule=each) if isinstance(each, str) else each for each in given]
+
+    @property
+    def output_names(self) -> list[str]:
+        """The outputs that the objective and the constraints need, in order of first use."""
+        return self.goal.output_names
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """Sentences on what is allowed, but may be a mistake."""
+        return list(notes_on(self))
+
+    def derived_at(self, x: Sequence[Value]) -> dict[str, int | float | None]:
+        """The derived numbers that need no output, as short as a point's. One with no finite value is None."""
+        return self.goal.derived_at(x)
+
+    @cached_property
+    def all_variables(self) -> list[Variable]:
+        """The variables, in whichever of the two forms they were given."""
+        lists = {field: values for field in ("x0", "lower", "upper") if (values := getattr(self, field)) is not None}
+        if self.variables is not None:
+            if lists:
+                raise InputError(next(iter(lists)), "cannot stand beside variables; give each its own start and bounds")
+            return self.variables
+        if not lists:
+            raise InputError("x0", "is missing; give a start such as x0 = [1.0, 2.0], or a list of variables")
+        leader, count = next((field, len(values)) for field, values in lists.items())
+        for field, values in lists.items():
+            if len(values) != count:
+                raise InputError(field, f"has {len(values)} entries but {leader} has {count}; give one a variable")
+        variables = []
+        for index in range(count):
+            fields = {"start" if field == "x0" else field: values[index] for field, values in lists.items()}
+            try:
+                variables.append(Variable.check({"name": f"x{index + 1}", **fields}))
+            except InputError as error:
+                raise InputError(f"{error.field.replace('start', 'x0')}[{index}]", error.message) from None
+        return variables
+
+    @cached_property
+    def variable_names(self) -> list[str]:
+        return [variable.name for variable in self.all_variables]
+
+    @cached_property
+    def float_ranges(self) -> list[tuple[float, ...]]:
+        """The lowest and the highest floats that the variables take as they are."""
+        return list(zip(*(variable.float_range for variable in self.all_variables), strict=True))
+
+    @cached_property
+    def constraint_names(self) -> list[str]:
+        if self.takes_outputs:
+            return [limit.name for limit in self.goal.limits]
+        if isinstance(self.constraints, list):
+            return list(map(str, self.constraints))
+        return [f"constraint_{number}" for number in range(1, self.constraints + 1)]
+
+    @cached_property
+    def constraint_count(self) -> int:
+        """How many numbers a method sees. A range or an equality has two."""
+        return sum(len(limit.sides) for limit in self.goal.limits) or len(self.constraint_names)
+
+    @cached_property
+    def method_options(self) -> Checked:
+        own = METHODS[self.method].Options
+        for name, method in METHODS.items():
+            if misplaced := sorted(self.options.keys() & method.Options.model_fields.keys() - own.model_fields.keys()):
+                raise InputError(f"options.{misplaced[0]}", f"belongs to the method {name}; choose that, or remove it")
+        return own.check(self.options, within="options")
+
+    def to_json(self) -> dict[str, Any]:
+        """Strict JSON that `parse_spec` takes again, without the form of variables that was not used."""
+        fields = self.model_dump(exclude={"variables", *(name for name in _SHOWN_IF_SET if not getattr(self, name))})
+        for field in ("objectives", "constraints"):
+            if isinstance(given := getattr(self, field), list):
+                fields[field] = [
+                    each if isinstance(each, str) else each.model_dump(exclude_defaults=True) for each in given
+                ]
+        if self.variables is not None:
+            fields["variables"] = [variable.model_dump(exclude_defaults=True) for variable in self.variables]
+        optional = ("name", "x0", "lower", "upper")
+        return {field: value for field, value in fields.items() if value is not None or field not in optional}
+
+    def difference(self, given: "Spec") -> str | None:
+        """The first of the `differences`, in words."""
+        return next(map(str, self.differences(given)), None)
+
+    def differences(self, given: "Spec") -> list["Difference"]:
+        """How `given` is another problem. The name, the stopping fields and an absent seed are not compared."""
+        found = []
+        if self.variable_names != given.variable_names:
+            found.append(Difference("variables", self.variable_names, given.variable_names))
+        ours, theirs = self._identity(), given._identity()
+        if given.seed is None:
+            del theirs["seed"]
+        for what, value in theirs.items():
+            if ours.get(what, value) != value:
+                found.append(
+                    Difference(what + " (in x0)" * bool(self.x0 and what.startswith("start")), ours[what], value)
+                )
+        return found + self._differences_of_goal(given)
+
+    def _differences_of_goal(self, given: "Spec") -> list["Difference"]:
+        """Entry by entry, since a long list would be cut short before the place where it differs."""
+        found = []
+        ours, theirs = self._goal_identity(), given._goal_identity()
+        for what in ours | theirs:
+            old, new = ours.get(what), theirs.get(what)
+            if old == new:
+                continue
+            if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+                place = next(place for place, number in enumerate(old) if number != new[place])
+                found.append(Difference(f"{what}[{place}]", old[place], new[place]))
+            else:
+                sides = (counted(len(side), "number") if isinstance(side, list) else side for side in (old, new))
+                found.append(Difference(what, *sides))
+        return found
+
+    def _goal_identity(self) -> dict[str, object]:
+        formulas = list(self._objective_fields.values())
+        identity: dict[str, object] = {f"objective[{k}]" if k else "objective": each for k, each in enumerate(formulas)}
+        if self.objectives:
+            identity = dict(self._objective_fields)
+            for field, each in zip(self._objective_fields, self.all_objectives, strict=True):
+                identity |= {
+                    f"{field}.{name}": value
+                    for name, value in each.model_dump(exclude={"of"}, exclude_defaults=True).items()
+                }
+        for place, rule in enumerate(self._rules):
+            identity[f"constraints[{place}]"] = rule.rule
+            identity |= {f"constraints[{place}].{field}": getattr(rule, field) for field in ("name", "tolerance")}
+        for field in ("derived", "units", "data"):
+            identity |= {f"{field}.{name}": value for name, value in getattr(self, field).items()}
+        return identity
+
+    def _identity(self) -> dict[str, object]:
+        identity: dict[str, object] = {}
+        for variable in self.all_variables:
+            for field in ("type", "choices", "values", "lower", "upper", "periodic", "log", "step", "scale"):
+                identity[f"{field} of {variable.name}"] = getattr(variable, field)
+            identity[f"start of {variable.name}"] = variable.first_value
+        identity |= {field: getattr(self, field) for field in ("method", "norm", "maximize", "noisy", "seed")}
+        identity["constraints"] = [] if self.takes_outputs else self.constraint_names
+        return identity | {f"options.{option}": value for option, value in self.method_options}
+
+
+def _take(name: str, taken: set[str], field: str) -> None:
+    if name.casefold() in taken:
+        raise InputError(field, f"{name!r} is used twice; names must differ by more than letter case")
+    taken.add(name.casefold())
+
+
+class Difference(NamedTuple):
+    what: str
+    ours: object
+    theirs: object
+
+    def __str__(self) -> str:
+        return f"{self.what} {'are' if self.what == 'variables' else 'is'} {brief(self.ours)}, not {brief(self.theirs)}"
+
+
+def parse_spec(fields: object) -> Spec:
+    """Check a spec, and raise an `InputError` that names the first field at fault."""
+    return Spec.check(fields)
