@@ -34,9 +34,13 @@ def solved(case: Case, trace: Trace) -> list[bool]:
     return [cost(case, trace, accuracy) <= budget for accuracy, budget in case.columns]
 
 
+def cache_file(*key: object) -> Path:
+    return CACHE / (re.sub(r"[^\w.]+", "-", " ".join(map(str, key))) + ".json")
+
+
 def run(solver: str, case: Case, distortion: str, seed: int) -> Trace:
     """One run with the larger budget. A peer's is kept on disk."""
-    cached = CACHE / (re.sub(r"[^\w.]+", "-", f"{solver} {case.name} {distortion} {seed}") + ".json")
+    cached = cache_file(solver, case.name, distortion, seed)
     if cached.exists():
         return json.loads(cached.read_text())
     box = BlackBox(case, distortion, seed, case.budgets[1] * (len(case.start) + 1), threshold(case, case.accuracies[1]))

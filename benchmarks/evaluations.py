@@ -28,6 +28,7 @@ from .problems.large import large
 from .problems.mixed import mixed, plants
 from .problems.more_wild import more_wild
 from .problems.paper import BEST_PEER_EVALUATIONS, NINE, TABLE_1_ACCURACY, TABLE_1_EVALUATIONS, has_failed
+from .scarce import scarce
 from .solvers import REBUILDS
 from .tables import in_parallel, print_table
 
@@ -259,7 +260,7 @@ def profiles() -> None:
 
 _OF_THE_OPEN_SUITE = values, residuals, profiles, distortions, restated, workers, rebuilds
 _OTHERS = held_out, constraints, minima, choices, noise, equalities, many_variables, fronts, explaining, nine
-SECTIONS = {section.__name__: section for section in (*_OF_THE_OPEN_SUITE, *_OTHERS, floors)}
+SECTIONS = {section.__name__: section for section in (*_OF_THE_OPEN_SUITE, *_OTHERS, scarce, floors)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(SECTIONS):

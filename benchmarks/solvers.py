@@ -65,6 +65,14 @@ def ours(box: BlackBox, seed: int, method: str = "auto", vector: bool = False, r
         optimizer.tell(trial.id, *box.evaluate(trial.x, vector))
 
 
+def ours_in_batches(box: BlackBox, seed: int, size: int) -> None:
+    """A batch costs its full size even if it comes back short, and its points count when it ends."""
+    optimizer = new_optimizer(box, seed, "auto", vector=False)
+    for end in range(size, box.budget + 1, size):
+        for trial in optimizer.ask(size):
+            optimizer.tell(trial.id, *box.evaluate(trial.x, vector=False, time=end))
+
+
 def ours_by_formula(box: BlackBox, seed: int) -> None:
     """The norm is written out, and each equality is a comparison."""
     case, band = box.case, 2 * box.case.equalities
@@ -174,6 +182,8 @@ OURS: dict[str, Solver] = {
     "auto": ours,
     "auto, residuals": partial(ours, vector=True),
     "auto, formulas": ours_by_formula,
+    "auto, 4 at a time": partial(ours_in_batches, size=4),
+    "auto, 8 at a time": partial(ours_in_batches, size=8),
     "paper": partial(ours, method="paper"),
 } | {
     f"{name}, {when}": partial(ours, vector=vector, rebuilds=rebuilds)
