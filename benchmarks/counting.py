@@ -5,7 +5,9 @@ import json
 import math
 import re
 import warnings
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from .black_box import BlackBox, Finished, Trace
 from .problems.case import Case
@@ -38,15 +40,24 @@ def cache_file(*key: object) -> Path:
     return CACHE / (re.sub(r"[^\w.]+", "-", " ".join(map(str, key))) + ".json")
 
 
+def kept(compute: Callable[[], Any], *key: object) -> Any:
+    """The result is computed once, and read from disk after that."""
+    path = cache_file(*key)
+    if not path.exists():
+        text = json.dumps(compute())
+        CACHE.mkdir(exist_ok=True)
+        path.write_text(text)
+    return json.loads(path.read_text())
+
+
 def run(solver: str, case: Case, distortion: str, seed: int) -> Trace:
     """One run with the larger budget. A peer's is kept on disk."""
-    cached = cache_file(solver, case.name, distortion, seed)
-    if cached.exists():
-        return json.loads(cached.read_text())
-    box = BlackBox(case, distortion, seed, case.budgets[1] * (len(case.start) + 1), threshold(case, case.accuracies[1]))
-    with warnings.catch_warnings(action="ignore"), contextlib.suppress(Finished):
-        (OURS | PEERS)[solver](box, seed)
-    if solver in PEERS:
-        CACHE.mkdir(exist_ok=True)
-        cached.write_text(json.dumps(box.trace))
-    return box.trace
+
+    def trace() -> Trace:
+        budget, good_enough = case.budgets[1] * (len(case.start) + 1), threshold(case, case.accuracies[1])
+        box = BlackBox(case, distortion, seed, budget, good_enough)
+        with warnings.catch_warnings(action="ignore"), contextlib.suppress(Finished):
+            (OURS | PEERS)[solver](box, seed)
+        return box.trace
+
+    return kept(trace, solver, case.name, distortion, seed) if solver in PEERS else trace()

@@ -11,8 +11,8 @@ from .tables import in_parallel, print_table
 
 SEEDS = (1, 2, 3)
 OURS = {1: "auto", 4: "auto, 4 at a time", 8: "auto, 8 at a time"}
-PEERS = ("COBYQA", "NOMAD")
-PEERS_IN_BATCHES = ()
+PEERS = ("COBYQA", "NOMAD", "Optuna GP", "BoTorch")
+PEERS_IN_BATCHES = ("Optuna GP, 8 at a time",)
 
 _ANY = cases(held_out=False)[0]
 HEADER = [f"{accuracy:.0%} in {budget}(n+1)" for accuracy, budget in _ANY.columns]

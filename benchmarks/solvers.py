@@ -14,7 +14,7 @@ from framesearch_engine import Optimizer, Trial
 from framesearch_engine.history import History
 from framesearch_engine.spec.results import Result
 
-from . import box_peers
+from . import bayesian_peers, box_peers
 from .black_box import BlackBox, Finished
 
 Solver = Callable[[BlackBox, int], None]
@@ -211,4 +211,7 @@ PEERS: dict[str, Solver] = {
     "SLSQP": partial(box_peers.with_equalities, method="SLSQP", options={"ftol": 1e-14}),
     "CatCMAwM": box_peers.cat_cma,
     "TPE": box_peers.tpe,
+    "Optuna GP": bayesian_peers.optuna_gp,
+    "Optuna GP, 8 at a time": partial(bayesian_peers.optuna_gp, size=8),
+    "BoTorch": bayesian_peers.botorch_log_ei,
 }
