@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 from framesearch_app.notes import notes_of
 from framesearch_app.records import Coordinate, Derived, Outputs, Progress, SessionRecord, SessionStatus
 
-STOP_REASON = "converged, stalled, budget, target, stopped, exhausted, unbounded or failed; null while it runs."
+STOP_REASON = "converged, settled, stalled, budget, target, stopped, exhausted, unbounded or failed; or null."
 VALUES = "With `objectives`, one for each. `value` is the first."
 ERRORS = "With `objectives` and `noisy`, the values are estimated means with these standard errors."
 

@@ -93,6 +93,7 @@ class Progress:
     version: int = 0  # Rises by one with each commit.
     snapshot_version: int = 0
     revision: int = 0  # How often the spec was revised.
+    revised_at: int = 0  # The evaluations when a revision last changed the problem, or an exclusion its answer.
     edition: int = 0  # Rises when results that were stored before are judged otherwise.
     stop_reason: str | None = None
     fault: str | None = None  # Why the optimizer cannot be rebuilt.

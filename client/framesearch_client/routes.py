@@ -39,6 +39,9 @@ class Routes:
     def analysis(self) -> dict[str, Any]:
         return dict(self.connection.call("GET", self._path("/analysis")))
 
+    def outlook(self, runs: int | None) -> dict[str, Any]:
+        return dict(self.connection.call("GET", self._path("/outlook"), params={} if runs is None else {"runs": runs}))
+
     def update(self, fields: Json) -> SessionState:
         return SessionState._from_json(self.connection.call("PATCH", self._path(), fields))
 

@@ -161,12 +161,15 @@ class Session:
 
         `variables` also removes `x0`, `lower` and `upper`, and the reverse. Another `method` removes the `options`.
         `objectives` removes `objective`, `norm`, `maximize` and `target`, and `objective` removes `objectives`.
+        A change between the two also removes `min_gain`, whose units differ.
         """
         spec = dict(self.state().spec)
         if fields.get("variables") is not None:
             spec |= dict.fromkeys(_NUMBERED_FORM)
         if any(fields.get(field) is not None for field in _NUMBERED_FORM):
             spec["variables"] = None
+        if fields.get("objective" if spec.get("objectives") else "objectives") is not None:
+            spec.pop("min_gain", None)
         if fields.get("objectives") is not None:
             spec |= dict.fromkeys(("objective", "norm", "maximize", "target"))
         if fields.get("objective") is not None:
@@ -207,6 +210,10 @@ class Session:
         """What the trials say about the best point: `variables`, `constraints`, `minima`, `notes` and more."""
         return self._routes.analysis()
 
+    def outlook(self, runs: int | None = None) -> dict[str, Any]:
+        """What so many more results would gain: `outlook` has `runs`, `expected` and `bound`, and `note` says it."""
+        return self._routes.outlook(runs)
+
     def trials(self, status: str | None = None) -> list[TrialRecord]:
         """All trials, oldest first, or those that are pending, done or failed."""
         return list(self._routes.trials(status))
@@ -216,7 +223,7 @@ class Session:
         return self._routes.front()
 
     def update(self, **fields: Any) -> SessionState:
-        """Changes `max_evals`, `target`, `tolerance` or `stopped`. None clears a budget or a target."""
+        """Changes `max_evals`, `target`, `min_gain`, `tolerance` or `stopped`. None clears one of the first three."""
         return self._routes.update(fields)
 
     def delete(self) -> None:

@@ -1,8 +1,10 @@
 """All that the server and the command line take from the engine. These names are not promised to other programs."""
 
-from .analysis.document import Analysis
+from .analysis.document import Analysis, OutlookInWords
+from .analysis.draft import blank_analysis
 from .analysis.evidence import Evidence
-from .analysis.explaining import analysis_of, blank_analysis
+from .analysis.explaining import analysis_of
+from .analysis.outlook import outlook_in_words
 from .arrays import Vector
 from .checking import Checked, Finite, explain, whole
 from .data.front import unbeaten
@@ -39,6 +41,7 @@ __all__ = [
     "InputError",
     "Node",
     "Optimizer",
+    "OutlookInWords",
     "Result",
     "Scope",
     "Spec",
@@ -55,6 +58,7 @@ __all__ = [
     "is_reserved_column",
     "judge_outputs",
     "limits_at",
+    "outlook_in_words",
     "parse_spec",
     "read_outputs",
     "read_point",

@@ -134,7 +134,7 @@ CREATED: dict[int | str, dict[str, Any]] = {
     200: {"description": "It exists, with the same problem.", "content": {"application/json": _schema("Session")}},
     409: _problem("The name is taken by another problem."),
 }
-UPDATES = _examples(more_budget={"max_evals": 600}, stop={"stopped": True})
+UPDATES = _examples(more_budget={"max_evals": 600}, least_gain={"min_gain": 0.05}, stop={"stopped": True})
 REVISIONS = _examples(another_method=_SPEC | {"method": "paper"})
 TRIAL_CHANGES = _examples(exclude={"excluded": True}, include={"excluded": False})
 ASK = (

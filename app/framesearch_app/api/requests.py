@@ -258,6 +258,7 @@ class UpdateRequest(Body):
     # The engine checks the values, as it does the spec's.
     max_evals: Annotated[Any, _or_null({"type": "integer", "minimum": 1})] = Field(None, description="null is none.")
     target: Annotated[Any, _or_null({"type": "number"})] = Field(None, description="null is none.")
+    min_gain: Annotated[Any, _or_null({"type": "number", "minimum": 0})] = Field(None, description="null is none.")
     tolerance: Annotated[Any, _or_null({"type": "number", "minimum": 0})] = None
     stopped: bool | None = Field(None, description="true stops the session, and false lets it go on.")
 

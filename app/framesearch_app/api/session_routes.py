@@ -11,7 +11,7 @@ from framesearch_app.api.prefix import location
 from framesearch_app.api.requests import Digest, TrialChange, UpdateRequest
 from framesearch_app.api.routes import After, Name, service_of
 from framesearch_app.documents import Session
-from framesearch_engine.service_api import Analysis, Spec
+from framesearch_engine.service_api import Analysis, OutlookInWords, Spec
 
 router = APIRouter(prefix="/v1/sessions", responses=openapi.PROBLEMS, route_class=JsonRoute, tags=["sessions"])
 
@@ -64,6 +64,17 @@ async def get_analysis(name: Name, request: Request) -> Response:
     """Explain the best point from the trials alone: what matters, what holds it back, and how sure a fit is."""
     service = service_of(request)
     return json_response(await service.read.analyst.in_turn(await service.session(name)))
+
+
+@router.get("/{name}/outlook", response_model=OutlookInWords)
+async def get_outlook(
+    name: Name,
+    request: Request,
+    runs: Annotated[int | None, Query(ge=1, le=10**9, description="By default 10(n+1), for n variables.")] = None,
+) -> Response:
+    """Say how much the next `runs` results are likely to improve the best value."""
+    service = service_of(request)
+    return json_response(await service.read.analyst.outlook(await service.session(name), runs))
 
 
 @router.patch("/{name}", response_model=Session)

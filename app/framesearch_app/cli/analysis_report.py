@@ -9,6 +9,7 @@ from framesearch_client import SessionState
 from framesearch_formats.text import printable
 from framesearch_formats.wording import counted
 
+from . import goal_report
 from .connecting import Connected
 
 Analysis = Mapping[str, Any]
@@ -24,6 +25,13 @@ def _remark(variable: Mapping[str, Any]) -> str:
     if variable["standard_error"] is not None:
         return f"+/- {variable['standard_error']:.2g}"
     return f"at its {variable['at_bound']} bound" if variable["at_bound"] else ""
+
+
+def brief_outlook(outlook: Mapping[str, Any], state: SessionState) -> str:
+    """For a line of progress."""
+    factor, unit = (100, "%") if state.objectives else (1, goal_report.objective_unit(state.spec))
+    expected, bound = (f"{float(f'{factor * outlook[name]:.2g}'):g}{unit}" for name in ("expected", "bound"))
+    return f"{expected} in the next {outlook['runs']}, hardly over {bound}"
 
 
 def findings(analysis: Analysis, state: SessionState, connected: Connected) -> list[str]:

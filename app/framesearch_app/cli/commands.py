@@ -198,12 +198,18 @@ def show(
     server: Server = None,
     as_json: AsJson = False,
     html: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the dashboard's view as one file.")] = None,
+    runs: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Only say what N more evaluations are likely to gain.")
+    ] = None,
 ) -> None:
     """Show a session: its best point, its progress and its failures."""
     with open_session(name, db, server) as (session, connected):
         if html:
             session.export_html(html)
-        if as_json:
+        if runs:
+            ahead = session.outlook(runs)
+            print(json.dumps(ahead, indent=2) if as_json else ahead["note"])
+        elif as_json:
             print(json.dumps(session.state().to_json(), indent=2))
         elif html:
             print(f"Wrote {html}.")

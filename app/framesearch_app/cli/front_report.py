@@ -56,8 +56,8 @@ def _growth(state: SessionState) -> str:
     growth, over = state.front["growth"], int(state.front["over"])
     if over >= state.evaluations + state.added:
         return " It is too early to tell how much it will grow."
-    verdict = "It is still growing" if growth > _STILL_GROWING else "It has nearly stopped growing"
-    return f" {verdict}: the last {counted(over, 'result')} added {growth:.2%} of its hypervolume."
+    lead = "It is still growing: the" if growth > _STILL_GROWING else "The"
+    return f" {lead} last {counted(over, 'result')} added {growth:.2%} of its hypervolume."
 
 
 def _worth_showing(state: SessionState, front: Sequence[TrialRecord]) -> list[TrialRecord]:

@@ -20,7 +20,7 @@ def lead(connected: Connected, file: SpecFile, revise: bool, stream: TextIO, max
     state = session.state()
     # `extend` may have raised the budget beyond the file's.
     budget = max_evals or max(file.stopping.get("max_evals") or 0, state.spec.get("max_evals") or 0) or None
-    wanted = file.stopping | {"max_evals": budget}
+    wanted = {"min_gain": None} | file.stopping | {"max_evals": budget}
     changes = {field: value for field, value in wanted.items() if value != state.spec.get(field)}
     old, new = parse_spec(state.spec), parse_spec(file.spec)
     if old.differences(new):

@@ -15,14 +15,15 @@ from rich.spinner import Spinner
 from rich.table import Table
 from rich.text import Text
 
-from framesearch_client import ClientError, Session, Trial
+from framesearch_client import ClientError, RequestError, Session, Trial
 from framesearch_formats.wording import counted, kind_of_failure
 
-from . import goal_report, report
+from . import analysis_report, goal_report, report
 
 _CLIENT_LOG = logging.getLogger("framesearch_client")
 _REDRAW_SECONDS = 0.5
 _MOST_REASONS_SHOWN = 10
+_OUTLOOK_SHARE = 0.05  # Of the time, so that quick black boxes are not held up.
 
 
 class Progress(logging.Handler):
@@ -39,6 +40,9 @@ class Progress(logging.Handler):
         self._max_time = max_time
         self._started = self._last_result_at = time.monotonic()
         self._reasons: set[str] = set()
+        self._outlook: Mapping[str, Any] | None = None
+        self._outlook_of: int | None = None  # The count of evaluations.
+        self._outlook_due = 0.0
         self._news = threading.Event()
         self._ended = threading.Event()
 
@@ -94,12 +98,19 @@ class Progress(logging.Handler):
     def _refresh(self) -> bool:
         try:
             state = self._session.state()
+            self._refresh_outlook(state.evaluations)
         except (ClientError, RuntimeError):  # The worker reports a lost server. A closed client means the end.
             return False
         if state.evaluations != self._state.evaluations:
             self._last_result_at = time.monotonic()
         self._state = state
         return True
+
+    def _refresh_outlook(self, evaluations: int) -> None:
+        if evaluations != self._outlook_of and (began := time.monotonic()) >= self._outlook_due:
+            with contextlib.suppress(RequestError):  # An older server has no outlook.
+                self._outlook = self._session.outlook()["outlook"]
+            self._outlook_of, self._outlook_due = evaluations, began + (time.monotonic() - began) / _OUTLOOK_SHARE
 
     def _display(self) -> RenderableType:
         state = self._state
@@ -118,6 +129,8 @@ class Progress(logging.Handler):
         facts += [("failures", str(state.failed)), ("time left", "unknown" if left is None else _clock(left))]
         if state.best and state.best.limits and not (state.objectives and state.best.feasible):
             facts.append(("limits", goal_report.brief_limits(state.best.limits)))
+        if self._outlook:
+            facts.append(("likely gain", analysis_report.brief_outlook(self._outlook, state)))
         return facts
 
     def _seconds_left(self) -> float | None:

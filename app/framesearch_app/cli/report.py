@@ -16,6 +16,7 @@ from .connecting import Connected
 
 _STOP_REASONS = {
     "converged": "no better point was found nearby",
+    "settled": "a gain of more than min_gain has become unlikely",
     "stalled": "nothing better was found, but the best point may be no minimum",
     "budget": "all evaluations are spent",
     "target": "the target value is reached",
@@ -122,6 +123,7 @@ def how_to_go_on(state: SessionState, connected: Connected) -> str | None:
     return {
         "budget": f"To carry on, raise the budget in the spec file or with {extend}, and run again.",
         "converged": "To search on regardless, set `tolerance = 0` in the spec file and run again.",
+        "settled": "To carry on, lower or remove `min_gain` in the spec file and run again.",
         "stalled": "To search on regardless, set `tolerance = 0` in the spec file and run again.",
         "target": "To carry on, change `target` in the spec file and run again.",
     }.get("budget" if _has_lost_its_results(state) else state.stop_reason or "")

@@ -14,11 +14,13 @@ from framesearch_app.store.store import Store
 from framesearch_engine.service_api import (
     Analysis,
     Evidence,
+    OutlookInWords,
     Result,
     Spec,
     analysis_of,
     blank_analysis,
     judge_outputs,
+    outlook_in_words,
     parse_spec,
     violation_of,
 )
@@ -42,6 +44,15 @@ class Analyst:
         if analysis := self._if_kept(session):
             return analysis
         return await asyncio.get_running_loop().run_in_executor(self._thread, self._make, session)
+
+    async def outlook(self, session: SessionRecord, runs: int | None) -> OutlookInWords:
+        """It costs far less than the whole analysis."""
+
+        def make() -> OutlookInWords:
+            spec = parse_spec(session.spec)
+            return outlook_in_words(spec, self._evidence(session, spec), runs)
+
+        return await asyncio.get_running_loop().run_in_executor(self._thread, make)
 
     def _if_kept(self, session: SessionRecord) -> Analysis | None:
         state, analysis = self._kept.get(session.id, (None, None))
@@ -77,12 +88,13 @@ class Analyst:
             counts = list(accumulate((stage in ("told", "abandoned") for stage in found["stage"]), initial=spent))
             spent = counts[-1]
             violations = map(violation_of, found["constraints"])
-            all_rows = zip(found["id"], counts[1:], found["x"], found["value"], violations, strict=True)
+            columns = found["id"], counts[1:], found["x"], found["value"], violations, found["values"]
+            all_rows = zip(*columns, strict=True)
             standings = zip(all_rows, found["stage"], found["unfit"], found["excluded"], strict=True)
             rows += [
                 row for row, stage, unfit, excluded in standings if not (unfit or excluded or stage == "withdrawn")
             ]
-        ids, spents, points, values, violations_of_all = ([row[column] for row in rows] for column in range(5))
+        ids, spents, points, values, violations_of_all, objectives = ([row[k] for row in rows] for k in range(6))
 
         def results_at(places: Sequence[int]) -> list[Result]:
             return [_result(spec, self._store.trials(session.id, None, ids[place] - 1, 1)[0]) for place in places]
@@ -93,6 +105,8 @@ class Analyst:
             evaluations=progress.evaluations,
             stop_reason=progress.stop_reason,
             estimate=best["value"] if "error" in best else None,
+            objectives=objectives,
+            revised_at=progress.revised_at,
             session=session.name,
         )
 

@@ -129,11 +129,14 @@ def revise(step: Step, given: Spec) -> None:
     step.other_writes.append(lambda writer: writer.keep_earlier_spec(revision, old.to_json()))
     if not all(difference.what.startswith("units.") for difference in differences):
         step.reopen()
+        progress.revised_at = progress.evaluations
     _start_over(step)
 
 
 def _start_over(step: Step) -> None:
     step.follower.drop()
+    if step.has_another_best:  # The search has been looking around the wrong point.
+        step.progress.revised_at = step.progress.evaluations
     step.progress.fault = None  # The change may have removed its cause.
 
 

@@ -71,6 +71,10 @@ class Step:
     def _best_id(self) -> int | None:
         return self.progress.best["id"] if self.progress.best else None
 
+    @property
+    def has_another_best(self) -> bool:
+        return self._best_id != self._best_before
+
     @cached_property
     def earlier_specs(self) -> list[Spec]:
         return [parse_spec(spec) for spec in self.stored.earlier_specs()]
@@ -121,7 +125,7 @@ class Step:
     def _plain_stop_reason(self) -> str | None:
         """As far as it is known without an optimizer. The rebuild takes the first three from here."""
         progress = self.progress
-        if self._best_id != self._best_before:
+        if self.has_another_best:
             self.reopen()
         if progress.stop_reason in ("stopped", "converged", "stalled"):
             return progress.stop_reason

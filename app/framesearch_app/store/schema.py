@@ -142,6 +142,7 @@ sessions = Table(
     Column("findings", JsonText),
     Column("front", JsonText),
     *(Column(name, JsonText) for name in ("placeholders", "assumptions", "setups", "remarks", "list_lengths")),
+    Column("revised_at", BigInteger, nullable=False, server_default="0"),
     sqlite_autoincrement=True,
 )
 

@@ -42,7 +42,7 @@ _RESULTS = select_columns(
     *("stage", "outdated", "setup"),
 )
 _OUTPUTS_WITHOUT_LISTS = type_coerce(trials.c.outputs, NumbersAlone()).label("outputs")
-_JUDGED = select_columns("id", "x", "value", "constraints", "stage", "unfit", "excluded")
+_JUDGED = select_columns("id", "x", "value", "values", "constraints", "stage", "unfit", "excluded")
 _WITH_OPEN_TRIALS = select(sessions.c.id).where(sessions.c.pending > 0)
 _LEASE_TIMES = select(
     select(uptime.c.alive_at).scalar_subquery(),

@@ -32,5 +32,6 @@ def analyze(optimizer: Optimizer, results: Iterable[Mapping[str, Any]]) -> dict[
         evaluations=len(points),
         stop_reason=optimizer.stop_reason,
         estimate=best.value if best and spec.noisy else None,
+        objectives=[each.values for each in judged],
     )
     return analysis_of(spec, evidence).model_dump()

@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
+from ..outlook import Outlook
 from ..problem.variable import Value
 
 
@@ -76,11 +77,19 @@ class SearchProgress(BaseModel):
     evaluations: int
 
 
+class OutlookInWords(BaseModel):
+    """Whether more evaluations would pay."""
+
+    outlook: Outlook | None
+    note: str = Field(description="The outlook as a sentence, or why there is none.")
+
+
 class Analysis(BaseModel):
     """What the trials say about the best point. A figure that they do not support is null, and a note says why."""
 
     best_id: int | None = Field(default=None, description="The trial that it is about.")
     progress: SearchProgress
+    outlook: Outlook | None = None
     variables: list[VariableAnalysis]
     correlations: list[list[float | None]] | None = Field(
         default=None, description="For a fit, in the order of the variables."

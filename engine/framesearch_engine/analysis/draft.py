@@ -9,9 +9,9 @@ from framesearch_formats.wording import counted
 
 from ..problem.variable import Value
 from ..spec import Spec
-from .document import Analysis
+from .document import Analysis, ConstraintAnalysis, SearchProgress, VariableAnalysis
 
-_MOST_FINDINGS = 4  # With the one on the search's progress.
+_MOST_FINDINGS = 5  # With the two on the search's progress and its outlook.
 _MOST_NAMED = 5
 
 
@@ -19,6 +19,7 @@ class Weight(IntEnum):
     """The order of the notes."""
 
     PROGRESS = auto()
+    OUTLOOK = auto()
     WARNING = auto()
     PRICE = auto()
     GAP = auto()  # Why a figure is missing that the user most likely came for.
@@ -63,6 +64,14 @@ class Draft:
         if analysis.probes:
             analysis.notes.append(_advice(analysis.probes, session))
         return analysis
+
+
+def blank_analysis(spec: Spec, evaluations: int) -> Analysis:
+    return Analysis(
+        progress=SearchProgress(evaluations=evaluations),
+        variables=[VariableAnalysis(name=name) for name in spec.variable_names],
+        constraints=[ConstraintAnalysis(name=name) for name in spec.constraint_names],
+    )
 
 
 def listed(names: Sequence[str]) -> str:

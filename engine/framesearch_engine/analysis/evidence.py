@@ -21,4 +21,6 @@ class Evidence:
     evaluations: int
     stop_reason: str | None = None
     estimate: float | None = None  # Under noise, of the mean at the best point.
+    objectives: Sequence[Sequence[float] | None] = ()  # With several, each result's values.
+    revised_at: int = 0  # How many evaluations there were when the problem or its answer was last changed by hand.
     session: str | None = None  # Its name, if it is on a server.

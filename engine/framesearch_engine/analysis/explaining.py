@@ -4,24 +4,17 @@ import numpy as np
 
 from ..spec import Spec
 from .balance import Balance
-from .document import Analysis, ConstraintAnalysis, LocalMinimum, SearchProgress, VariableAnalysis
-from .draft import Draft, Weight
+from .document import Analysis, LocalMinimum
+from .draft import Draft, Weight, blank_analysis
 from .evidence import Evidence
 from .fits import add_errors
 from .importance import add_importance
 from .minima import add_minima
+from .outlook import outlook_in_words
 from .prices import add_prices, add_standings
 from .progress import tell_progress
 from .site import MOST_VARIABLES, Site, Table
 from .slices import add_slices
-
-
-def blank_analysis(spec: Spec, evaluations: int) -> Analysis:
-    return Analysis(
-        progress=SearchProgress(evaluations=evaluations),
-        variables=[VariableAnalysis(name=name) for name in spec.variable_names],
-        constraints=[ConstraintAnalysis(name=name) for name in spec.constraint_names],
-    )
 
 
 def analysis_of(spec: Spec, evidence: Evidence) -> Analysis:
@@ -31,6 +24,9 @@ def analysis_of(spec: Spec, evidence: Evidence) -> Analysis:
     else:
         with np.errstate(all="ignore"):
             _explain(Site.at(Table(spec, evidence), evidence.best), draft)
+    ahead = outlook_in_words(spec, evidence)
+    draft.analysis.outlook = ahead.outlook
+    draft.say(Weight.DETAIL if evidence.best is None else Weight.OUTLOOK, ahead.note)
     return draft.finished(evidence.session)
 
 

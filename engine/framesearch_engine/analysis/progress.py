@@ -25,9 +25,9 @@ def tell_progress(site: Site, draft: Draft) -> None:
     has_ended = evidence.stop_reason in ("converged", "stalled", "exhausted")
     if has_ended or since >= lately:
         progress.descending = False
-        rest = f", and the other {since} looked for a better one" if since > 1 else ""
+        rest = f", and the {since} since then gained under 0.01%" if since > 1 else ""
         when = f"at evaluation {found_at}" if found_at else "among the added results"
-        draft.say(Weight.PROGRESS, f"The best value was found {when}, to within 0.01%{rest}.")
+        draft.say(Weight.PROGRESS, f"The best value was found {when}{rest}.")
     elif evidence.evaluations:
         before = max(first, int(np.searchsorted(evidence.spent, evidence.evaluations - lately, side="right")) - 1)
         if (gain := costs[before] - site.cost) > 0:
@@ -38,5 +38,3 @@ def tell_progress(site: Site, draft: Draft) -> None:
             last = "evaluation" if count == 1 else f"{count} evaluations"
             verb = "climbing" if table.spec.maximize else "descending"
             draft.say(Weight.PROGRESS, f"The search was still {verb}: the last {last} gained {share}.")
-        else:
-            draft.say(Weight.PROGRESS, "It is too early to say whether the search can find anything better.")

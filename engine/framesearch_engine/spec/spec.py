@@ -21,7 +21,7 @@ from ..problem.objectives import Objective, check_objectives
 from ..problem.variable import Bound, Value, Variable, check_label, check_name
 from .advice import notes_on
 
-STOPPING_FIELDS = ("max_evals", "target", "tolerance")
+STOPPING_FIELDS = ("max_evals", "target", "min_gain", "tolerance")
 MOST_VARIABLES = 10_000
 MOST_MODELLED_VARIABLES = 200  # With `noisy` or `objectives`. A few hundred sites could tell nothing about more.
 MOST_CONSTRAINTS = 10_000
@@ -60,6 +60,13 @@ def _check_data(data: object) -> object:
         name: [None if isinstance(number, float) and math.isnan(number) else number for number in column]
         for name, column in data.items()
     }
+
+
+def _check_min_gain(gain: object) -> object:
+    if isinstance(gain, bool) or not isinstance(gain, int | float) or not 0 <= gain <= 1e300:
+        what = "the least improvement that is worth more runs: a number, 0 or more, with no unit or quotes, such as 0.5"
+        raise InputError("", f"is {brief(gain)}, but should be {what}")
+    return gain
 
 
 def _check_rules(constraints: object) -> object:
@@ -124,6 +131,11 @@ class Spec(Checked):
     noisy: bool = Field(False, description="The same point gives other results each time. Their mean is optimized.")
     max_evals: Annotated[int, *whole(1, 2**53)] | None = Field(None, description="Stop at this many results.")
     target: Finite | None = Field(None, description="Stop at this value.")
+    min_gain: Annotated[float, Field(ge=0), BeforeValidator(_check_min_gain)] | None = Field(
+        None,
+        description="Stop once a larger improvement has become unlikely. It is in the objective's units, or with "
+        "several objectives a share of the hypervolume.",
+    )
     tolerance: Annotated[Finite, Field(ge=0)] = Field(1e-5, description="Stop at about this accuracy; 0 never stops.")
     seed: Annotated[int, *whole(0, 2**64 - 1)] | None = Field(None, description="Drawn and recorded when absent.")
 
@@ -181,6 +193,8 @@ class Spec(Checked):
         for field, fix in instead.items() if self.objectives else ():
             if getattr(self, field) is not None and getattr(self, field) is not False:
                 raise InputError(field, f"cannot stand beside objectives; {fix}")
+        if self.objectives and (self.min_gain or 0) >= 1:
+            raise InputError("min_gain", "beside objectives is a share of the hypervolume, under 1; for 1%, give 0.01")
         titles = [each.title for each in self.all_objectives]
         if twice := [title for place, title in enumerate(titles) if title in titles[:place]]:
             raise InputError("objectives", f"{brief(twice[0])} is there twice; remove one, or give it another name")
@@ -327,7 +341,7 @@ class Spec(Checked):
                 ]
         if self.variables is not None:
             fields["variables"] = [variable.model_dump(exclude_defaults=True) for variable in self.variables]
-        optional = ("name", "x0", "lower", "upper")
+        optional = ("name", "x0", "lower", "upper", "min_gain")  # Release 0.2 refuses a spec that names min_gain.
         return {field: value for field, value in fields.items() if value is not None or field not in optional}
 
     def difference(self, given: "Spec") -> str | None:

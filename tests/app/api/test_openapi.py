@@ -13,6 +13,7 @@ OPERATIONS = {
     "create_session": "post /v1/sessions",
     "list_sessions": "get /v1/sessions",
     "get_session": "get /v1/sessions/{name}",
+    "get_outlook": "get /v1/sessions/{name}/outlook",
     "get_analysis": "get /v1/sessions/{name}/analysis",
     "update_session": "patch /v1/sessions/{name}",
     "delete_session": "delete /v1/sessions/{name}",

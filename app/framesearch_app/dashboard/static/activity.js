@@ -13,6 +13,7 @@ const STATES = {
   failing: ["bad", "Failing"],
   faulty: ["bad", "Fault"],
   converged: ["good", "Converged"],
+  settled: ["good", "Settled"],
   stalled: ["warn", "Stalled"],
   target: ["good", "Target reached"],
   exhausted: ["good", "Every point tried"],

@@ -5,11 +5,17 @@ import { count } from "./format.js";
 import { openModal } from "./modal.js";
 import { Outcome } from "./outcome.js";
 
+const PAUSE = 250; // Milliseconds.
+const MOST_RUNS = 1e9; // That the server looks ahead.
+
 export class BudgetDialog {
   #source;
   #question = null; // The one about a cut that the reader has been asked.
-  #input = numberInput({ inputMode: "numeric", oninput: () => this.#ask(null) });
+  #input = numberInput({ inputMode: "numeric", oninput: () => this.#edited() });
   #present = h("p");
+  #outlook = h("p.muted", { id: "budget-outlook", role: "status" });
+  #evaluations = 0;
+  #timer;
   #warning = h("p.verdict.warn", { role: "alert" });
   #outcome = new Outcome();
   #submit = h("button.primary");
@@ -21,27 +27,43 @@ export class BudgetDialog {
       { onsubmit: this.#outcome.handler(() => this.#save()) },
       this.#present,
       h("label", "Evaluations in all", this.#input),
+      this.#outlook,
       this.#warning,
       this.#outcome.element,
       h("div.tools", this.#submit, h("button", { type: "button", onclick: () => this.element.close() }, "Cancel")),
     ),
   );
 
-  /** `source.read` fetches the session, and `source.setBudget` changes it. */
+  /** `source.read` fetches the session, `source.outlook` looks ahead, and `source.setBudget` changes the budget. */
   constructor(source) {
     this.#source = source;
   }
 
   update({ evaluations, spec }) {
+    this.#evaluations = evaluations;
     const budget = spec.max_evals ? `The budget is ${count(spec.max_evals, "evaluation")}` : "There is no budget";
     show(this.#present, `${budget}, and ${count(evaluations)} ${evaluations === 1 ? "is" : "are"} done.`);
   }
 
   open({ evaluations, spec }) {
     this.#input.value = Math.max(20, Math.ceil(1.5 * Math.max(spec.max_evals, evaluations)));
-    this.#ask(null);
+    this.#edited();
     openModal(this.element);
     this.#input.select();
+  }
+
+  /** Says what the typed budget would gain, once the typing has paused. */
+  #edited() {
+    const typed = this.#input.value;
+    const runs = Number(typed) - this.#evaluations;
+    this.#ask(null);
+    show(this.#outlook);
+    clearTimeout(this.#timer);
+    if (!Number.isInteger(runs) || runs < 1 || runs > MOST_RUNS) return;
+    this.#timer = setTimeout(async () => {
+      const answer = await this.#source.outlook(runs).catch(() => null);
+      if (typed === this.#input.value) show(this.#outlook, answer?.note);
+    }, PAUSE);
   }
 
   #ask(question) {

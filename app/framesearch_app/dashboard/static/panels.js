@@ -1,12 +1,14 @@
 // The parts of a session's page that are text and tables. Each function gives the contents for one state of the run.
 import { badge, evaluationsOf, h, progressBar, table, trialLink, withUnit } from "./dom.js";
 import { amount, count, duration, number, percent } from "./format.js";
+import { gainOf } from "./outlook.js";
 
 const MOST_REASONS = 20;
 
 const shortened = (text) => (text.length > 80 ? `${text.slice(0, 79)}…` : text);
 
-export function describe({ session: { spec, objectives, revision, excluded, queued }, names }) {
+export function describe(run) {
+  const [{ spec, objectives, revision, excluded, queued }, names] = [run.session, run.names];
   const constraints = spec.constraints.length ?? spec.constraints;
   const norms = { l1: "l1 norm of", linf: "largest size of", squares: "sum of the squared", max: "largest of" };
   const formulas = spec.objective && shortened([spec.objective].flat().join(", "));
@@ -17,6 +19,7 @@ export function describe({ session: { spec, objectives, revision, excluded, queu
     count(names.length, "variable"),
     constraints > 0 && count(constraints, "constraint"),
     spec.target !== null && `target ${number(spec.target)}`,
+    spec.min_gain > 0 && `least gain ${gainOf(run, spec.min_gain, 6)}`,
     `method ${spec.method}`,
     revision > 0 && count(revision, "revision"),
     excluded > 0 && `${count(excluded)} excluded`,

@@ -37,6 +37,7 @@ export function sessionPage(name, container, signal, refreshNow) {
     enqueue: (points) => sendAndShow("POST", "/queue", { points: points.map((params) => ({ params })) }),
     withdraw,
     read: () => get(path, signal),
+    outlook: (runs) => get(`${path}/outlook?runs=${runs}`, signal),
     setBudget: async (evaluations) => outcome.say(await change({ max_evals: evaluations })),
   };
 
@@ -59,9 +60,10 @@ export function sessionPage(name, container, signal, refreshNow) {
     return h("button", { onclick: outcome.handler(() => download(path + route, mediaType, fileName), "Fetching…") }, text);
   };
   const stop = h("button", { onclick: outcome.handler(() => change({ stopped: stop.textContent === "Stop" })) });
+  const searchOn = h("button", { title: "Remove min_gain", onclick: outcome.handler(() => change({ min_gain: null })) }, "Search on");
   const more = h("button", { onclick: () => budget.open(run.session) });
   const front = saving("Download front", "/front", "text/csv", `${name}-front.csv`);
-  const buttons = [stop, more, saving("Download CSV", "/trials", "text/csv", `${name}.csv`), front, saving("Save report", "/report", "text/html", `${name}.html`)];
+  const buttons = [stop, searchOn, more, saving("Download CSV", "/trials", "text/csv", `${name}.csv`), front, saving("Save report", "/report", "text/html", `${name}.html`)];
   const actions = h("div.actions", h("div.tools", buttons), outcome.element, budget.element);
 
   document.title = `${name} · framesearch`;
@@ -71,10 +73,10 @@ export function sessionPage(name, container, signal, refreshNow) {
   /** It may take seconds, so nothing waits for it, and a running session's is fetched only now and then. */
   let analyzed = { after: 0 };
   async function analyze() {
-    const [own, began, { status, best, objectives }] = [run, performance.now(), run.session];
+    const [own, began, { status, best }] = [run, performance.now(), run.session];
     const state = `${run.cursor} ${status}`;
     const isDue = analyzed.run !== own || (analyzed.state !== state && (status === "finished" || began > analyzed.after));
-    if (!best || objectives || analyzed.isUnderWay || !isDue) return;
+    if (!best || analyzed.isUnderWay || !isDue) return;
     analyzed = { run: own, state, isUnderWay: true };
     own.analysis = await get(`${path}/analysis`, signal).catch(() => (analyzed.state = null) ?? own.analysis);
     Object.assign(analyzed, { isUnderWay: false, after: began + Math.max(ANALYSIS_EVERY, 10 * (performance.now() - began)) });
@@ -108,6 +110,7 @@ export function sessionPage(name, container, signal, refreshNow) {
     if (!view.element.isConnected) container.replaceChildren(view.element);
     show(stop, status === "running" ? "Stop" : "Resume");
     stop.hidden = status !== "running" && stop_reason !== "stopped";
+    searchOn.hidden = stop_reason !== "settled";
     show(more, spec.max_evals ? "More budget" : "Set a budget");
     // No budget makes a run go on that has ended for another reason.
     more.hidden = ![null, "budget", "stopped", "failed"].includes(stop_reason);

@@ -1,5 +1,6 @@
 // Is it working, and may I stop? Each answer is {tone, headline, detail}.
 import { amount, count, duration, percent } from "./format.js";
+import { gainOf, outlookOf } from "./outlook.js";
 
 const ENDINGS = {
   converged: "The search no longer finds anything better near the best point.",
@@ -8,6 +9,7 @@ const ENDINGS = {
   exhausted: "No point is left to evaluate, so the best one is the optimum.",
   unbounded: "The value improves without end. Add bounds, or check the objective's sign.",
 };
+const SEARCHING = "Looking for a better point"; // A lull does not show that the run is finished. Only the outlook can.
 const SLIGHT_GAIN = 0.001;
 const SLIGHT_GROWTH = 0.005;
 
@@ -24,9 +26,10 @@ function endingOf(run) {
   if (reason === "failed") return [trend.text, lastReason(run)];
   if (!best || run.isInfeasible) return [trend.text];
   if (objectives && reason === "converged") return ["The front has stopped growing."];
+  if (reason === "settled") return [`A gain of more than ${gainOf(run, run.session.spec.min_gain, 6)} has become unlikely.`, outlookOf(run)];
   if (reason in ENDINGS) return [ENDINGS[reason]];
   const advice = reason === "budget" ? "More budget may pay." : "It can resume.";
-  return [trend.isOfAFront && `${trend.headline}.`, trend.text, trend.isImproving && advice];
+  return [trend.isOfAFront && trend.isImproving && `${trend.headline}.`, trend.text, outlookOf(run) || advice];
 }
 
 /** The headline and the sentences for a session that has not finished. */
@@ -47,7 +50,7 @@ function workOn(run) {
     case "stuck":
       return ["Workers may be stuck", lastResult, `An evaluation usually takes ${duration(run.usualSeconds)}.`];
     default:
-      return [trend.headline, trend.text];
+      return [trend.headline, trend.text, outlookOf(run)];
   }
 }
 
@@ -68,20 +71,20 @@ function trendOf(run) {
   const gain = Math.abs(before.value - best.value);
   if (gain === 0) {
     const since = count(run.evaluations - best.evaluation, "evaluation");
-    return { headline: "No longer improving", text: `The last ${since} found nothing better.` };
+    return { headline: SEARCHING, text: `The last ${since} found nothing better.` };
   }
   const share = gain / Math.min(Math.abs(before.value), Math.abs(first.value - best.value));
   const ofTheValue = gain <= Math.abs(before.value) ? ` (${percent(gain / Math.abs(before.value))})` : "";
   const isImproving = share > SLIGHT_GAIN;
-  const gained = `${isImproving ? "" : "only "}${amount(gain, 3, run.unitOf(run.objective))}${ofTheValue}`;
+  const gained = `${amount(gain, 3, run.unitOf(run.objective))}${ofTheValue}`;
   const text = `The last ${count(span, "evaluation")} improved the best value by ${gained}.`;
-  return { headline: isImproving ? "Still improving" : "Levelling off", text, isImproving };
+  return { headline: isImproving ? "Still improving" : SEARCHING, text, isImproving };
 }
 
 function growthOf({ front: { size, growth, over }, evaluations, added }) {
   if (over >= evaluations + added) return { headline: "Mapping the front", text: `The front has ${count(size, "design")}, and it is too early to tell how much it will grow.` };
   const isImproving = growth > SLIGHT_GROWTH;
-  const headline = isImproving ? "The front is still growing" : "The front has nearly stopped growing";
+  const headline = isImproving ? "The front is still growing" : "Filling in the front";
   return { headline, text: `The last ${count(over, "result")} added ${percent(growth)} of its hypervolume.`, isImproving, isOfAFront: true };
 }
 

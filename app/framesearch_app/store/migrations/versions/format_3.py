@@ -14,6 +14,9 @@ def upgrade() -> None:
     _extend_trials(connection)
     for name in "placeholders", "assumptions", "setups", "remarks", "list_lengths":
         op.add_column("sessions", sa.Column(name, sa.Text))
+    op.add_column("sessions", sa.Column("revised_at", sa.BigInteger, nullable=False, server_default="0"))
+    # Format 2 does not tell when a session was revised, so the outlook assumes that it was just now.
+    op.execute("UPDATE sessions SET revised_at = evaluations WHERE revision > 0")
     _remark_on_earlier_revisions(connection)
 
 

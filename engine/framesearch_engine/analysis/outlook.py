@@ -1,0 +1,41 @@
+"""The outlook from the trials, and its sentence."""
+
+import numpy as np
+
+from framesearch_formats.wording import counted
+
+from ..outlook import NoOutlook, Outlook, Trail, outlook_of
+from ..spec import Spec
+from .document import OutlookInWords
+from .draft import Draft, blank_analysis
+from .evidence import Evidence
+
+
+def outlook_in_words(spec: Spec, evidence: Evidence, runs: int | None = None) -> OutlookInWords:
+    try:
+        outlook = outlook_of(_trail(spec, evidence), runs)
+    except NoOutlook as reason:
+        return OutlookInWords(outlook=None, note=str(reason))
+    return OutlookInWords(outlook=outlook, note=_sentence(spec, outlook))
+
+
+def _trail(spec: Spec, evidence: Evidence) -> Trail:
+    failed = [np.nan] * len(spec.signs)
+    rows = [failed if each is None else each for each in evidence.objectives] if spec.objectives else evidence.values
+    values = np.array(rows, dtype=float).reshape(-1, len(failed)) * spec.signs
+    counts = (np.array(evidence.violations) == 0) & ~np.isnan(values[:, 0])
+    ages = evidence.evaluations - np.array(evidence.spent)
+    searched = evidence.evaluations - evidence.revised_at
+    return Trail(values[counts], ages[counts], searched, len(spec.all_variables), evidence.stop_reason)
+
+
+def _sentence(spec: Spec, outlook: Outlook) -> str:
+    lead, figures = f"The next {counted(outlook.runs, 'evaluation')}", (outlook.expected, outlook.bound)
+    lead += " is expected to" if outlook.runs == 1 else " are expected to"
+    if spec.objectives:
+        expected, bound = (f"{float(f'{100 * share:.2g}'):g}%" for share in figures)
+        return f"{lead} add {expected} to the front's hypervolume, and more than {bound} only one time in ten."
+    draft = Draft(spec, blank_analysis(spec, 0))
+    expected, bound = (draft.amount(float(f"{gain:.2g}"), draft.objective_name, 6) for gain in figures)
+    change = f"{'raise' if spec.maximize else 'lower'} {draft.objective}"
+    return f"{lead} {change} by {expected}, and by more than {bound} only one time in ten."
