@@ -1,17 +1,26 @@
-"""How much more the next results are likely to gain. The analysis and the stopping rule both ask here."""
+"""How much the next results are likely to gain. The analysis and the stopping rule both ask here, so they agree.
 
-from dataclasses import dataclass
+Two things show that more is to be had: the best value has improved lately, or it stands well ahead of the runners-up,
+as it does until the search has closed in on it (compare de Haan, 1981). Their weights are fitted to the tuning half of
+the benchmark `outlook`, and must be checked there whenever a method changes.
+"""
+
+import math
 
 import numpy as np
 from pydantic import BaseModel, Field
 
-from .arrays import Indices, Matrix
-from .data.front import growth, unbeaten
+from .arrays import Vector
+from .data.front import growth
+from .data.trail import Trail
 
-# Counts of results are in units of n + 1.
-_USUAL_RUNS = 10
-_LEAST_RUNS = 3
-_WINDOW = 6
+USUAL_RUNS = 10  # Times n + 1.
+_LEAST_RUNS = 3  # Times n + 1. Before that a search has hardly left its start.
+_LEAST_VALUES = 3  # Fewer different values give no scale for a gain.
+_LATELY, _GAIN_WEIGHT = 0.2, 4.0  # A share of the evaluations so far, and how much their gain counts.
+_RUNNERS_UP, _LEAD_WEIGHT = 0.1, 80.0  # A share of the results, and how much the lead counts after n + 1 evaluations.
+_GROWTH_LATELY, _GROWTH_WEIGHT = 0.5, 2.0  # The same as for the gain, for a front, which has no runners-up.
+_MEAN = 0.3  # The mean gain, as a share of the bound.
 
 
 class Outlook(BaseModel, frozen=True):
@@ -22,29 +31,32 @@ class Outlook(BaseModel, frozen=True):
     bound: float = Field(description="They improve it by more only one time in ten.")
 
 
-class NoOutlook(Exception):
-    """Its text is a sentence that says why."""
-
-
-@dataclass(frozen=True, eq=False)
-class Trail:
-    """The feasible results in the order in which they came. Lower values are better."""
-
-    values: Matrix
-    ages: Indices  # How many evaluations have come since each.
-    searched: int
-    dimension: int
-    stop_reason: str | None
-
-
-def outlook_of(trail: Trail, runs: int | None = None) -> Outlook:
-    size = trail.dimension + 1
-    if len(trail.values) < 2 or trail.searched < _LEAST_RUNS * size:
-        raise NoOutlook("It is too early to say how much more evaluations would gain.")
-    before = trail.values[: max(1, (trail.ages >= _WINDOW * size).sum())]
-    if before.shape[1] > 1:
-        then, now = (each[unbeaten(each)] for each in (before, trail.values))
-        gain = growth(then, now, np.full(before.shape[1], np.inf), np.full(before.shape[1], 1e-100))
+def outlook_of(trail: Trail, worst: Vector, runs: int | None = None, stop_reason: str | None = None) -> Outlook | str:
+    """Or a sentence that says why there is none. `worst` has an entry for each of several objectives."""
+    runs = runs or USUAL_RUNS * trail.size
+    if stop_reason == "exhausted":
+        return Outlook(runs=runs, expected=0, bound=0)
+    if stop_reason == "unbounded":
+        return "There is no outlook, since the value improves without limit."
+    if (missing := _LEAST_RUNS * trail.size - trail.searched) > 0:
+        return f"It is too early to say what more evaluations would gain. The outlook needs {missing} more."
+    if len(recent := np.unique(trail.values[trail.is_recent], axis=0)) < _LEAST_VALUES:
+        return "Too few feasible results with different values have come to say what more evaluations would gain."
+    if len(worst):
+        reach = _GROWTH_WEIGHT * _growth(trail, worst)
     else:
-        gain = float(before.min() - trail.values.min())
-    return Outlook(runs=runs or _USUAL_RUNS * size, expected=gain / 3, bound=gain)
+        best = trail.front().item()
+        gain = trail.front(math.ceil(_LATELY * trail.searched)).item() - best
+        lead = recent[math.ceil(_RUNNERS_UP * (len(recent) - 1))].item() - best
+        reach = _GAIN_WEIGHT * gain + _LEAD_WEIGHT * lead * (trail.size / trail.searched)
+    # If all results were alike in chance, this share of the time the best of them would be among the new ones.
+    bound = min(reach * (runs / (runs + trail.searched)), 1.0 if len(worst) else math.inf)
+    return Outlook(runs=runs, expected=_MEAN * bound, bound=bound)
+
+
+def _growth(trail: Trail, worst: Vector) -> float:
+    before, now = trail.front(math.ceil(_GROWTH_LATELY * trail.searched)), trail.front()
+    # A front of one point has no span of its own to measure a gain by.
+    least_span = 1e-5 * np.median(trail.values[trail.is_recent] - now.min(axis=0), axis=0) + 1e-100
+    with np.errstate(all="ignore"):
+        return float(np.nan_to_num(growth(before, now, worst, least_span), nan=1.0))

@@ -4,7 +4,8 @@ import numpy as np
 
 from framesearch_formats.wording import counted
 
-from ..outlook import NoOutlook, Outlook, Trail, outlook_of
+from ..data.trail import Trail
+from ..outlook import Outlook, outlook_of
 from ..spec import Spec
 from .document import OutlookInWords
 from .draft import Draft, blank_analysis
@@ -12,21 +13,17 @@ from .evidence import Evidence
 
 
 def outlook_in_words(spec: Spec, evidence: Evidence, runs: int | None = None) -> OutlookInWords:
-    try:
-        outlook = outlook_of(_trail(spec, evidence), runs)
-    except NoOutlook as reason:
-        return OutlookInWords(outlook=None, note=str(reason))
+    outlook = outlook_of(_trail(spec, evidence), np.array(spec.worst), runs, evidence.stop_reason)
+    if isinstance(outlook, str):
+        return OutlookInWords(outlook=None, note=outlook)
     return OutlookInWords(outlook=outlook, note=_sentence(spec, outlook))
 
 
 def _trail(spec: Spec, evidence: Evidence) -> Trail:
-    failed = [np.nan] * len(spec.signs)
-    rows = [failed if each is None else each for each in evidence.objectives] if spec.objectives else evidence.values
-    values = np.array(rows, dtype=float).reshape(-1, len(failed)) * spec.signs
-    counts = (np.array(evidence.violations) == 0) & ~np.isnan(values[:, 0])
-    ages = evidence.evaluations - np.array(evidence.spent)
-    searched = evidence.evaluations - evidence.revised_at
-    return Trail(values[counts], ages[counts], searched, len(spec.all_variables), evidence.stop_reason)
+    values = spec.costs(evidence.values, evidence.objectives)
+    is_feasible = (np.array(evidence.violations) == 0) & ~np.isnan(values[:, 0])
+    was_asked, searched = np.diff(evidence.spent, prepend=0) > 0, evidence.evaluations - evidence.revised_at
+    return Trail.of(len(spec.all_variables) + 1, searched, values, is_feasible, was_asked)
 
 
 def _sentence(spec: Spec, outlook: Outlook) -> str:

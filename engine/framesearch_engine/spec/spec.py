@@ -6,10 +6,12 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Annotated, Any, NamedTuple, Self
 
+import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
 from framesearch_formats.wording import brief, counted
 
+from ..arrays import Matrix
 from ..checking import Checked, Finite, whole
 from ..errors import InputError, suggest
 from ..methods import METHODS
@@ -234,6 +236,12 @@ class Spec(Checked):
     def signs(self) -> list[float]:
         """For the objective, or for each of several, the factor that makes lower better."""
         return [-1.0 if each.maximize else 1.0 for each in self.all_objectives] or [-1.0 if self.maximize else 1.0]
+
+    def costs(self, values: Sequence[float | None], objectives: Sequence[Sequence[float] | None]) -> Matrix:
+        """A row for each result and a column for each objective, in which lower is better. A failure's are NaN."""
+        failed = [math.nan] * len(self.signs)
+        rows = [failed if each is None else each for each in objectives] if self.objectives else values
+        return np.array(rows, dtype=float).reshape(-1, len(failed)) * self.signs
 
     @property
     def worst(self) -> list[float]:
