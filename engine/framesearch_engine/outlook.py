@@ -13,6 +13,7 @@ from pydantic import BaseModel, Field
 from .arrays import Vector
 from .data.front import growth
 from .data.trail import Trail
+from .spec import Spec
 
 USUAL_RUNS = 10  # Times n + 1.
 _LEAST_RUNS = 3  # Times n + 1. Before that a search has hardly left its start.
@@ -31,8 +32,8 @@ class Outlook(BaseModel, frozen=True):
     bound: float = Field(description="They improve it by more only one time in ten.")
 
 
-def outlook_of(trail: Trail, worst: Vector, runs: int | None = None, stop_reason: str | None = None) -> Outlook | str:
-    """Or a sentence that says why there is none. `worst` has an entry for each of several objectives."""
+def outlook_of(spec: Spec, trail: Trail, runs: int | None = None, stop_reason: str | None = None) -> Outlook | str:
+    """Or a sentence that says why there is none."""
     runs = runs or USUAL_RUNS * trail.size
     if stop_reason == "exhausted":
         return Outlook(runs=runs, expected=0, bound=0)
@@ -42,15 +43,16 @@ def outlook_of(trail: Trail, worst: Vector, runs: int | None = None, stop_reason
         return f"It is too early to say what more evaluations would gain. The outlook needs {missing} more."
     if len(recent := np.unique(trail.values[trail.is_recent], axis=0)) < _LEAST_VALUES:
         return "Too few feasible results with different values have come to say what more evaluations would gain."
-    if len(worst):
-        reach = _GROWTH_WEIGHT * _growth(trail, worst)
+    if spec.objectives:
+        reach, most = _GROWTH_WEIGHT * _growth(trail, np.array(spec.worst)), 1.0
     else:
         best = trail.front().item()
         gain = trail.front(math.ceil(_LATELY * trail.searched)).item() - best
         lead = recent[math.ceil(_RUNNERS_UP * (len(recent) - 1))].item() - best
         reach = _GAIN_WEIGHT * gain + _LEAD_WEIGHT * lead * (trail.size / trail.searched)
+        most = best if spec.norm in ("l1", "linf", "squares") and not spec.maximize else math.inf
     # If all results were alike in chance, this share of the time the best of them would be among the new ones.
-    bound = min(reach * (runs / (runs + trail.searched)), 1.0 if len(worst) else math.inf)
+    bound = min(reach * (runs / (runs + trail.searched)), most)
     return Outlook(runs=runs, expected=_MEAN * bound, bound=bound)
 
 

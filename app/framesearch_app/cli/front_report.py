@@ -51,11 +51,11 @@ def balanced(state: SessionState) -> str:
 
 
 def _growth(state: SessionState) -> str:
-    if not state.front or state.stop_reason in ("converged", "exhausted"):
+    if not state.front or state.stop_reason in ("converged", "settled", "exhausted"):
         return ""
     growth, over = state.front["growth"], int(state.front["over"])
     if over >= state.evaluations + state.added:
-        return " It is too early to tell how much it will grow."
+        return ""
     lead = "It is still growing: the" if growth > _STILL_GROWING else "The"
     return f" {lead} last {counted(over, 'result')} added {growth:.2%} of its hypervolume."
 

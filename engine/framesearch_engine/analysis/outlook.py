@@ -13,7 +13,7 @@ from .evidence import Evidence
 
 
 def outlook_in_words(spec: Spec, evidence: Evidence, runs: int | None = None) -> OutlookInWords:
-    outlook = outlook_of(_trail(spec, evidence), np.array(spec.worst), runs, evidence.stop_reason)
+    outlook = outlook_of(spec, _trail(spec, evidence), runs, evidence.stop_reason)
     if isinstance(outlook, str):
         return OutlookInWords(outlook=None, note=outlook)
     return OutlookInWords(outlook=outlook, note=_sentence(spec, outlook))

@@ -70,5 +70,7 @@ class Trail:
 
 def _are_best(values: Matrix) -> Indices:
     """One row stands for all that tie with it."""
+    if values.shape[1] == 1:
+        return values.argmin(axis=0)
     distinct, rows = np.unique(values, axis=0, return_index=True)
-    return rows[unbeaten(distinct)] if values.shape[1] > 1 else rows[:1]
+    return rows[unbeaten(distinct)]

@@ -130,7 +130,7 @@ def test_the_front_is_the_servers_and_a_click_shows_a_design(http, look_at, nois
 
     front = strict(http.get(f"{session.path}/front"))["trials"]
     assert sorted(map(list, zip(*plotted(page, "#front", "front"), strict=True))) == [each["values"] for each in front]
-    expect(page.locator("#verdict")).to_contain_text("too early to tell how much it will grow")
+    expect(page.locator("#verdict")).to_contain_text("% of the hypervolume, and more than ")
     expect(page.locator(".tile").first).to_contain_text(f"{len(front)} designs")
     page.locator("#front .trace").last.locator(".point").click(force=True)
     expect(page.locator("dialog[open] #trial-title")).to_contain_text("balanced")

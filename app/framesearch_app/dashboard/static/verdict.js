@@ -59,7 +59,7 @@ function trendOf(run) {
   const [first, best] = [run.improvements[0], run.improvements.at(-1)];
   if (!run.session.best) return { headline: "Starting", text: run.whyNoBest };
   if (run.isInfeasible) return { headline: "Looking for a feasible point", text: "No trial satisfies every constraint." };
-  if (run.session.front?.size) return growthOf(run.session);
+  if (run.session.front?.size) return growthOf(run);
   if (run.session.spec.noisy) {
     return { headline: "Averaging out the noise", text: "More evaluations make the best point and its value surer." };
   }
@@ -81,8 +81,10 @@ function trendOf(run) {
   return { headline: isImproving ? "Still improving" : SEARCHING, text, isImproving };
 }
 
-function growthOf({ front: { size, growth, over }, evaluations, added }) {
-  if (over >= evaluations + added) return { headline: "Mapping the front", text: `The front has ${count(size, "design")}, and it is too early to tell how much it will grow.` };
+function growthOf(run) {
+  const { front: { size, growth, over }, evaluations, added } = run.session;
+  const early = outlookOf(run) ? "" : ", and it is too early to tell how much it will grow";
+  if (over >= evaluations + added) return { headline: "Mapping the front", text: `The front has ${count(size, "design")}${early}.` };
   const isImproving = growth > SLIGHT_GROWTH;
   const headline = isImproving ? "The front is still growing" : "Filling in the front";
   return { headline, text: `The last ${count(over, "result")} added ${percent(growth)} of its hypervolume.`, isImproving, isOfAFront: true };
