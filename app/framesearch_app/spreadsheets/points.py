@@ -34,8 +34,9 @@ def read_points(
     rows = list(islice(table.rows, settings.max_queued + 1))
     settings.check("max_queued", len(rows), "body")
     numeric = [index for index, variable in columns.items() if variable.choices is None]
-    choices = [index for index in columns if index not in numeric]
-    rows, numbers = table.data(rows, numeric, [*choices, *remark_columns(table)])
+    # In a table of one column, a word is a slip in a point, and must not pass for a closing remark.
+    words = [index for index in columns if index not in numeric or len(table.header) == 1]
+    rows, numbers = table.data(rows, numeric, [*words, *remark_columns(table)])
     names, points = {index: variable.name for index, variable in columns.items()}, []
     for number, row in rows:
         cells = Cells(number, row, names, numbers)

@@ -236,10 +236,9 @@ def test_a_table_of_outputs_is_read_as_a_person_keeps_it(http):
         {"stress": 8.5, "mass": 6},
         {"stress": None, "mass": 3, "sag": 0.5},
     ]
-    assert [
-        "row 3 has no numbers, and is taken for units" in answer["import_notes"][0],
-        "'Date'" in answer["import_notes"][1],
-    ] == [True, True]
+    notes = " ".join(answer["import_notes"])
+    assert "row 3 has no numbers, and is taken for units" in notes
+    assert "'Date'" in notes
 
 
 def test_a_table_without_a_needed_output_is_refused(http):
