@@ -90,18 +90,16 @@ def _filled(row: Row, table: Table) -> Row:
     """With a cell for each heading."""
     cells, width = [cell.strip() for cell in row[1]], len(table.headings)
     if any(cells[width:]):
-        raise FormatError(
-            f"has {len(cells)} cells under {counted(width, 'heading')}; if its numbers have decimal commas, "
-            "put them in quotes or separate by semicolons",
-            f"row {row[0]}",
-        )
-    if table.separator == SPACES and len(cells) < width:
-        raise FormatError(
-            f"has {counted(len(cells), 'cell')} under {width} headings, and any may be the gap; write NaN in "
-            "a gap, and put a heading that has a space in quotes",
-            f"row {row[0]}",
-        )
-    return row[0], cells + [""] * (width - len(cells))
+        advice = "; if its numbers have decimal commas, put them in quotes or separate by semicolons"
+    elif table.separator == SPACES and len(cells) < width:
+        advice = ", and any may be the gap; write NaN in a gap, and put a heading that has a space in quotes"
+    else:
+        return row[0], cells + [""] * (width - len(cells))
+    raise FormatError(
+        f"has {counted(len(cells), 'cell')} under {counted(width, 'heading')}{advice}. Row {table.header_row} is taken "
+        "for the header. If that is wrong, keep only one table, under one line of names separated as its numbers are",
+        f"row {row[0]}",
+    )
 
 
 def _column(name: str, at: int, rows: list[Row], reader: NumberReader) -> list[float | None]:

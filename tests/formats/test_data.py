@@ -110,3 +110,18 @@ def test_what_could_be_misread_is_refused(body, message):
 def test_the_formulas_names_settle_the_header_and_its_case():
     assert read_data(b"Sample,A\nv,T\n1,2", ["V", "T"])[0] == {"V": [1], "T": [2]}
     assert read_data(b"t,T\n1,2", ["T"])[0] == {"t": [1], "T": [2]}
+
+
+def test_a_named_header_is_found_under_an_instruments_settings():
+    settings = "".join(f"  Setting {number}:  0,3,{number}\n" for number in range(400))
+    assert read_data(f"{settings}V\tI\nEnd Comments\n0.5\t1.5\n0.75\t20\n".encode(), ["I"])[0] == TABLE
+
+
+def test_settings_under_the_table_are_no_gaps():
+    text = "id,V,I\n1,0.5,1.5\n2,0.75,20\n</Segment>\nHeight=290\n<!-- Made by us, for you -->\nEnd\n"
+    assert read_data(text.encode(), ["I"])[0]["I"] == [1.5, 20]
+
+
+def test_a_row_that_does_not_fit_names_the_line_that_was_taken_for_the_header():
+    with pytest.raises(FormatError, match=r"row 5: has 2 cells .* Row 2 is taken for the header"):
+        read_data(b"First\nt V I\n0 1 2\n1 2 3\nSecond table\nf Z\n5 6\n", ["I"])

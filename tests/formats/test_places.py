@@ -105,6 +105,12 @@ def test_no_place_is_left_out_of_a_list(read, text, fields):
     assert read(text, **fields) == "missing"
 
 
+def test_pairs_beside_the_column_that_rows_reads_get_a_note(reading):
+    found = reading("y = 9\n\nstep y\n1 4\n2 5\n", rows="max")
+    assert (found.value, found.notes[0].sources[-1].text) == (5, "y = 9")
+    assert not reading("step y\n1 4\n2 5\n\ny = 5\n", rows="max").notes
+
+
 def test_places_in_different_units_are_no_list(read):
     assert read("y = 5 mV\ny = 2 V", blocks="all") == "ambiguous"
 

@@ -16,7 +16,7 @@ from .keys import KeyFinder
 from .labels import AfterFinder, Echoes, PairFinder
 from .patterns import Matcher, PatternFinder, label_words
 from .places import AnchoredFinder, Places
-from .results import Reading, Unread, ambiguous, missing, same_value
+from .results import Note, Reading, Unread, ambiguous, missing, same_value
 from .rule import Rule
 
 BLOCK_SIZE = 2**18
@@ -87,7 +87,9 @@ class Scan:
 
     def _result(self, name: str) -> Reading | Unread:
         rule, forms = self._rules[name], [finder.result() for finder in self._finders[name]]
-        results = [forms[-1]] if rule.rows and forms[-1] else [result for result in forms if result]
+        results = [result for result in forms if result]
+        if rule.rows and forms[-1]:
+            results = [_column_beside(forms[-1], forms[:-1])]
         readings = [result for result in results if isinstance(result, Reading)]
         if name in self._lists and (as_lists := [found for found in readings if isinstance(found.value, list)]):
             results = list(readings := as_lists)
@@ -105,6 +107,15 @@ class Scan:
         if self._cut_at and first_line <= self._cut_at + 2:  # The next line is a part of one.
             return Unread("limit", f"it may rest on the part of {LOG} that was left out; run the program again")
         return max(readings, key=lambda reading: len(reading.notes))
+
+
+def _column_beside(column: Reading | Unread, others: list[Reading | Unread | None]) -> Reading | Unread:
+    """`rows` means the column. But a log may give some steps in a table and others as pairs, as LAMMPS does."""
+    rivals = [other.source for other in others if isinstance(other, Reading) and not same_value(other, column)]
+    if isinstance(column, Unread) or not rivals:
+        return column
+    reason = "is read from its column, without the numbers that it has elsewhere; for those, give `after` or `key`"
+    return column.noting(Note(reason, (column.source, *rivals)))
 
 
 def _finders(

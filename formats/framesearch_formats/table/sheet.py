@@ -21,6 +21,7 @@ from .lines import SPACES, are_field_formats, are_units, cells_of, is_comment, i
 from .summaries import Row, summaries_in
 
 _LINES_TO_THE_HEADER = 100  # Comments do not count.
+_LINES_TO_A_NAMED_HEADER = 1000  # An instrument may list all its settings first.
 _MOST_COMMENTS = 1000
 _LINES_SAMPLED = 20
 _LINES_OF_UNITS = 3
@@ -136,13 +137,18 @@ def table_in(text: str, names: Sequence[str]) -> Table | None:
     """The table under the first line that has the most of these names, and rows that fit. None for an empty text."""
     stream = io.StringIO(text.replace("\0", "").rstrip("\x1a"), newline="")
     lines: list[str] = []
-    counted_lines = 0
-    while counted_lines < _LINES_TO_THE_HEADER + _LINES_SAMPLED and (line := stream.readline()):
-        lines.append(line)
-        counted_lines += len(lines) > _MOST_COMMENTS or not is_comment(line)
-    sample = [line[:_LONGEST_HEADER].rstrip("\r\n").replace("\xa0", " ") for line in lines]
-    known = set(map(column_key, names))
-    if (found := _choose_header(sample, names, known)) is None:
+    counted_lines, found, known = 0, None, set(map(column_key, names))
+    for most in _LINES_TO_THE_HEADER, _LINES_TO_A_NAMED_HEADER:
+        while counted_lines < most + _LINES_SAMPLED and (line := stream.readline()):
+            lines.append(line)
+            counted_lines += len(lines) > _MOST_COMMENTS or not is_comment(line)
+        sample = [line[:_LONGEST_HEADER].rstrip("\r\n").replace("\xa0", " ") for line in lines]
+        chosen = _choose_header(sample, names, known)
+        if not known or (chosen and not known.isdisjoint(map(column_key, [*chosen[1].cells, *chosen[1].names]))):
+            found = chosen
+            break
+        found = found or chosen
+    if found is None:
         return None
     at, header = found
     notes = []
@@ -259,7 +265,8 @@ def _has_units(cells: list[str], numeric: Sequence[int], words: Collection[int])
 
 def _is_remark(row: Row, above: Row) -> bool:
     shape = shape_of([cell.strip() for cell in row[1][:_SHORT_LINE]])
-    return shape[0] == "t" and set(shape) <= {"t", "-"} and (row[0] > above[0] + 1 or not any(row[1][1:]))
+    is_apart = row[0] > above[0] + 1 or not any(row[1][1:]) or not any(above[1][1:])
+    return shape[0] == "t" and set(shape) <= {"t", "-"} and is_apart
 
 
 def _numbers_in(rows: list[Row], column: int, numbers: NumberReader) -> list[float | None]:
