@@ -170,6 +170,17 @@ def test_a_trial_is_shown_with_the_placeholder_that_it_was_run_with(page, http):
     expect(page.locator("dialog.trial")).not_to_contain_text("misses")
 
 
+def test_a_revision_that_leaves_no_result_counting_is_no_failure(page, http):
+    session = Session.create(http, objective="stress", derived={"mesh": "20"}, max_evals=1)
+    session.tell(session.ask()[0]["id"], outputs={"stress": 140}, placeholders={"mesh": 20})
+
+    session.revise(derived={"mesh": "8"})
+
+    expect(visit(page, session).locator("#verdict")).to_contain_text("present spec. More budget lets the run go on.")
+    page.goto(f"{http.base_url}/#/")
+    expect(page.locator("#sessions tr", has_text=session.name)).to_contain_text("Nothing counts")
+
+
 def test_a_second_setup_is_noted_and_its_results_can_be_excluded_together(page, http):
     session = Session.create(http)
     for value, setup in ((5, "aaaa1111"), (2, "bbbb2222"), (1, "bbbb2222")):

@@ -21,6 +21,7 @@ const STATES = {
   stopped: ["neutral", "Stopped"],
   unbounded: ["bad", "Unbounded"],
   failed: ["bad", "Failed"],
+  uncounted: ["warn", "Nothing counts"],
 };
 
 export class Activity {
@@ -31,8 +32,9 @@ export class Activity {
   frozenBy = null; // "report" or "silence", if what is known does not follow the session.
 
   get state() {
-    const { stop_reason, fault, best, evaluations } = this.session;
+    const { stop_reason, fault, best, evaluations, unfit, excluded } = this.session;
     const [{ held }, failures] = [this, this.failuresInARow];
+    if (stop_reason === "failed" && (unfit || excluded)) return "uncounted";
     if (stop_reason) return stop_reason;
     if (fault) return "faulty";
     if (failures >= FAILURES_IN_A_ROW || (failures > 0 && !best)) return "failing";

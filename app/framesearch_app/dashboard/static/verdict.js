@@ -23,6 +23,8 @@ export function verdictOf(run) {
 
 function endingOf(run) {
   const [{ stop_reason: reason, objectives, best }, trend] = [run.session, trendOf(run)];
+  const isSpent = run.session.evaluations >= run.session.spec.max_evals;
+  if (run.state === "uncounted") return [trend.text, isSpent && "More budget lets the run go on."];
   if (reason === "failed") return [trend.text, lastReason(run)];
   if (!best || run.isInfeasible) return [trend.text];
   if (objectives && reason === "converged") return ["The front has stopped growing."];
