@@ -64,7 +64,7 @@ def _on_setups(name: str, progress: Progress) -> Iterator[str]:
         + (", which has the best result" if digest == best else "")
         for digest, each in setups.items()
     ]
-    files = _differing([each["files"] for each in setups.values() if each["files"]])
+    files = _differing([each["files"] for each in setups.values() if each["files"] is not None])
     yield (
         f"The results come from different input files{f': {_some(files)}' if files else ''}. The setups are "
         f"{_some(listed, '; ')}. If one of them is wrong, `framesearch exclude {name} --setup DIGEST` strikes out its "

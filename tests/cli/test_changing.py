@@ -148,3 +148,14 @@ def test_a_revised_placeholder_says_what_no_longer_counts_and_how_to_go_on(remot
     assert "none of their results counts any more" in revised
     assert "To carry on, raise the budget" in revised
     assert "Best value: 8.0" in carried_on
+
+
+def test_a_finished_run_says_that_its_deck_has_changed_since(remote, write_spec):
+    spec = Path(write_spec(max_evals=1))
+    spec.write_text(spec.read_text().replace('["./sim"]', '["sh", "-c", "cat load # {x1} {x2}"]\ncopy = ["load"]'))
+    Path("load").write_text("5\n")
+    assert "changed" not in remote("run", spec).err
+
+    Path("load").write_text("9\n")
+
+    assert "The best result was made before these changed: load." in remote("run", spec).err

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
 from framesearch_client import BlackBoxError, ClientError, Session
+from framesearch_formats.text import printable
 from framesearch_formats.worker_terms import LEASE_SECONDS
 
 from . import report
@@ -111,6 +112,14 @@ def _conclude(
         print(f"\n{report.summary(session, state, connected, folder and report.shortest(folder))}")
         if ending and (state.best or state.excluded or state.unfit):
             print(ending)
+    # With no new result, as in a session that had finished, the session itself cannot know of a second setup.
+    if state.best and not signalled and (changed := file.command.changed_since(state)):
+        strike = connected.hint("exclude", state.name, "--setup", str(state.best.setup))
+        print(
+            f"Note: The best result was made before these changed: {printable(', '.join(changed[:5]))}. If that "
+            f"matters, {strike} strikes out the results that were made so.",
+            file=sys.stderr,
+        )
     if state.status == "finished" and state.best is None and state.failed and not (state.excluded or state.unfit):
         reason = report.failure_counts(session).most_common(1)[0][0]
         raise CommandError(

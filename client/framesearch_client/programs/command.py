@@ -7,13 +7,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..errors import ClientError, EvaluationError
+from ..errors import BlackBoxError, ClientError, EvaluationError
 from ..problem import Problem, Value, numbered
 from ..records import Rehearsal, SessionState, Trial, session_key
 from ..work.signals import termination_unwinds
 from .folders import TrialFolders
 from .inputs import Point
 from .settings import Settings
+from .setups import setup_of
 from .simulator import Simulator
 
 
@@ -63,6 +64,18 @@ class Command(Settings):
         """The folder of that session's best trial, unless it ran elsewhere, was added, or has been removed."""
         folders = TrialFolders(self.trials_folder(state.name), self.keep_all)
         return folders.best(session_key(state), state.best.id) if state.best else None
+
+    def changed_since(self, state: SessionState) -> list[str]:
+        """The input files and rules that are not as they were for that session's best result, if no result has them."""
+        setups = {each["digest"]: each["files"] for each in state.setups}
+        if not state.best or (then := setups.get(state.best.setup)) is None:
+            return []
+        try:
+            own = setup_of(Simulator(self, _problem(state.spec, state.formulas)).digests())
+        except (BlackBoxError, OSError):
+            return []
+        now = own["setup_files"]
+        return [] if own["setup"] in setups else sorted(name for name in then | now if then.get(name) != now.get(name))
 
     def __call__(self, x: Sequence[Value] | Mapping[str, Value]) -> float | list[float] | dict[str, Any]:
         """Runs the program once, outside any session, in a folder that is removed afterwards.

@@ -84,13 +84,18 @@ class Copies:
         for target, source in self.linked.items():
             (folder / target).symlink_to(source)
 
-    def digests(self, folder: Path) -> dict[str, str]:
-        """Of the files as they were placed, since an original may be edited at any time.
+    def digests(self, folder: Path | None) -> dict[str, str]:
+        """Of the files as they were placed, since an original may be edited at any time. With no folder, of those.
 
         A driver's neighbours are left out: among them are the spec, exports and whatever else its user keeps there.
         """
-        files = (file for target in self.copied if not self.may_vanish for file in input_files(folder / target))
-        return {str(file.relative_to(folder)): digest_of_file(file) for file in files}
+        tops = {target: folder / target if folder else source for target, source in self.copied.items()}
+        return {
+            str(target / file.relative_to(top)): digest_of_file(file)
+            for target, top in tops.items()
+            if not self.may_vanish
+            for file in input_files(top)
+        }
 
     def _copy(self, source: Path, target: Path) -> None:
         if source.is_dir():

@@ -23,7 +23,7 @@ from .number_formats import Formatted, sample_values
 from .process import Launch
 from .protocols import Dakota
 from .settings import Settings
-from .setups import digest_of_file, digest_of_text, setup_of
+from .setups import digest_of_file, digest_of_text
 from .templates import ANY_PLACEHOLDER, BUILT_IN_NAMES, Placeholders, Template, spell_for_program
 
 _POINT_FILE = ".point.json"
@@ -107,24 +107,24 @@ class Inputs:
             if self._placeholders.used_in(line)
         ]
 
-    def write(self, folder: Path, point: Point, results: Iterable[str]) -> dict[str, Any]:
-        """Gives the fields of a result that say which setup that was.
-
-        `results` are the files that the run is to write. Old ones may have come with the copies.
-        """
+    def write(self, folder: Path, point: Point, results: Iterable[str]) -> None:
+        """`results` are the files that the run is to write. Old ones may have come with the copies."""
         self._copies.place(folder)
         for name in results:
             if not (folder / name).parent.resolve().is_relative_to(folder.resolve()):
                 raise BlackBoxError(f"{name} would be written into a folder that all trials share. Set `copy`.")
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).unlink(missing_ok=True)
-        digests = self._copies.digests(folder)
-        if self._stdin and self._stdin.is_absolute() and self._stdin.is_file():
-            digests[self._stdin.name] = digest_of_file(self._stdin)
         for template in self._templates:
             template.write(folder, self._fill(template.text, folder, point))
-            digests[str(Path(template.target))] = digest_of_text(template.text)
-        return setup_of(digests)
+
+    def digests(self, results: Iterable[str], folder: Path | None = None) -> dict[str, str]:
+        """Of each input file, in a trial's folder or else as the next trial would get it."""
+        old = {str(Path(name)) for name in results}
+        digests = {name: digest for name, digest in self._copies.digests(folder).items() if name not in old}
+        if self._stdin and self._stdin.is_absolute() and self._stdin.is_file():
+            digests[self._stdin.name] = digest_of_file(self._stdin)
+        return digests | {str(Path(template.target)): digest_of_text(template.text) for template in self._templates}
 
     def launch(self, folder: Path, point: Point) -> Launch:
         arguments = [self._fill(argument, folder, point) for argument in self._arguments]

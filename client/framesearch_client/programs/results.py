@@ -45,6 +45,7 @@ class ResultReader:
         by_name = [] if self._problem.outputs is None else [*self._problem.outputs, *self._names]
         self._rules = dict.fromkeys(by_name, Rule()) | dict(rules)
         self.has_found_any = False  # Of the outputs that are needed, once it has finished.
+        self.read_in_part: list[str] = []  # Those of them that gave the last of several numbers, unasked.
         self._named = self._headed = None
         if self._rules or self._problem.outputs is not None:
             self._named = OutputReader(self._rules, file, lists=self._problem.lists, inputs=inputs)
@@ -161,6 +162,9 @@ class ResultReader:
         unread = {name: result for name, result in results.items() if isinstance(result, Unread)}
         needed = self._problem.outputs or ()
         self.has_found_any = not found.keys().isdisjoint(needed)
+        self.read_in_part = [
+            name for name in needed if name in found and any(note.remedies for note in found[name].notes)
+        ]
         outputs = {name: reading.value for name, reading in (found | others).items()}
         account = list(map(self._described, found.items()))
         if others:

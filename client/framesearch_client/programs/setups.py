@@ -1,13 +1,15 @@
-"""A setup: the contents of a program's input files as a short digest, the same in any folder and with any line ends."""
+"""A setup: a short digest of a program's input files and reading rules, the same in any folder, with any line ends."""
 
 import hashlib
 import io
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from unicodedata import normalize
 
+from framesearch_formats.reading import Rule
 from framesearch_formats.text import BYTE_ORDER_MARK, printable, unicode_encoding
 from framesearch_formats.worker_terms import MOST_SETUP_FILES
 
@@ -20,12 +22,19 @@ _DIGITS = 8
 def setup_of(digests: Mapping[str, str]) -> dict[str, Any]:
     """The fields of a result, from each file's digest by its name in the trial's folder."""
     named = sorted((printable(normalize("NFC", Path(name).as_posix())), digest) for name, digest in digests.items())
-    if not named:
-        return {}
     files = dict(named[: MOST_SETUP_FILES - 1])
     if others := named[len(files) :]:
         files[f"one of the files from {others[0][0]} on"] = digest_of_text(ascii(others))
     return {"setup": digest_of_text(ascii(named)), "setup_files": files}
+
+
+def digests_of_rules(rules: Mapping[str, Rule]) -> Iterator[tuple[str, str]]:
+    """A rule that reads all load cases gives other results than one that read the last. Saying `last` changes none."""
+    for name, rule in rules.items():
+        rule = replace(rule, blocks=None) if rule.blocks == "last" else rule
+        rule = replace(rule, rows=None) if rule.rows == "last" else rule
+        if rule != Rule():
+            yield f"the spec's rule for {name}", digest_of_text(rule.as_toml(name))
 
 
 def digest_of_text(text: str) -> str:

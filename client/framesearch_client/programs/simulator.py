@@ -24,12 +24,17 @@ from .reaper import running_reaper
 from .results import ResultReader
 from .room import Room
 from .settings import Settings
+from .setups import digests_of_rules, setup_of
 from .slurm import SlurmJobs, is_submitter
 
 _ERROR_LOG = "stderr.log"
 # As Python reports them, and as a shell does.
 _ENDED_FROM_OUTSIDE = {code for number in ENDING_SIGNALS for code in (-number, 128 + number)}
 _FIRST_RETRY_PAUSE_SECONDS = 0.5
+_READ_IN_PART = (
+    "For some results the program gave {} several times, and only the last was read. If those were load cases, "
+    "`framesearch check` shows a rule that reads them all. If the last is meant, all is well."
+)
 
 
 class _Mishap(Evaluation):
@@ -122,6 +127,10 @@ class Simulator:
         launch = self.inputs.launch(folder, point)
         return replace(launch, env={**self._protocol.environment(folder, self._spec_dir), **launch.env})
 
+    def digests(self, folder: Path | None = None) -> dict[str, str]:
+        """Of all that makes a setup."""
+        return self.inputs.digests(self._written_files, folder) | dict(digests_of_rules(self._rules))
+
     def _protocol_for(self, problem: Problem) -> Protocol:
         outputs = Outputs.declared(problem, self._settings.output_words)
         return PROTOCOLS[self._settings.protocol](problem, outputs, self._settings.result_name)
@@ -132,7 +141,8 @@ class Simulator:
         )
 
     def _run(self, folder: Path, point: Point, lock: int, cancel: threading.Event) -> Evaluation:
-        origin = self.inputs.origin(point) | self.inputs.write(folder, point, [*self._result_files, LOG, _ERROR_LOG])
+        self.inputs.write(folder, point, self._written_files)
+        digests = self.digests(folder)
         launch = self.launch(folder, point)
         more = self._protocol.pass_point(folder, point.trial_id, point.params)
         launch = replace(launch, arguments=[*launch.arguments, *more])
@@ -154,7 +164,16 @@ class Simulator:
             outcome = self._outcome(ending, reader, folder, room, cancel)
         if ending.status and outcome.crashed:
             check_interpreter(launch, ending.status, last_lines(folder / _ERROR_LOG))
+        origin = self.inputs.origin(point)
+        if reader.read_in_part:
+            origin["notes"] = [*origin.get("notes", ()), *map(_READ_IN_PART.format, reader.read_in_part)]
+        if digests or reader.read_in_part:  # The rule that the note suggests will then make a second setup.
+            origin |= setup_of(digests)
         return replace(outcome, command=tuple(launch.arguments), origin=origin)
+
+    @property
+    def _written_files(self) -> list[str]:
+        return [*self._result_files, LOG, _ERROR_LOG]
 
     @property
     def _result_files(self) -> list[str]:

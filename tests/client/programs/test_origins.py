@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -61,6 +62,26 @@ def test_a_colleagues_other_deck_is_named_on_their_screen_and_can_be_struck_out(
     assert session.include_setup(state.best.setup).best.value == 5
 
 
+@pytest.mark.parametrize("files", [{}, {"templates": ["deck.tmpl"]}])
+def test_results_of_one_load_case_are_told_from_those_of_a_rule_that_reads_all(create, files):
+    session = create(variables=[K], objective="stress")
+    deck(".")
+
+    def reading(**rule):
+        program = ["sh", "-c", "echo stress = 9; echo stress = 4"]
+        return run_more(session, Command(program, read={"stress": rule}, **files))
+
+    (note,) = reading().notes
+    assert "gave stress several times, and only the last was read" in note
+    assert reading(blocks="last").notes == [note]
+
+    state = reading(blocks="all", rows="max")
+
+    assert "different input files: the spec's rule for stress." in state.notes[-1]
+    assert (state.best.value, [row.value for row in session.trials()]) == (4, [4, 4, 9])
+    assert session.exclude_setup(state.best.setup).best.value == 9
+
+
 def test_a_copy_that_is_edited_in_mid_run_is_noted(create):
     session = create(variables=[K], objective="stress", max_evals=3)
     deck(".")
@@ -69,6 +90,18 @@ def test_a_copy_that_is_edited_in_mid_run_is_noted(create):
 
     assert [setup["results"] for setup in state.setups] == [1, 2]
     assert "different input files: parts/steel.dat." in state.notes[0]
+
+
+def test_files_that_changed_after_the_last_result_are_named(create):
+    deck(".")
+    Path("parts", "out.dat").write_text("An old result.")
+    command = replace(echoing("."), read={"unused": {"file": "parts/out.dat"}})
+    state = run_more(create(variables=[K], objective="stress"), command)
+    assert command.changed_since(state) == []
+
+    Path("parts/steel.dat").write_text("E 70\n")
+
+    assert command.changed_since(state) == ["parts/steel.dat"]
 
 
 def test_a_copy_that_is_deleted_in_mid_run_is_named_and_costs_no_trial(create):
