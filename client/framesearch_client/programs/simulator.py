@@ -167,7 +167,7 @@ class Simulator:
         origin = self.inputs.origin(point)
         if reader.read_in_part:
             origin["notes"] = [*origin.get("notes", ()), *map(_READ_IN_PART.format, reader.read_in_part)]
-        if digests or reader.read_in_part:  # The rule that the note suggests will then make a second setup.
+        if digests or self._rules or reader.read_in_part:  # A later rule will then make a second setup.
             origin |= setup_of(digests)
         return replace(outcome, command=tuple(launch.arguments), origin=origin)
 
