@@ -36,12 +36,12 @@ def test_installed_outside_the_checkout_a_run_works(source, tmp_path):
         requirement = f"git+{project.as_uri()}"
     call(*PIP, "install", *OFFLINE, "--no-compile", "--target", "installed", requirement)
     shutil.rmtree(project)
-    Path("echo.toml").write_text('x0 = [2.0]\nmax_evals = 3\n[blackbox]\ncommand = ["echo"]')
-    installed = os.environ | {"PYTHONPATH": str(tmp_path / "installed")}
 
-    session = json.loads(call("installed/bin/framesearch", "run", "echo.toml", "--json", env=installed))
-
-    assert (session["evaluations"], session["failed"]) == (3, 0)
     for package in "formats", "engine", "app", "client":
         files = {path.relative_to(ROOT / package) for path in (ROOT / package).rglob("*.*") if path.suffix != ".pyc"}
         assert {file for file in files if not Path("installed", file).exists()} == set()
+    if source == "wheel":  # Both have the same files, so one run will do.
+        Path("echo.toml").write_text('x0 = [2.0]\nmax_evals = 3\n[blackbox]\ncommand = ["echo"]')
+        installed = os.environ | {"PYTHONPATH": str(tmp_path / "installed")}
+        session = json.loads(call("installed/bin/framesearch", "run", "echo.toml", "--json", env=installed))
+        assert (session["evaluations"], session["failed"]) == (3, 0)

@@ -1,5 +1,7 @@
 import re
+import shutil
 import subprocess
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -16,38 +18,53 @@ COMPILERS = {
 }
 
 
-@pytest.fixture(scope="module", params=TOOLS)
-def worker(request, tmp_path_factory):
-    """The command that starts each example."""
-    source = WORKERS / request.param
-    require(*TOOLS[source.name])
-    if source.name not in COMPILERS:
-        return ["sh" if source.suffix == ".sh" else "node", source]
-    program = tmp_path_factory.mktemp("build") / "worker"
-    subprocess.run([*COMPILERS[source.name], "-o", program, source], check=True)
-    return [program]
+@pytest.fixture(scope="module")
+def command_of(tmp_path_factory):
+    """Gives the command that starts an example."""
+
+    @cache
+    def command_of(name):
+        source = WORKERS / name
+        require(*TOOLS[name])
+        if name not in COMPILERS:
+            return ["sh" if source.suffix == ".sh" else "node", source]
+        program = tmp_path_factory.mktemp("build") / "worker"
+        subprocess.run([*COMPILERS[name], "-o", program, source], check=True)
+        return [program]
+
+    return command_of
 
 
-def test_a_worker_finishes_a_run_through_a_restart_of_the_server(worker, start_server, spawn, monkeypatch):
-    server = start_server(token="secret")
+@pytest.fixture(params=TOOLS)
+def worker(request, command_of):
+    return command_of(request.param)
+
+
+def test_each_worker_finishes_a_run_through_a_restart_of_the_server(command_of, start_server, spawn, monkeypatch):
+    """They share one restart. The other tests report an example whose tools are missing."""
+    require("curl")
+    commands = {name: command_of(name) for name, tools in TOOLS.items() if all(map(shutil.which, tools))}
+    server, runs = start_server(token="secret"), []
     monkeypatch.setenv("FRAMESEARCH_TOKEN", "secret")
     with Client(server.url) as client:
-        session = client.create(name="any", x0=[0.1, -1e-7, 300.0], max_evals=25, method="paper")
-        (held,) = session.ask(worker="test")  # The run cannot end before this one is told, after the restart.
-        process = spawn(*worker, f"{server.url}/v1/sessions/any", "w1")
-        wait_for(lambda: session.state().evaluations >= 2 or process.poll() is not None)
+        for name, command in commands.items():
+            session = client.create(name=name, x0=[0.1, -1e-7, 300.0], max_evals=25, method="paper")
+            (held,) = session.ask(worker="test")  # The run cannot end before this one is told, after the restart.
+            runs.append((session, held, spawn(*command, f"{server.url}/v1/sessions/{name}", "w1")))
+        wait_for(lambda: all(each.state().evaluations >= 2 or process.poll() is not None for each, _, process in runs))
 
         server.kill()
-        assert "trying again" in process.stdout.readline()
+        for session, _, process in runs:
+            assert "trying again" in process.stdout.readline(), session.name
         server.start()
-        session.heartbeat("test", release=[held.id])
-        output = process.communicate()[0]
-        rows = session.trials()
 
-    assert process.returncode == 0, output
-    assert [row.worker for row in rows] == ["w1"] * 25
-    for row in rows:
-        assert row.value == pytest.approx(sum((value - at) ** 2 for at, value in enumerate(row.x, 1)), rel=1e-14)
+        for session, held, process in runs:
+            session.heartbeat("test", release=[held.id])
+            output, rows = process.communicate()[0], session.trials()
+            assert (process.returncode, [row.worker for row in rows]) == (0, ["w1"] * 25), (session.name, output)
+            for row in rows:
+                expected = sum((value - at) ** 2 for at, value in enumerate(row.x, 1))
+                assert row.value == pytest.approx(expected, rel=1e-14), session.name
 
 
 def test_a_worker_stops_with_the_servers_words_when_it_is_refused(worker, server, spawn):
