@@ -1,6 +1,6 @@
 """What a run has seen that its user should know, in sentences."""
 
-from .methods.auto.method import AutoMethod
+from .methods.auto.diagnosis import Diagnosis
 from .problem import Problem
 from .run import Run
 
@@ -20,14 +20,20 @@ _DOUBTS = {
 }
 
 
+def diagnosis_of(run: Run, problem: Problem) -> Diagnosis:
+    """A method need not have one."""
+    diagnosis = getattr(run.method, "diagnosis", None)
+    return diagnosis(problem) if diagnosis else Diagnosis()
+
+
 def findings_of(run: Run, problem: Problem, is_exhausted: bool) -> list[str]:
-    method = run.method if isinstance(run.method, AutoMethod) else None
-    doubt = run.stalled_by or (method.lack(problem) if method and method.doubt else None)
+    diagnosis = diagnosis_of(run, problem)
+    doubt = run.stalled_by or (diagnosis.doubt and diagnosis.lack)
     # Once every point is tried, the best is the minimum however few gave a value. Ties may still be a slip.
     findings = [_DOUBTS[doubt]] if doubt and (doubt == "flat" or not is_exhausted) else []
-    if method and method.scatter:
+    if diagnosis.noise:
         findings.append(
-            f"The results look noisy: at nearly the same point they differ by about {method.scatter:.2g}, so the best "
+            f"The results look noisy: at nearly the same point they differ by about {diagnosis.noise:.2g}, so the best "
             "value is partly luck. If the simulator is random, set noisy = true."
         )
     return findings

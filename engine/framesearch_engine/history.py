@@ -7,12 +7,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from .answers import earlier_fronts
+from .data.dataset import Dataset
 from .data.repeats import REMEMBERED, Repeats
 from .errors import InputError
+from .findings import diagnosis_of
 from .methods import METHODS
-from .methods.auto.fronts.resuming import resumed
-from .methods.auto.method import AutoMethod
-from .methods.auto.noisy import NoisyMethod
 from .problem import FAILED, Method, Outcome, Past, Problem
 from .problem.goal import Outputs
 from .problem.variable import Value
@@ -51,20 +51,19 @@ def rebuilt_run(spec: Spec, problem: Problem, history: History) -> Run:
     # With the seed alone, it would draw the same random numbers as at the start.
     for_method, for_repeats = np.random.default_rng([spec.seed or 0, asked + len(history.ids)]).spawn(2)
     past = _as_a_method_sees_it(spec, problem, history)
+    values = past.values[:, None]
     if spec.objectives:
-        method = _for_a_front(spec, problem, for_method, history, past)
-    elif spec.noisy:
-        method = _under_noise(problem, for_method, history, past)
-    else:
-        method = _resumed(METHODS[spec.method], problem, for_method, past)
-    run = Run(method, Repeats(for_repeats, are_wanted=spec.noisy))
+        failed = [math.nan] * len(spec.signs)
+        values = np.array([each or failed for each in history.objectives]).reshape(-1, len(failed)) * spec.signs
+    data = Dataset.of(problem, past, values, [(*each, None) for each in zip(history.ids, history.points, strict=True)])
+    method = resumed(spec, replace(problem, data=lambda: data), for_method, past)
+    run = Run(method, Repeats(for_repeats, are_wanted=spec.noisy), data, fronts=earlier_fronts(problem, past, values))
     run.asked, run.withdrawn, run.residual_count = asked, asked - spent, history.residual_count
     run.queue, run.open_from_queue = list(history.queue), list(history.open_from_queue)
     run.converged, run.stopped = history.converged, history.stopped
     if history.stalled:
         # The reason is not stored. Ties are the only one that depends on the method's lost scales.
-        lack = method.lack(problem) if isinstance(method, AutoMethod) else None
-        run.converged, run.stalled_by = True, lack or "flat"
+        run.converged, run.stalled_by = True, diagnosis_of(run, problem).lack or "flat"
     if (best := past.best) is not None:
         outputs = history.outputs_of(best) if history.outputs_of else None
         run.best = Record.of(problem.space, history.ids[best], history.points[best], past.brief(best), outputs)
@@ -104,24 +103,8 @@ def _as_a_method_sees_it(spec: Spec, problem: Problem, history: History) -> Past
     )
 
 
-def _for_a_front(spec: Spec, problem: Problem, random: np.random.Generator, history: History, past: Past) -> Method:
-    failed = [math.nan] * len(spec.signs)
-    values = np.array([each or failed for each in history.objectives]).reshape(-1, len(failed)) * spec.signs
-    return resumed(problem, random, past, values, list(zip(history.ids, history.points, strict=True)))
-
-
-def _under_noise(problem: Problem, random: np.random.Generator, history: History, past: Past) -> Method:
-    """Every result is pooled again, so the best point is the one that the run had."""
-    method = NoisyMethod.begin(problem, random)
-    for place, (value, limits) in enumerate(zip(past.values.tolist(), history.constraints, strict=True)):
-        outcome = Outcome(value, constraints=np.array(limits) if limits else None)
-        method.tally.note(past.points[place], history.ids[place], history.points[place], outcome, None)
-    if past.was_asked.any():  # After an import alone, the start has not been tried yet.
-        method.planned = []
-    return method
-
-
-def _resumed(kind: type[Method], problem: Problem, random: np.random.Generator, past: Past) -> Method:
+def resumed(spec: Spec, problem: Problem, random: np.random.Generator, past: Past) -> Method:
+    kind = METHODS[spec.method]
     with np.errstate(all="ignore"):
         if past.best is not None and (resume := getattr(kind, "resume", None)):
             return resume(problem, random, past)

@@ -10,14 +10,15 @@ import numpy as np
 
 from framesearch_formats.wording import brief
 
+from .answers import best_of, follow_the_front, front_of, front_values, growth_of
 from .arrays import Vector, length
+from .data.dataset import Dataset
 from .data.repeats import Repeats
 from .errors import InputError, suggest
-from .findings import findings_of
+from .findings import diagnosis_of, findings_of
 from .history import History, rebuilt_run
 from .methods import METHODS
-from .methods.auto.fronts.method import FrontMethod
-from .methods.auto.noisy import NoisyMethod
+from .old_states import upgraded
 from .problem import FAILED, Outcome, Problem
 from .problem.known import KnownLimits
 from .problem.space import Space
@@ -28,7 +29,7 @@ from .spec.spec import STOPPING_FIELDS, Spec, parse_spec
 from .state import decode, encode
 from .stopping import StopReason, end_of_search, is_covered
 
-STATE_VERSION = 2
+STATE_VERSION = 3
 _MOST_REPEATS = 200  # In a row, before a new point is forced on the method.
 _HARD_MOVE = 100  # How many repeats a proposal counts as, if the search for an allowed point took all its work.
 _NEAR = 0.5  # In scaled units. Further from an equality than this, a search would drift away from it.
@@ -66,9 +67,8 @@ class Optimizer:
         seed = secrets.randbelow(2**31) if spec.get("seed") is None else spec["seed"]
         self._configure(parse_spec({**spec, "seed": seed}))
         for_method, for_repeats = np.random.Generator(np.random.PCG64(self.spec.seed)).spawn(2)
-        kind = FrontMethod if self.spec.objectives else NoisyMethod if self.spec.noisy else METHODS[self.spec.method]
-        method = kind.begin(self._problem, for_method)
-        self._run = Run(method, Repeats(for_repeats, are_wanted=self.spec.noisy))
+        method = METHODS[self.spec.method].begin(self._problem, for_method)
+        self._run = Run(method, Repeats(for_repeats, are_wanted=self.spec.noisy), Dataset.empty(self._problem))
         if self._known and self._known.allows(start := self._space.decode(self._space.start)):
             self._run.spare = start
 
@@ -87,6 +87,7 @@ class Optimizer:
         self._problem = Problem(
             self._space,
             *settings,
+            data=self._data,
             composition=composition,
             worst=np.array(spec.worst),
             is_noisy=spec.noisy,
@@ -122,17 +123,17 @@ class Optimizer:
     @property
     def front(self) -> list[Best]:
         """The feasible results that no other beats, from the best in the first objective on."""
-        if isinstance(method := self._run.method, FrontMethod):
-            return list(map(self._as_best, method.standing.front(self._problem)))
+        if self.spec.objectives:
+            return list(map(self._as_best, front_of(self._run, self._problem)))
         return [best] if (best := self.best) and best.feasible else []
 
     @property
     def front_growth(self) -> dict[str, float] | None:
         """The front's `size`, and the share of its hypervolume, `growth`, that the last `over` results added."""
-        if not isinstance(method := self._run.method, FrontMethod):
+        if not self.spec.objectives:
             return None
-        growth, over = method.standing.growth(self._problem, 1)
-        return {"size": method.standing.size(self._problem), "growth": growth, "over": over}
+        growth, over = growth_of(self._run, self._problem)
+        return {"size": len(front_values(self._run, self._problem)), "growth": growth, "over": over}
 
     @property
     def failure(self) -> str | None:
@@ -173,9 +174,7 @@ class Optimizer:
 
     @property
     def _best(self) -> Record | None:
-        if isinstance(method := self._run.method, FrontMethod):
-            return method.standing.best(self._problem)
-        return method.tally.best(self._problem) if isinstance(method, NoisyMethod) else self._run.best
+        return best_of(self._run, self._problem)
 
     def ask(self, count: int = 1) -> list[Trial]:
         """Up to `count` new trials. None at all means that the run is done, or needs a result first."""
@@ -238,8 +237,9 @@ class Optimizer:
         run.repeats.note_told(trial.x, outcome)
         for key in trial.keys:
             self._observe(key, trial.point, outcome)
-        if run.method.converged and self.spec.tolerance > 0 and not run.converged:
-            run.converged, run.stalled_by = True, getattr(run.method, "doubt", None)
+        has_converged = follow_the_front(run, self._problem) or run.method.converged
+        if has_converged and self.spec.tolerance > 0 and not run.converged:
+            run.converged, run.stalled_by = True, diagnosis_of(run, self._problem).doubt
         return True
 
     def update(self, **changes: Any) -> None:
@@ -291,11 +291,11 @@ class Optimizer:
         optimizer = cls.__new__(cls)
         try:
             optimizer._configure(parse_spec(state["spec"]))
-            optimizer._run = decode(state["run"])
-            # Version 2 only added fields, and they have defaults.
-            if version not in (1, STATE_VERSION) or not isinstance(optimizer._run, Run):
+            run = state["run"]
+            optimizer._run = upgraded(optimizer.spec, optimizer._problem, run) if version in (1, 2) else decode(run)
+            if version not in (1, 2, STATE_VERSION) or not isinstance(optimizer._run, Run):
                 raise ValueError(version)
-        except (KeyError, TypeError, ValueError, AttributeError) as error:
+        except (LookupError, TypeError, ValueError, AttributeError) as error:
             raise InputError("state", "is damaged, or not a saved run; pass what to_state gave, unchanged") from error
         return optimizer
 
@@ -389,9 +389,10 @@ class Optimizer:
         run.last_failure = result.failed or run.last_failure
         if result.residuals is not None:
             run.residual_count = len(result.residuals)
-        if isinstance(run.method, NoisyMethod | FrontMethod) and run.method.note(
-            self._problem, trial_id, x, outcome, result.outputs, is_users
-        ):
+        # Under noise the user's result need only beat the estimate, and with several objectives only join the front.
+        best = self._best if is_users and run.converged and not self.spec.objectives else None
+        run.data = run.data.with_result(self._problem, outcome, (trial_id, x, result.outputs))
+        if is_users and (run.data.is_on_front[-1] or (best and outcome.rank < best.outcome.rank)):
             run.reopen()
         if result.value is not None and (run.best is None or outcome.rank < run.best.outcome.rank):
             became_feasible = outcome.violation == 0 and run.best is not None and run.best.outcome.violation > 0
@@ -404,6 +405,9 @@ class Optimizer:
         # Huge values overflow. Methods test what they compute instead of warning the user.
         with np.errstate(all="ignore"):
             self._run.method.observe(self._problem, key, point, outcome)
+
+    def _data(self) -> Dataset:
+        return self._run.data
 
     def _is_new(self, point: Vector) -> bool:
         return self._run.repeats.recall(self._space.decode(point)) is None

@@ -3,7 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Self
 
-from .arrays import Vector
+from .arrays import Matrix, Vector
+from .data.dataset import Dataset
 from .data.repeats import Repeats
 from .problem import Method, Outcome
 from .problem.goal import Outputs
@@ -11,7 +12,7 @@ from .problem.space import Space
 from .problem.variable import Value
 from .state import saved
 
-_BOTTOMLESS = -1e250
+BOTTOMLESS = -1e250
 
 
 @saved("open trial")
@@ -37,7 +38,7 @@ class Record:
 
     @classmethod
     def of(cls, space: Space, trial_id: int | None, x: list[Value], outcome: Outcome, outputs: Outputs | None) -> Self:
-        escaped = outcome.value <= _BOTTOMLESS or space.has_escaped(space.encode(x))
+        escaped = outcome.value <= BOTTOMLESS or space.has_escaped(space.encode(x))
         return cls(trial_id, x, outcome.without_vectors(), escaped, outputs)
 
 
@@ -46,6 +47,7 @@ class Record:
 class Run:
     method: Method
     repeats: Repeats
+    data: Dataset
     open_trials: dict[int, OpenTrial] = field(default_factory=dict)
     asked: int = 0  # The last trial's id.
     withdrawn: int = 0  # Ids that belong to neither a result nor an open trial.
@@ -54,6 +56,7 @@ class Run:
     repeats_in_a_row: int = 0
     residual_count: int | None = None
     best: Record | None = None  # Under noise, merely the luckiest.
+    fronts: list[tuple[int, Matrix]] = field(default_factory=list)  # Earlier ones, each after so many results.
     converged: bool = False
     stalled_by: str | None = None  # What evidence of a minimum the search lacked, if that is how it came to its end.
     stopped: bool = False

@@ -51,9 +51,10 @@ def encode(item: Any) -> Any:
     return {"is": _TAGS[type(item)], "of": fields}
 
 
-def decode(item: Any) -> Any:
+def decode(item: Any, as_mapping: Callable[[str], bool] = lambda tag: False) -> Any:
+    """`as_mapping` picks the tags whose classes are gone, and which give just their fields."""
     if isinstance(item, list):
-        return [decode(entry) for entry in item]
+        return [decode(entry, as_mapping) for entry in item]
     if not isinstance(item, dict):
         return item
     content = item["of"]
@@ -61,9 +62,9 @@ def decode(item: Any) -> Any:
         case "float":
             return float(content)
         case "tuple":
-            return tuple(decode(content))
+            return tuple(decode(content, as_mapping))
         case "dict":
-            return dict(decode(content))
+            return dict(decode(content, as_mapping))
         case "array":
             kind, shape, by_columns, data = content
             flat = np.frombuffer(base64.b64decode(data), _DTYPES[kind]).copy()
@@ -78,4 +79,5 @@ def decode(item: Any) -> Any:
                 "uinteger": half,
             }
             return np.random.Generator(bits)
-    return _CLASSES[item["is"]](**{name: decode(value) for name, value in content.items()})
+    fields = {name: decode(value, as_mapping) for name, value in content.items()}
+    return fields if as_mapping(item["is"]) else _CLASSES[item["is"]](**fields)

@@ -16,13 +16,14 @@ def test_a_lower_basin_across_the_box_is_found():
     assert minimize(f, **BOX, max_evals=150, target=1e-4, seed=1).stop_reason == "target"
 
 
-def test_the_first_points_stay_near_the_start_and_others_come_long_before_full_precision():
-    points = np.array(
-        drive(Optimizer(x0=[6.0, 6.0], lower=[0, 0], upper=[20, 20], seed=1), lambda x: sphere(np.subtract(x, 5)), 30)
-    )
+@pytest.mark.parametrize(("reach", "is_roomy"), [(20, False), (2000, True)])
+def test_the_first_points_spread_over_the_box_unless_its_bounds_only_keep_the_search_in(reach, is_roomy):
+    optimizer = Optimizer(x0=[6.0, 6.0], lower=[-reach] * 2, upper=[reach] * 2, seed=1)
 
-    assert np.abs(points[:6] - 6).max() < 8
-    assert points.max() > 14
+    start, *others = np.array(drive(optimizer, lambda x: sphere(np.subtract(x, 5)), 4))
+
+    assert start.tolist() == [6, 6]
+    assert (np.abs(others - start).max() < 4) == is_roomy
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -10,9 +10,7 @@ import numpy as np
 import pytest
 
 from framesearch_engine import InputError, Optimizer
-from framesearch_engine.data import repeats
-from framesearch_engine.methods.auto.fronts import memory
-from framesearch_engine.noise import tally
+from framesearch_engine.data import dataset, repeats
 from framesearch_engine.spec.results import limits_at
 from tests.engine.driving import KINDS, reloaded
 
@@ -164,9 +162,7 @@ def test_no_estimate_overrules_a_limit_that_is_known_beforehand(goal):
 @pytest.mark.slow
 @each_goal
 def test_but_for_a_front_the_state_stops_growing(goal, monkeypatch):
-    for name, count in {"MOST_POINTS": 60, "_KEPT": 45, "_LATEST": 20, "_LOWEST": 3}.items():
-        monkeypatch.setattr(tally, name, count)
-    monkeypatch.setattr(memory, "MOST_OTHERS", 80)
+    monkeypatch.setattr(dataset, "MOST_ROWS", 60)
     monkeypatch.setattr(repeats, "REMEMBERED", 100)
     optimizer, sizes = Optimizer(x0=[1.0, 2.0], seed=1, **GOALS[goal]), []
 

@@ -75,9 +75,9 @@ def test_it_keeps_the_scale_that_the_survey_found():
     spec = {"x0": [1.0, 1.0, 0.0], "seed": 1}
     points = drive(first := Optimizer(**spec), f, 40)
 
-    scales = first._run.method.rounds.scales
+    scales = first._run.method.search.schedule.scales
     assert scales[2] < 1e-4
-    assert rebuilt(spec, points, f)._run.method.rounds.scales == pytest.approx(scales)
+    assert rebuilt(spec, points, f)._run.method.search.schedule.scales == pytest.approx(scales)
 
 
 @pytest.mark.slow

@@ -109,9 +109,10 @@ def test_a_saved_or_rebuilt_run_goes_on_at_the_seam():
         return cosines([x[0] + 160, x[1] - 10, 20]) + math.log(x[2] / 47) ** 2
 
     variables = named({**ANGLE, "start": 0}, {**ANGLE, "start": 180, "step": 5}, {"values": E12})
-    optimizer = Optimizer(variables=variables, target=1e-8, max_evals=300, seed=1)
+    optimizer = Optimizer(variables=variables, max_evals=300, seed=1)
     points = drive(optimizer, f, 30)
     assert drive(reloaded(optimizer), f, 10) == drive(optimizer, f, 10)
+    optimizer.update(target=1e-8)
     history = History(range(1, 31), points, list(map(f, points)), [None] * 30, list, 30)
     drive(rebuilt := Optimizer.from_history(optimizer.spec, history), f)
     assert rebuilt.stop_reason == "target"

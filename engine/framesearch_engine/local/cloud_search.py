@@ -119,8 +119,8 @@ class CloudSearch:
         candidates = problem.space.snap(region.point(directions + ahead))
         if model is not None:
             awaited = region.locals_of([each.point for each in context.open_proposals[-3 * size - 20 :]])
-            heights, doubts = model.predict(region.local(candidates), awaited)
-            candidates = candidates[np.argsort(GREED * heights - doubts)]
+            heights, deviations = model.predict(region.local(candidates), awaited)
+            candidates = candidates[np.argsort(GREED * heights - deviations)]
         return next((point.copy() for point in candidates if problem.is_new(point)), None)
 
     def _fit(self, context: Context) -> Smoother | None:

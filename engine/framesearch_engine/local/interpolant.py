@@ -41,8 +41,8 @@ class Interpolant:
             scales = np.sqrt(np.diag(kernel))
             factor = Cholesky.of(kernel / scales / scales[:, None])
             energies = np.square(factor.whiten(changes / units / scales[:, None])).sum(axis=0)
-            surprise = len(points) / 2 * np.log(energies.sum() + 1e-300) + np.log(factor.diagonal * scales).sum()
-            fits.append((surprise, bend, factor, scales, energies))
+            cost = len(points) / 2 * np.log(energies.sum() + 1e-300) + np.log(factor.diagonal * scales).sum()
+            fits.append((cost, bend, factor, scales, energies))
         _, bend, factor, scales, energies = min(fits, key=lambda fit: fit[0])
         weights = factor.solve(changes / scales[:, None]) / scales[:, None]
         return cls(

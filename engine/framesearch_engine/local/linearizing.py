@@ -49,10 +49,10 @@ class Linearization:
     levels: int = 0
 
     @classmethod
-    def of(cls, layout: Layout, outputs: Vector, jacobian: Matrix, doubts: Vector) -> "Linearization":
+    def of(cls, layout: Layout, outputs: Vector, jacobian: Matrix, deviations: Vector) -> "Linearization":
         pieces, size = np.zeros((len(outputs), SLOPES + jacobian.shape[1])), jacobian.shape[1]
         pieces[:, SLOPES:], pieces[:, REACH] = jacobian, np.sqrt(np.einsum("ij,ij->i", jacobian, jacobian))
-        pieces[len(outputs) - len(doubts) :, DOUBT] = doubts
+        pieces[len(outputs) - len(deviations) :, DOUBT] = deviations
         return cls(layout, Values(layout, outputs), pieces, np.zeros(len(outputs)), np.zeros((size, size)))
 
     def objective(self) -> Branches:

@@ -15,12 +15,13 @@ from .samples import Samples
 # An opening notes on a proposal the coordinate that it probes, or one of these.
 START = -1
 AWAITED = -2
-ECHO = -3  # The method's own, a hair from the incumbent.
+REPLICATE = -3  # The method's own, a hair from the incumbent.
+DESIGN = -4  # Of the initial design.
 
 
-@saved("auto forecast")
+@saved("auto prediction")
 @dataclass(frozen=True, eq=False)
-class Forecast:
+class Prediction:
     """What a model expected of its step, to judge it by."""
 
     centre: Vector
@@ -35,7 +36,7 @@ class Forecast:
 @dataclass(frozen=True, eq=False)
 class Proposal:
     point: Vector
-    note: Forecast | int | None = None  # It comes back with the outcome, to the phase that made the proposal.
+    note: Prediction | int | None = None  # It comes back with the outcome, to the phase that made the proposal.
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +48,7 @@ class Context:
     open_proposals: list[Proposal]  # The phase's own, but for those long overdue.
     precision: float  # A change of value smaller than this is not worth an evaluation.
     decrease: float  # Of the value, over the whole run.
-    scout: Callable[[], Vector | None]  # A point where the landscape promises most.
+    infill_point: Callable[[], Vector | None]  # The point that the surrogate finds most worth evaluating.
 
 
 class LocalSearch(Protocol):

@@ -14,7 +14,7 @@ from ..cholesky import Cholesky
 # Prior variances, relative to that of each quadratic term.
 LINEAR = 100.0
 BUMPS = 0.11
-SCATTER = 0.0045
+NUGGET = 0.0045
 
 BUMP_WIDTH = 1.6  # In units of the region's radius.
 
@@ -75,7 +75,7 @@ class Smoother:
         covariance = _kernel(both, both, self.axes) - explained.T @ explained
         variances = np.diag(covariance)[count:]
         if count:
-            factor = Cholesky.of(covariance[:count, :count] + np.diag(_scatter(awaited)))
+            factor = Cholesky.of(covariance[:count, :count] + np.diag(_nuggets(awaited)))
             variances = variances - np.square(factor.whiten(covariance[:count, count:])).sum(axis=0)
         return cross[count:] @ self.weights[:, 0] / (self.sizes[0] + 1e-300), np.sqrt(np.maximum(variances, 0))
 
@@ -91,7 +91,7 @@ def _warped(column: Matrix) -> Matrix:
 
 def _factorize(points: Matrix, axes: Matrix) -> Cholesky:
     kernel = _kernel(points, points, axes)
-    kernel.flat[:: len(points) + 1] += _scatter(points)
+    kernel.flat[:: len(points) + 1] += _nuggets(points)
     return Cholesky.of(kernel.T)
 
 
@@ -100,8 +100,8 @@ def _roundness(dimension: int) -> float:
     return 5 / dimension + (dimension / 20) ** 3
 
 
-def _scatter(points: Matrix) -> Vector:
-    return SCATTER * (1 + np.square(points).sum(axis=1)) ** 2
+def _nuggets(points: Matrix) -> Vector:
+    return NUGGET * (1 + np.square(points).sum(axis=1)) ** 2
 
 
 def _kernel(left: Matrix, right: Matrix, axes: Matrix) -> Matrix:

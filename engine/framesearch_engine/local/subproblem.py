@@ -47,7 +47,7 @@ class Subproblem:
     radius: float
 
     def on_grid(self, multipliers: Vector) -> Step:
-        """The best step whose discrete coordinates are on their grids: round them, then fit the others to them."""
+        """The best step whose discrete coordinates are on their grids: restart them, then fit the others to them."""
         space, free = self.problem.space, self.region.free
         step = self.refined(multipliers, space.lower, space.upper)
         if not (space.discrete & free).any():
@@ -63,8 +63,8 @@ class Subproblem:
         (outputs, jacobian), merit = self.model.at(local), self.layout.merit
         at_centre, tried, has_limits = outputs, [], self.problem.constraint_count > 0
         for _ in range(3):
-            doubts = self.model.margins(local) if has_limits else np.empty(0)
-            step = self.convex(local, outputs, jacobian, self.model.curvature(multipliers), lower, upper, doubts)
+            deviations = self.model.margins(local) if has_limits else np.empty(0)
+            step = self.convex(local, outputs, jacobian, self.model.curvature(multipliers), lower, upper, deviations)
             linear = outputs + jacobian @ (step.local - local)
             local, multipliers = step.local, step.multipliers
             outputs, jacobian = self.model.at(local)
@@ -82,13 +82,13 @@ class Subproblem:
         curvature: Matrix,
         lower: Vector,
         upper: Vector,
-        doubts: Vector,
+        deviations: Vector,
     ) -> Step:
         """The minimizer with the outputs linearized at `origin`, and with no negative curvature."""
         size, radius = len(origin), self.radius
         eigenvalues, axes = np.linalg.eigh(np.nan_to_num(curvature, posinf=0, neginf=0))
         curvature = (axes * np.maximum(eigenvalues, 0)) @ axes.T
-        linear = Linearization.of(self.layout, outputs - jacobian @ origin, radius * jacobian, doubts)
+        linear = Linearization.of(self.layout, outputs - jacobian @ origin, radius * jacobian, deviations)
         objective, own_kinks = linear.objective(), len(linear.kinks)
         limits = _Limits(linear, self._bounds(lower, upper))
         slope = linear.padded(objective.rows)[0, 0, SLOPES:]

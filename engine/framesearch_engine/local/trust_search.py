@@ -13,7 +13,7 @@ from .geometry import probe, spans
 from .interpolant import Interpolant
 from .region import Region
 from .samples import Samples, spread
-from .search import Context, Forecast, Proposal, is_cut_off, outputs_of
+from .search import Context, Prediction, Proposal, is_cut_off, outputs_of
 from .subproblem import Subproblem
 
 # Shares of the expected gain that make a step fair, and good.
@@ -98,7 +98,7 @@ class TrustSearch:
         self.samples = self.samples.trimmed(self.region, self._capacity())
         if self.region.dimension == 0:
             return
-        if isinstance(proposal.note, Forecast) and self._is_alike(proposal.note):
+        if isinstance(proposal.note, Prediction) and self._is_alike(proposal.note):
             self._judge(context, proposal.note, point, outputs)
         elif outcome.value == np.inf and length(self.region.local(point)) < 1:
             self._resize(0.7)
@@ -112,9 +112,9 @@ class TrustSearch:
         merit = self._layout(problem).merit
         return merit(outputs, self.penalties) < merit(self.outputs, self.penalties)
 
-    def _is_alike(self, forecast: Forecast) -> bool:
+    def _is_alike(self, prediction: Prediction) -> bool:
         """Whether it is of the outputs that are modelled now."""
-        return len(forecast.outputs) == len(self.outputs) and (self.penalties is not None)
+        return len(prediction.outputs) == len(self.outputs) and (self.penalties is not None)
 
     def _has_flags(self, problem: Problem) -> bool:
         """On a grid or a bound, a smooth constraint too can be exactly 0 again and again, so those do not count."""
@@ -176,35 +176,35 @@ class TrustSearch:
                 if len(model.points) > region.dimension + 1 and length(local) > 0.5:
                     self._turn(model.bending())
                 size, reach = radius * region.size, length(local) / radius
-                return Proposal(point, Forecast(region.centre, expected, penalties, gain, size, reach))
+                return Proposal(point, Prediction(region.centre, expected, penalties, gain, size, reach))
             if length(local) < 0.4:
                 break
         return None
 
-    def _judge(self, context: Context, forecast: Forecast, point: Vector, outputs: Vector | None) -> None:
+    def _judge(self, context: Context, prediction: Prediction, point: Vector, outputs: Vector | None) -> None:
         """Resize the region by how much of the expected gain a step brought."""
         # Steps that are under way together come from much the same model, so more must fail to blame the outputs.
         problem, recent = context.problem, 4 + int(0.7 * len(context.open_proposals))
-        ratio, error, distance = -np.inf, np.inf, forecast.reach * forecast.size + 1e-300
+        ratio, error, distance = -np.inf, np.inf, prediction.reach * prediction.size + 1e-300
         if outputs is not None:
             actual, expected = (
-                self._layout(problem).merit(each, forecast.penalties) for each in (outputs, forecast.outputs)
+                self._layout(problem).merit(each, prediction.penalties) for each in (outputs, prediction.outputs)
             )
-            ratio, error = 1 + (expected - actual) / forecast.gain, length(outputs - forecast.outputs) / distance
+            ratio, error = 1 + (expected - actual) / prediction.gain, length(outputs - prediction.outputs) / distance
         self.errors = [*self.errors, (distance, error)][-24 - 4 * recent :]
         # With several workers, the region may have moved on since the step was proposed.
-        is_current, relative = (forecast.centre == self.region.centre).all(), forecast.size / self.region.size
+        is_current, relative = (prediction.centre == self.region.centre).all(), prediction.size / self.region.size
         if ratio > FAIR:
             growth = 4 if abs(ratio - 1) < 0.05 else 2 if ratio > GOOD else 1
-            factor = relative * max(growth * forecast.reach, 0.5 if ratio > GOOD else 0.7)
+            factor = relative * max(growth * prediction.reach, 0.5 if ratio > GOOD else 0.7)
             self._resize(factor if is_current and relative > 0.9 else max(factor, 1))
             self.doubtful = False
-            if ratio > GOOD and forecast.reach > 0.9:
-                self._stretch(self.region.local(point) - self.region.local(forecast.centre))
+            if ratio > GOOD and prediction.reach > 0.9:
+                self._stretch(self.region.local(point) - self.region.local(prediction.centre))
             return
         if is_current:
             blames_points = outputs is not None and not spans(self._neighbours(problem)[0])
-            self._resize(min(1, relative * (0.9 if blames_points else 0.5 * max(forecast.reach, 0.3) ** 0.5)))
+            self._resize(min(1, relative * (0.9 if blames_points else 0.5 * max(prediction.reach, 0.3) ** 0.5)))
             self.doubtful = True
         self._check_smoothness(recent)
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, Protocol, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from .composition import Composition, Piece
 from .norms import Norm
 from .space import Space
 from .variable import Variable
+
+if TYPE_CHECKING:
+    from ..data.dataset import Dataset
 
 DEFAULT_TOLERANCE = 1e-5
 
@@ -54,11 +57,16 @@ class Problem:
     options: Any
     is_new: Callable[[Vector], bool]
     new_point_near: Callable[[Vector], Vector]
+    data: Callable[[], "Dataset"]  # The run's results so far.
     composition: Composition | None = None  # If formulas make the value and the constraints.
     worst: Vector = field(default_factory=lambda: np.zeros(0))  # For each of several objectives; it may be infinite.
     is_noisy: bool = False
     equalities: tuple[int, ...] = ()  # The place among the constraints of each one's lower end, if it has outputs.
     known: tuple[int, ...] = ()  # The places of the constraints that have no outputs, and so never any noise.
+
+    @property
+    def objectives(self) -> int:
+        return max(len(self.worst), 1)
 
     @property
     def accuracy(self) -> float:
@@ -70,10 +78,14 @@ class Problem:
         return (self.composition or Composition.plain(self.norm)).is_never_negative
 
     @property
-    def has_vectors(self) -> bool:
-        """Whether results come with residuals, constraints or other pieces."""
+    def is_composite(self) -> bool:
+        """Whether the objective is made of residuals or other pieces, which are smoother than itself."""
         is_cut = self.composition is not None and not isinstance(self.composition.objective, Piece)
-        return self.norm is not None or self.constraint_count > 0 or is_cut
+        return self.norm is not None or is_cut
+
+    @property
+    def has_vectors(self) -> bool:
+        return self.is_composite or self.constraint_count > 0
 
 
 @dataclass(frozen=True, eq=False)

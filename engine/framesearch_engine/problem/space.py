@@ -14,6 +14,8 @@ from .variable import DIGITS, LARGEST, Grid, Value, Variable, shortened
 NO_BOUND = 1e20  # People write a bound this large when they mean none, so it says nothing about scale.
 _HORIZON = 1e30  # A best point this many scales away has run off to infinity.
 _MOST_LISTED = 2000
+_WIDE = 1.2  # Between bounds whose ratio is less than this, a logarithm is nearly a line.
+_SMALLEST_SIZE = 0.01  # Of the distance between the bounds.
 _UNEVEN = 30.0  # Listed values whose gaps differ by more than this factor are searched by their rank.
 
 
@@ -53,8 +55,24 @@ class Space:
 
     @cached_property
     def is_size(self) -> Mask:
-        """Which coordinates are in proportion to a value that is never negative."""
-        return (self.lower >= 0) & ~self._log & ~self.unordered & ~np.isin(range(self.dimension), [*self._ranked])
+        """Which coordinates are in proportion to a value that is never negative, and may follow a power law."""
+        is_plain = ~(self._log | self.unordered | np.isin(range(self.dimension), [*self._ranked]))
+        return is_plain & (self.lower >= 0) & (self.upper > _WIDE * self.lower) & (self.periods == 0)
+
+    @cached_property
+    def log_offsets(self) -> Vector:
+        """What to add to a size before its logarithm is taken, so that a lower bound of 0 has one."""
+        return np.where(self.lower > 0, 0, _SMALLEST_SIZE * np.where(self.is_boxed, self.widths, 1))
+
+    @cached_property
+    def is_boxed(self) -> Mask:
+        return self.widths < 1e15
+
+    @cached_property
+    def box(self) -> tuple[Vector, Vector]:
+        """The bounds, or one period around the start."""
+        half = self.periods / 2
+        return np.where(half > 0, self.start - half, self.lower), np.where(half > 0, self.start + half, self.upper)
 
     @cached_property
     def grids(self) -> dict[int, Vector]:

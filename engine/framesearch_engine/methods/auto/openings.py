@@ -1,4 +1,4 @@
-"""The phases that come before a local search: the first frame, the perturbations of Algorithm 1, and scouts."""
+"""The phases that come before a local search: the first frame, the perturbations of Algorithm 1, and infill points."""
 
 from dataclasses import dataclass, field
 from typing import Self
@@ -55,16 +55,19 @@ class Perturbations:
             self.samples = self.samples.only(np.argsort(distances)[:kept])
 
 
-@saved("auto scouts")
+@saved("auto infill points")
 @dataclass(eq=False)
-class Scouts(Perturbations):
-    """The archive keeps their results. Spare workers get more scouts while the last ones are awaited."""
+class InfillPoints(Perturbations):
+    """The queue is the initial design. Spare workers get more points while the last ones are awaited."""
 
     left: int = 0
 
     def propose(self, context: Context) -> Proposal | None:
+        while self.queue:
+            if context.problem.is_new((proposal := self.queue.pop(0)).point):
+                return proposal
         waits = any(each.note is not None for each in context.open_proposals) and self.spare_results <= len(self.centre)
-        if (self.left > 0 or waits) and (point := context.scout()) is not None:
+        if (self.left > 0 or waits) and (point := context.infill_point()) is not None:
             self.left -= 1
             return Proposal(point, AWAITED if self.left >= 0 else None)
         return None
@@ -72,10 +75,15 @@ class Scouts(Perturbations):
     def observe(self, context: Context, proposal: Proposal, outcome: Outcome) -> None:
         self.spare_results += proposal.note is None and self.left <= 0
 
+    def make_way(self, space: Space, best: Vector) -> None:
+        """An added result stands in for a point of the design, and the rest move half-way to the best point."""
+        halfway = [np.where(space.unordered, each.point, (each.point + best) / 2) for each in self.queue[:-1]]
+        self.queue = [Proposal(space.snap(point)) for point in halfway]
 
-@saved("auto survey")
+
+@saved("auto scaling probes")
 @dataclass(eq=False)
-class Survey(Perturbations):
+class ScalingProbes(Perturbations):
     """A frame along the axes, which also finds the scale of each variable that the start does not reveal."""
 
     outcome: Outcome = FAILED  # At the centre.

@@ -7,7 +7,7 @@ from ...arrays import Vector
 from ...local.search import LocalSearch
 from ...problem import FAILED, Outcome, Problem
 from ...state import saved
-from .evidence import Evidence
+from .diagnosis import Symptoms
 
 SUCCESS = 100  # A gain of this many precisions is worth searching on for.
 MODERATE = 1e-3  # In scaled units. The spread in a smaller region says little of how the values vary.
@@ -23,7 +23,7 @@ class Progress:
     variation: float = 0.0  # The spread of values near the incumbent, when last seen from a moderate distance.
     milestone: Outcome = FAILED  # The last result that was a success.
     milestone_at: int = 0
-    evidence: Evidence = field(default_factory=Evidence)
+    symptoms: Symptoms = field(default_factory=Symptoms)
 
     @property
     def decrease(self) -> float:
@@ -51,7 +51,7 @@ class Progress:
                 self.first_value = outcome.value
         if success := self.beats(problem, outcome, self.milestone):
             self.milestone, self.milestone_at = outcome.without_vectors(), self.results
-            self.evidence.ties = self.evidence.others = 0
+            self.symptoms.ties = self.symptoms.others = 0
         return success
 
 

@@ -1,7 +1,7 @@
-"""What the trials of a run show of where it was: its scales, its progress, its searches and its rounds.
+"""What the trials of a run show of where it was: its scales, its progress, its searches and its restarts.
 
 The search that found the best point is taken up even if it had ended, since it then soon ends again. Where the trials
-show no such search, as after an import or a change of the goal, a survey begins at that point.
+show no such search, as after an import or a change of the goal, scaling probes begin at that point.
 """
 
 import math
@@ -16,26 +16,23 @@ from ...local.samples import Samples, spread
 from ...local.search import LocalSearch, outputs_of
 from ...local.trust_search import TrustSearch
 from ...problem import Past, Problem
-from .archive import NEAR, shortened
-from .evidence import Evidence
-from .lane import Lane
+from .basins import MOST_SAMPLES
+from .diagnosis import Symptoms
 from .openings import MOST_PROBES
 from .progress import SUCCESS, Progress, Watch
-from .rounds import LONGEST_HOP, Rounds, first_radius, first_scales, home_of, pairs_in_a_round
-from .scouting import Scouting
+from .restart import Restart
+from .schedule import LONGEST_HOP, Schedule, first_radius, first_scales, home_of, pairs_in_a_restart
 
 # Numbers of results, for each dimension.
-SURVEY = 10  # Among which the first survey's probes are.
+PROBING = 10  # Among which the first scaling probes are.
 TRAIL = 8  # That show a region's shape.
 FADE = 3.0  # After which one counts for much less in that.
-LATELY = 100  # Among which rounds are looked for.
+LATELY = 100  # Among which restarts are looked for.
 
-ARCHIVED = 400  # Results that the archive is made from.
-FETCHED = 10  # Of those, that get their vectors, so that a search can start from them.
 AWAY = 0.3  # In scales. Later results that are further from the best were spent on looking elsewhere.
 SIGHT = 10.0  # A point this many radii from a region's centre is none of that search's.
 MODERATE = 3e-3  # In scales. Nearer points say little of how the values vary.
-MOST_ROUNDS = 4  # That are taken as done. The spec may have changed since, so the last ones are always run anew.
+MOST_DONE = 4  # That are taken as done. The spec may have changed since, so the last ones are always run anew.
 MOST_OVERTAKING = 8  # How many results may come between those of a mirrored pair.
 MIRROR_ERROR = 1e-3  # Relative. The incumbent may have moved by a hair since.
 
@@ -45,50 +42,36 @@ TRUST_TURNS = 2
 KEPT_SHAPE = 0.1  # In each turn, so that no axis collapses.
 
 
-def resumed(problem: Problem, past: Past) -> tuple[Progress, Rounds, list[Lane]]:
+def resumed(problem: Problem, past: Past, random: np.random.Generator) -> tuple[Progress, Schedule, list[Restart]]:
     """The past must have a best result."""
     assert past.best is not None
     scales, incumbent = _scales(problem, past), past.points[past.best]
     distances = np.linalg.norm((past.points - incumbent) / scales, axis=1)
     progress, milestone = _progress(problem, past, past.best, distances)
-    rounds, asked = Rounds(scales, is_unchecked=True), np.flatnonzero(past.was_asked)
-    rounds.scouting = _scouting(problem, past)
-    rounds.elsewhere = int((distances > AWAY)[asked[SURVEY * (problem.space.dimension + 1) // 2 :]].sum())
-    progress.evidence = Evidence.of(past, (past.points - incumbent) / scales, milestone)
+    schedule, asked = Schedule(scales, is_unchecked=True), np.flatnonzero(past.was_asked)
+    schedule.elsewhere = int((distances > AWAY)[asked[PROBING * (problem.space.dimension + 1) // 2 :]].sum())
+    progress.symptoms = Symptoms.of(past, (past.points - incumbent) / scales, milestone)
+    if len(past) < MOST_SAMPLES and (first := schedule.first(problem, random, _samples(past, np.arange(len(past))))):
+        return progress, schedule, [first]
     if (past.points == incumbent).all(axis=0).any():
         # A new variable needs a search of full size, which the last one's tight cluster would end at once.
         distances[distances < MODERATE] = math.inf
     elif past.was_asked[milestone] and (leader := _leader(problem, past, past.best, milestone, scales)):
         leader.watch.lowest = progress.milestone
-        return progress, rounds, [leader, *_take_up_rounds(problem, past, incumbent, asked[asked > milestone], rounds)]
+        return (
+            progress,
+            schedule,
+            [leader, *_take_up_restarts(problem, past, incumbent, asked[asked > milestone], schedule)],
+        )
     nearest = _nearest(distances, _capacity(problem))[::-1]
     samples = _samples(past, np.append(nearest[nearest != past.best], past.best))
-    return progress, rounds, [rounds.survey(problem, progress.incumbent, progress.outcome, samples)]
-
-
-def _scouting(problem: Problem, past: Past) -> Scouting | None:
-    """From the lowest results, and others from all along the run. Where several lie together, a search has been."""
-    space = problem.space
-    if (scouting := Scouting.begin(space)) is None:
-        return None
-    archive, lowest = scouting.archive, np.lexsort((past.values, past.violations))[: ARCHIVED // 4]
-    places = np.union1d(lowest, np.linspace(0, len(past) - 1, ARCHIVED).astype(int))
-    briefs = {past.brief(place): place for place in places.tolist()}
-    for brief, place in briefs.items():
-        is_crowded = (archive.distances(past.points[place][None]) < NEAR).any()
-        archive.add(space, past.points[place], brief, bool(is_crowded and past.was_asked[place]))
-    starts = [each for each in archive.order if not archive.is_searched[each]][:FETCHED]
-    for each, place in enumerate([briefs[brief] for brief in archive.outcomes]):
-        limits = None if (row := past.constraints[place]) is None else np.array(row, dtype=float)
-        whole = past.outcome(place) if each in starts else replace(past.brief(place), constraints=limits)
-        archive.outcomes[each] = shortened(whole)
-    return scouting
+    return progress, schedule, [schedule.probes(problem, progress.incumbent, progress.outcome, samples)]
 
 
 def _scales(problem: Problem, past: Past) -> Vector:
-    """Where the survey probed a variable more than once, its last probe has the scale."""
+    """Where a variable was probed more than once, its last probe has the scale."""
     space, scales = problem.space, first_scales(problem.space)
-    offsets = past.points[np.flatnonzero(past.was_asked)[: SURVEY * (space.dimension + 1)]] - space.start
+    offsets = past.points[np.flatnonzero(past.was_asked)[: PROBING * (space.dimension + 1)]] - space.start
     probes = offsets[np.count_nonzero(offsets, axis=1) == 1]
     for coordinate in np.flatnonzero(~space.discrete).tolist():
         if len(reaches := np.abs(probes[probes[:, coordinate] != 0, coordinate])) > 1:
@@ -109,7 +92,7 @@ def _progress(problem: Problem, past: Past, best: int, distances: Vector) -> tup
     return progress, milestone
 
 
-def _leader(problem: Problem, past: Past, best: int, milestone: int, scales: Vector) -> Lane | None:
+def _leader(problem: Problem, past: Past, best: int, milestone: int, scales: Vector) -> Restart | None:
     """The search that had the last success. The results since then are its own if they lie near where it was."""
     incumbent = past.points[best]
     places = _with_choices_of(problem, past, np.flatnonzero(past.was_asked), best)
@@ -121,28 +104,30 @@ def _leader(problem: Problem, past: Past, best: int, milestone: int, scales: Vec
     if now is None:  # It was drawn away, by a goal or a result that no longer counts.
         now, own = then, own[:count]
     search = _search(problem, past, now, own, best)
-    return Lane("survey", search, Watch(leads=True, in_vain=len(own) - count)) if search else None
+    return Restart("probes", search, Watch(leads=True, in_vain=len(own) - count)) if search else None
 
 
-def _take_up_rounds(problem: Problem, past: Past, incumbent: Vector, since: Indices, rounds: Rounds) -> list[Lane]:
-    """Count the rounds among these results by their mirrored pairs, and give a wide one that is under way."""
-    size, pairs = problem.space.dimension, pairs_in_a_round(problem.space)
+def _take_up_restarts(
+    problem: Problem, past: Past, incumbent: Vector, since: Indices, schedule: Schedule
+) -> list[Restart]:
+    """Count the restarts among these results by their mirrored pairs, and give a wide one that is under way."""
+    size, pairs = problem.space.dimension, pairs_in_a_restart(problem.space)
     since = since[-LATELY * (size + 1) :]
     mirrored = since[_is_mirrored(problem, past.points[since], incumbent)]
-    rounds.count = min(len(mirrored) // pairs, MOST_ROUNDS)
-    if not rounds.count:
+    schedule.count = min(len(mirrored) // pairs, MOST_DONE)
+    if not schedule.count:
         return []
-    radii = np.abs((past.points[mirrored] - incumbent) / rounds.scales)[:, ~problem.space.discrete].max(axis=1)
-    rounds.hop = float(np.clip(radii[-2 * pairs :].max(), rounds.hop / 2, LONGEST_HOP))  # Of two, one is wide.
+    radii = np.abs((past.points[mirrored] - incumbent) / schedule.scales)[:, ~problem.space.discrete].max(axis=1)
+    schedule.hop = float(np.clip(radii[-2 * pairs :].max(), schedule.hop / 2, LONGEST_HOP))  # Of two, one is wide.
     own, radius = since[since > mirrored[-1] - 2 * pairs], radii[-pairs:].max()
-    if radius < rounds.hop / 3:
+    if radius < schedule.hop / 3:
         return []
     lowest = int(own[np.lexsort((past.values[own], past.violations[own]))[0]])
     own = _with_choices_of(problem, past, own, lowest)
-    region = _region(problem, past.points[own], past.points[lowest], rounds.scales)
+    region = _region(problem, past.points[own], past.points[lowest], schedule.scales)
     if region is None or (search := _search(problem, past, region, own, lowest)) is None:
         return []
-    return [Lane("wide", search, Watch(leads=False, home=home_of(radius * rounds.scales, rounds.scales)))]
+    return [Restart("wide", search, Watch(leads=False, home=home_of(radius * schedule.scales, schedule.scales)))]
 
 
 def _is_mirrored(problem: Problem, points: Matrix, centre: Vector) -> Mask:

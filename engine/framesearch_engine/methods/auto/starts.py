@@ -1,27 +1,28 @@
-"""Where each kind of round begins its local search, and at what size."""
+"""Where each kind of restart begins its local search, and at what size."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...arrays import Vector
+from ...data.subsets import distances
 from ...local.cloud_search import CloudSearch
 from ...local.region import Region
 from ...local.samples import Samples
 from ...local.search import LocalSearch, outputs_of
 from ...local.trust_search import TrustSearch
 from ...problem import Outcome, Problem
-from .archive import extents_of
-from .lane import Lane
-from .openings import Perturbations, Scouts, Survey
+from .design import extents_of
+from .openings import InfillPoints, Perturbations, ScalingProbes
 from .progress import Progress
-from .rounds import Rounds, first_radius, first_scales, home_of, on_grids
+from .restart import Restart
+from .schedule import Schedule, first_radius, first_scales, home_of, on_grids
 
 MOST_CHOICES = 8  # Other choices that get a local search of their own.
 CHOICE = 2.0  # Another choice may move the other variables further than a step along a grid does.
-TRUST_SHARE, CLOUD_SHARE = 0.3, 0.7  # Of a round's radius, that each search begins with.
-# After scouts, a search begins at this share of the landscape's lengths, but between these shares of the extents.
-BASIN, LEAST_BASIN, MOST_BASIN = 0.3, 0.04, 0.2
+TRUST_SHARE, CLOUD_SHARE = 0.3, 0.7  # Of a restart's radius, that each search begins with.
+# From an infill point, a search begins at this share of the distance to its neighbours, within these of the extents.
+BASIN, LEAST_BASIN, MOST_BASIN = 0.5, 0.01, 0.2
 CROWDED = 0.2  # In radii. The points among which a trust search lost its way would drown the others.
 
 Candidates = list[tuple[Vector, Outcome]]
@@ -31,24 +32,24 @@ Candidates = list[tuple[Vector, Outcome]]
 class Starts:
     problem: Problem
     progress: Progress
-    rounds: Rounds
-    lane: Lane
+    schedule: Schedule
+    restart: Restart
 
     def after(self, opening: Perturbations) -> LocalSearch | None:
         """The search from the opening's lowest point, even if that is uphill. None if there is no such point."""
         samples = opening.samples
         found = sorted(zip(samples.points, samples.outcomes, strict=True), key=lambda start: start[1].rank)
-        if isinstance(opening, Survey):
-            self.rounds.scales = opening.radii / first_radius(self.problem)
+        if isinstance(opening, ScalingProbes):
+            self.schedule.scales = opening.radii / first_radius(self.problem)
             return self._begun(found, samples, opening.radii * (opening.size or 1))
-        if isinstance(opening, Scouts):
+        if isinstance(opening, InfillPoints):
             return self._in_a_new_basin()
-        if self.lane.kind == "neighbours" and not self.lane.watch.leads:
+        if self.restart.kind == "neighbours" and not self.restart.watch.leads:
             return self._at_a_neighbour(opening, found)
-        if self.lane.kind in ("narrow", "recheck"):
+        if self.restart.kind in ("narrow", "recheck"):
             return self._at_the_incumbent(opening, found)
-        self.lane.watch.home = home_of(opening.radii, self.rounds.scales)
-        if self.lane.kind == "resized" and found:
+        self.restart.watch.home = home_of(opening.radii, self.schedule.scales)
+        if self.restart.kind == "resized" and found:
             start = self.problem.space.start
             factors = np.divide(found[0][0], start, out=np.ones(len(start)), where=start != 0)
             return self._begun(
@@ -68,39 +69,39 @@ class Starts:
         """Every other variable is fitted to a new choice."""
         space, centre = self.problem.space, opening.centre
         # The other variables may yet make a neighbour feasible, so only the value orders them.
-        found = sorted(found + self.rounds.neighbours, key=lambda start: start[1].value)
+        found = sorted(found + self.schedule.neighbours, key=lambda start: start[1].value)
         found = [start for start in found if (start[0] != centre)[space.unordered].any() and not space.unordered.all()]
-        self.rounds.neighbours = found[1:MOST_CHOICES]
+        self.schedule.neighbours = found[1:MOST_CHOICES]
         return self._begun(found[:1], opening.samples, CHOICE * self._share() * opening.radii)
 
     def _at_the_incumbent(self, opening: Perturbations, found: Candidates) -> LocalSearch | None:
         """In the shape that the search which found it had learned."""
-        trusting = self.problem.has_vectors and not self.rounds.rough
+        trusting = self.problem.has_vectors and not self.schedule.rough
         found = [(self.progress.incumbent, self.progress.outcome), *found]
-        radii, learned = opening.radii * (TRUST_SHARE if trusting else CLOUD_SHARE), self.rounds.learned
+        radii, learned = opening.radii * (TRUST_SHARE if trusting else CLOUD_SHARE), self.schedule.learned
         region = learned and learned.scaled(radii[learned.free].max() / learned.lengths[0])
         return self._begun(found, opening.samples, radii, trusting=trusting, region=region)
 
     def _in_a_new_basin(self) -> LocalSearch | None:
-        space, scouting = self.problem.space, self.rounds.scouting
-        assert scouting is not None
-        archive = scouting.archive
-        archive.extents = extents_of(space, self.rounds.scales)
-        if not archive:  # Every point so far is still awaited.
+        """At the incumbent, if an infill point has just found it."""
+        space, basins, progress = self.problem.space, self.schedule.basins, self.progress
+        extents, infilled = extents_of(space, self.schedule.scales), basins.samples
+        start = (
+            (progress.incumbent, progress.outcome)
+            if self.restart.watch.leads
+            else basins.new_start(self.problem, extents)
+        )
+        if start is None or not infilled:
             return None
-        landscape = scouting.landscape(space)
-        if self.lane.watch.leads:
-            point, outcome = self.progress.incumbent, self.progress.outcome
-        elif (place := scouting.new_basin(self.problem)) is not None:
-            point, outcome, archive.is_searched[place] = archive.points[place].copy(), archive.outcomes[place], True
-        else:
-            return None
-        samples, points = Samples(), space.beside(archive.points, point)
-        for place in np.argsort(-np.linalg.norm((points - point) / archive.extents, axis=1)).tolist():
-            if archive.outcomes[place].rank > outcome.rank:  # A lower point would draw it into another basin.
-                samples.add(points[place].copy(), archive.outcomes[place])
-        radii = archive.extents * np.clip(BASIN * landscape.kernel.lengths, LEAST_BASIN, MOST_BASIN)
-        return self._begun([(point, outcome)], samples, radii)
+        basins.note_search(start[0])
+        samples, points = Samples(), space.beside(np.array(infilled.points), start[0])
+        gaps = distances(space, points, start[0][None], extents)[:, 0]
+        for place in np.argsort(-gaps).tolist():
+            if infilled.outcomes[place].rank > start[1].rank:  # A lower point would draw it into another basin.
+                samples.add(points[place].copy(), infilled.outcomes[place])
+        share = np.clip(BASIN * np.sort(gaps)[min(space.dimension + 1, len(gaps) - 1)], LEAST_BASIN, MOST_BASIN)
+        radii = np.minimum(extents, np.where(space.is_size, 5 * (start[0] + space.log_offsets), np.inf))
+        return self._begun([start], samples, share * radii)
 
     def _share(self) -> float:
         return TRUST_SHARE if self.problem.has_vectors else CLOUD_SHARE

@@ -1,22 +1,62 @@
-"""The boxes of objective space that no point of the front beats. A result inside one adds at least its share of it."""
+"""Expected hypervolume improvement, counted in the one non-dominated box that each point is likeliest to fall in.
 
-from dataclasses import dataclass
+That is a lower bound, and its cost grows only in proportion to the front and to the objectives.
+"""
+
+from dataclasses import dataclass, replace
 from typing import Self
 
 import moocore
 import numpy as np
 
-from ....arrays import Matrix, Vector
-from ....data.front import MARGIN, of_interest, proper
+from ..arrays import Matrix, Vector
+from ..data.front import MARGIN, of_interest, proper
+from ..surrogates.process import Posterior
+from ..surrogates.surrogate import Surrogate
+from .improvement import Acquisition, log_feasibility, log_improvement
 
 MOST_POINTS = 2000
 FAR = 2.0  # In spans. A corner so far out favours the ends.
 FAR_AT_FIRST, FAR_AT_LAST, FAR_FADES = 0.6, 0.1, 8.0  # How often; the last is in units of n + 1 results.
 STEEP = 0.2  # How often the steepest ends count.
+MOST_GAIN = 3.0  # In spans. A wild promise would outweigh any chance that the point is infeasible.
+OPTIMISM = 0.5  # A point's box is the one around its objectives, if they turn out so many deviations better.
 
 
 @dataclass(frozen=True, eq=False)
-class Holes:
+class HypervolumeImprovement:
+    """With each objective measured in its span. While nothing is feasible there are no boxes, and only that counts."""
+
+    surrogate: Surrogate
+    boxes: "Boxes | None"
+    corners: Matrix | None = None  # Of each point's box, if those are fixed.
+
+    def __call__(self, points: Matrix) -> Vector:
+        posteriors = self.surrogate.at(points)
+        worth = log_feasibility(self.surrogate, posteriors)
+        if self.boxes is None:
+            return np.nan_to_num(worth, nan=-1e100)
+        corners = self._corners(posteriors) if self.corners is None else self.corners
+        for posterior, aims, floor, span in zip(
+            posteriors, corners, self.surrogate.floors, self.boxes.span, strict=False
+        ):
+            worth -= np.logaddexp(
+                np.log(span) - log_improvement(posterior, posterior.means, aims, floor), -np.log(MOST_GAIN)
+            )
+        return np.nan_to_num(worth, nan=-1e100, neginf=-1e100)
+
+    def smooth_around(self, points: Matrix, copies: int) -> Acquisition:
+        return replace(self, corners=np.tile(self._corners(self.surrogate.at(points)), copies))
+
+    def _corners(self, posteriors: list[Posterior]) -> Matrix:
+        values = self.surrogate.values(posteriors, -OPTIMISM)
+        return self.boxes.around(values) if self.boxes else values
+
+
+@dataclass(frozen=True, eq=False)
+class Boxes:
+    """The part of objective space that no point of the front beats."""
+
     front: Matrix
     ideal: Vector
     span: Vector

@@ -1,4 +1,4 @@
-"""One round under way. With many workers, several run side by side."""
+"""One restart under way. With many workers, several run side by side."""
 
 import math
 from dataclasses import dataclass, field
@@ -8,15 +8,15 @@ from ...arrays import Vector, length
 from ...local.search import LocalSearch
 from ...problem import Problem
 from ...state import saved
-from .openings import Perturbations, Scouts, Survey
+from .openings import InfillPoints, Perturbations, ScalingProbes
 from .progress import Watch
 
-Kind = Literal["survey", "wide", "resized", "narrow", "recheck", "neighbours", "scouts"]
+Kind = Literal["first", "probes", "wide", "resized", "narrow", "recheck", "neighbours", "infill"]
 
 
-@saved("auto lane")
+@saved("auto restart")
 @dataclass(eq=False)
-class Lane:
+class Restart:
     kind: Kind
     phase: Perturbations | LocalSearch
     watch: Watch
@@ -24,10 +24,10 @@ class Lane:
     phase_numbers: list[int] = field(default_factory=list)  # Of all its phases so far; requests carry them.
 
     def useful_workers(self, problem: Problem) -> float:
-        """Past this many open trials, a worker does more good in another round."""
-        if isinstance(self.phase, Survey):
-            return math.inf  # No other round can be sized before it has found the scales.
-        if self.watch.leads or isinstance(self.phase, Scouts):
+        """Past this many open trials, a worker does more good in another restart."""
+        if isinstance(self.phase, ScalingProbes):
+            return math.inf  # No other restart can be sized before it has found the scales.
+        if self.watch.leads or isinstance(self.phase, InfillPoints):
             return 2 * problem.space.dimension + 20
         # The trust search is a chain of steps, while the cloud search needs many samples for each.
         return 2 if problem.has_vectors else problem.space.dimension + 2

@@ -16,20 +16,29 @@ NEAREST, FURTHEST = 3e-3, 0.3  # In scales. Ties that are nearer may be rounding
 LEAST_FEASIBLE = 3
 GRAZE = 1e-9  # Of the first violation. A point that misses by less would be feasible but for rounding.
 LOST = 1e-3  # Of the value's size. A grazing point that is lower by so much shows that the best is no minimum.
-ECHOES = 2  # Points a hair from the best, which show whether results scatter.
+REPLICATES = 2  # Points a hair from the best, which show whether results scatter.
 LOUD = 1e-3  # Scatter matters from this share of the value's changes on.
 
 
-@saved("auto evidence")
+@dataclass(frozen=True)
+class Diagnosis:
+    """What a method can say of its answer."""
+
+    doubt: Lack | None = None  # Why the best point might be no minimum, as it stood when a search last ended.
+    lack: Lack | None = None  # The same, by all results so far.
+    noise: float = 0.0  # About how much results differ at one point, if that matters.
+
+
+@saved("auto symptoms")
 @dataclass(eq=False)
-class Evidence:
+class Symptoms:
     # Of the results around the incumbent since the last success.
     ties: int = 0
     others: int = 0
     feasible: int = 0
     first_violation: float = 0.0
     grazing: float = math.inf  # The lowest value among the points that only just missed.
-    echoes: list[float] = field(default_factory=list)  # By how much each differed from the best.
+    replicates: list[float] = field(default_factory=list)  # By how much each differed from the best.
 
     @classmethod
     def of(cls, past: Past, offsets: Matrix, milestone: int) -> Self:
@@ -67,5 +76,5 @@ class Evidence:
 
     def scatter(self, change: float) -> float:
         """About how much results differ at one point; 0 unless that matters beside this change of the value."""
-        is_loud = len(self.echoes) >= ECHOES and min(self.echoes) > LOUD * change
-        return float(np.mean(self.echoes)) if is_loud else 0.0
+        is_loud = len(self.replicates) >= REPLICATES and min(self.replicates) > LOUD * change
+        return float(np.mean(self.replicates)) if is_loud else 0.0

@@ -1,1 +1,0 @@
-"""`auto` for several objectives."""

@@ -1,1 +1,0 @@
-"""What can be known of a function from results that scatter."""
