@@ -10,6 +10,7 @@ import numpy as np
 from .answers import earlier_fronts
 from .data.dataset import Dataset
 from .data.repeats import REMEMBERED, Repeats
+from .data.trail import Trail
 from .errors import InputError
 from .findings import diagnosis_of
 from .methods import METHODS
@@ -43,6 +44,7 @@ class History:
     outputs_of: Callable[[int], Outputs | None] | None = None
     stalled: bool = False
     objectives: Sequence[Sequence[float] | None] = ()  # With several, each result's values.
+    revised_at: int = 0  # How many evaluations there were when the problem or its answer was last changed by hand.
 
 
 def rebuilt_run(spec: Spec, problem: Problem, history: History) -> Run:
@@ -51,13 +53,12 @@ def rebuilt_run(spec: Spec, problem: Problem, history: History) -> Run:
     # With the seed alone, it would draw the same random numbers as at the start.
     for_method, for_repeats = np.random.default_rng([spec.seed or 0, asked + len(history.ids)]).spawn(2)
     past = _as_a_method_sees_it(spec, problem, history)
-    values = past.values[:, None]
-    if spec.objectives:
-        failed = [math.nan] * len(spec.signs)
-        values = np.array([each or failed for each in history.objectives]).reshape(-1, len(failed)) * spec.signs
+    values, searched = spec.costs(history.values, history.objectives), history.evaluations - history.revised_at
+    trail = Trail.of(problem.space.dimension + 1, searched, values, past.violations == 0, past.was_asked)
     data = Dataset.of(problem, past, values, [(*each, None) for each in zip(history.ids, history.points, strict=True)])
     method = resumed(spec, replace(problem, data=lambda: data), for_method, past)
-    run = Run(method, Repeats(for_repeats, are_wanted=spec.noisy), data, fronts=earlier_fronts(problem, past, values))
+    run = Run(method, Repeats(for_repeats, are_wanted=spec.noisy), data, trail)
+    run.fronts = earlier_fronts(problem, past, values)
     run.asked, run.withdrawn, run.residual_count = asked, asked - spent, history.residual_count
     run.queue, run.open_from_queue = list(history.queue), list(history.open_from_queue)
     run.converged, run.stopped = history.converged, history.stopped

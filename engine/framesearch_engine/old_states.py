@@ -9,6 +9,7 @@ import numpy as np
 
 from .arrays import Vector
 from .data.dataset import Dataset
+from .data.trail import Trail
 from .history import resumed
 from .problem import Outcome, Past, Problem
 from .run import Run
@@ -18,7 +19,7 @@ from .state import decode
 
 def upgraded(spec: Spec, problem: Problem, saved_run: Any) -> Run:
     fields = decode(saved_run, as_mapping=lambda tag: tag.split()[0] in ("run", "auto", "front", "tally", "pool"))
-    run = Run(**fields, data=Dataset.empty(problem))
+    run = Run(**fields, data=Dataset.empty(problem), trail=Trail.empty(problem))
     old, best = fields["method"], run.best
     if not isinstance(old, dict):  # `paper` has not changed, and nor has a method of the user's.
         if best and not best.outcome.violation:

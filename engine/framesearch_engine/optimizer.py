@@ -14,11 +14,13 @@ from .answers import best_of, follow_the_front, front_of, front_values, growth_o
 from .arrays import Vector, length
 from .data.dataset import Dataset
 from .data.repeats import Repeats
+from .data.trail import Trail
 from .errors import InputError, suggest
 from .findings import diagnosis_of, findings_of
 from .history import History, rebuilt_run
 from .methods import METHODS
 from .old_states import upgraded
+from .outlook import Outlook, outlook_of
 from .problem import FAILED, Outcome, Problem
 from .problem.known import KnownLimits
 from .problem.space import Space
@@ -68,7 +70,8 @@ class Optimizer:
         self._configure(parse_spec({**spec, "seed": seed}))
         for_method, for_repeats = np.random.Generator(np.random.PCG64(self.spec.seed)).spawn(2)
         method = METHODS[self.spec.method].begin(self._problem, for_method)
-        self._run = Run(method, Repeats(for_repeats, are_wanted=self.spec.noisy), Dataset.empty(self._problem))
+        repeats, trail = Repeats(for_repeats, are_wanted=self.spec.noisy), Trail.empty(self._problem)
+        self._run = Run(method, repeats, Dataset.empty(self._problem), trail)
         if self._known and self._known.allows(start := self._space.decode(self._space.start)):
             self._run.spare = start
 
@@ -176,6 +179,13 @@ class Optimizer:
     def _best(self) -> Record | None:
         return best_of(self._run, self._problem)
 
+    def outlook(self, runs: int | None = None) -> Outlook | None:
+        """What so many more results are likely to gain, 10(n+1) by default. None while the results cannot tell."""
+        if runs is not None and (isinstance(runs, bool) or not isinstance(runs, int | np.integer) or runs < 1):
+            raise InputError("runs", f"should be a whole number, 1 or more, not {brief(runs)}")
+        outlook = outlook_of(self.spec, self._run.trail, runs and int(runs), self._end_of_search)
+        return outlook if isinstance(outlook, Outlook) else None
+
     def ask(self, count: int = 1) -> list[Trial]:
         """Up to `count` new trials. None at all means that the run is done, or needs a result first."""
         if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < 0:
@@ -243,7 +253,7 @@ class Optimizer:
         return True
 
     def update(self, **changes: Any) -> None:
-        """Change `max_evals`, `target`, `tolerance` or `stopped`. None removes a budget or a target."""
+        """Change `max_evals`, `target`, `min_gain`, `tolerance` or `stopped`. None removes one of the first three."""
         stopped = changes.pop("stopped", None)
         if not isinstance(stopped, bool | None):
             raise InputError("stopped", f"should be true or false, not {brief(stopped)}")
@@ -386,6 +396,7 @@ class Optimizer:
 
     def _record(self, trial_id: int | None, x: list[Value], result: Result, is_users: bool) -> Outcome:
         run, outcome = self._run, result.outcome(self.spec, x)
+        run.trail = run.trail.with_result(outcome, was_asked=trial_id is not None)
         run.last_failure = result.failed or run.last_failure
         if result.residuals is not None:
             run.residual_count = len(result.residuals)

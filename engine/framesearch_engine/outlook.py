@@ -56,6 +56,13 @@ def outlook_of(spec: Spec, trail: Trail, runs: int | None = None, stop_reason: s
     return Outlook(runs=runs, expected=_MEAN * bound, bound=bound)
 
 
+def has_settled(spec: Spec, trail: Trail) -> bool:
+    if not spec.min_gain:
+        return False
+    outlook = outlook_of(spec, trail)
+    return isinstance(outlook, Outlook) and outlook.bound < spec.min_gain
+
+
 def _growth(trail: Trail, worst: Vector) -> float:
     before, now = trail.front(math.ceil(_GROWTH_LATELY * trail.searched)), trail.front()
     # A front of one point has no span of its own to measure a gain by.

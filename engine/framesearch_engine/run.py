@@ -6,6 +6,7 @@ from typing import Self
 from .arrays import Matrix, Vector
 from .data.dataset import Dataset
 from .data.repeats import Repeats
+from .data.trail import Trail
 from .problem import Method, Outcome
 from .problem.goal import Outputs
 from .problem.space import Space
@@ -48,6 +49,7 @@ class Run:
     method: Method
     repeats: Repeats
     data: Dataset
+    trail: Trail
     open_trials: dict[int, OpenTrial] = field(default_factory=dict)
     asked: int = 0  # The last trial's id.
     withdrawn: int = 0  # Ids that belong to neither a result nor an open trial.

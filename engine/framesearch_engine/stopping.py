@@ -4,6 +4,7 @@ from typing import Literal
 
 import numpy as np
 
+from .outlook import has_settled
 from .problem import Problem
 from .problem.known import KnownLimits
 from .problem.space import Space
@@ -11,7 +12,9 @@ from .run import BOTTOMLESS, Run
 from .spec import Spec
 from .surrogates.estimates import Estimates
 
-StopReason = Literal["converged", "stalled", "budget", "target", "stopped", "exhausted", "unbounded", "failed"]
+StopReason = Literal[
+    "converged", "settled", "stalled", "budget", "target", "stopped", "exhausted", "unbounded", "failed"
+]
 
 _PATIENCE = 1000  # Results with none finite, or under noise none feasible, before a run that has no budget gives up.
 _TARGET_ERRORS = 2.0
@@ -34,6 +37,8 @@ def end_of_search(run: Run, spec: Spec, problem: Problem, known: KnownLimits | N
         return "exhausted" if best and (not known or known.allows(best.x)) else "failed"
     if run.converged and best is not None and best.outcome.violation == 0:
         return "stalled" if run.stalled_by else "converged"
+    if has_settled(spec, run.trail):
+        return "settled"
     if spec.max_evals is None:
         # A lucky result may be feasible where the mean is not, and the believed minimum is always replicated.
         has_nothing = best is None or (spec.noisy and not (run.data.violations[run.data.counts > 1] == 0).any())

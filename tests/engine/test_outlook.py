@@ -5,6 +5,7 @@ import pytest
 
 from framesearch_engine import InputError, Optimizer, analyze
 from framesearch_engine.data.trail import Trail
+from framesearch_engine.problem import Outcome
 
 # With one variable, n + 1 is 2. Of these ten, the last two gained 1, and the runner-up is 1 behind.
 FALLING = [19, 18, 17, 16, 15, 14, 13, 11, 12, 10]
@@ -102,7 +103,7 @@ def test_a_trail_is_the_same_result_by_result_as_all_at_once_and_stays_short(obj
     is_feasible, was_asked = random.random((2, 1000)) < 0.8
     grown = Trail.empty(2, objectives)
     for row, counts, asked in zip(values, is_feasible, was_asked, strict=True):
-        grown = grown.with_result(row if counts else None, bool(asked))
+        grown = grown.with_result(Outcome(row[0], float(not counts), values=row), bool(asked))
 
     whole = Trail.of(2, int(was_asked.sum()), values, is_feasible, was_asked)
 

@@ -87,4 +87,5 @@ def _history_of(stored: StoredSession, spec: Spec, best_alone: bool) -> History:
         stopped=progress.stop_reason == "stopped",
         outputs_of=lambda place: Judge(spec, None).result_of(stored.trial_at(results["position"][place])).outputs,
         objectives=results["values"],
+        revised_at=progress.revised_at,
     )

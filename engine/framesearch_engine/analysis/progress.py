@@ -22,7 +22,7 @@ def tell_progress(site: Site, draft: Draft) -> None:
     since = evidence.evaluations - found_at
     # A search may well spend this long on one step.
     lately = max(3 * (len(site.axes) + 1), evidence.evaluations // 10)
-    has_ended = evidence.stop_reason in ("converged", "stalled", "exhausted")
+    has_ended = evidence.stop_reason in ("converged", "settled", "stalled", "exhausted")
     if has_ended or since >= lately:
         progress.descending = False
         rest = f", and the {since} since then gained under 0.01%" if since > 1 else ""

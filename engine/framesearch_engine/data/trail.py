@@ -5,7 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays import Indices, Mask, Matrix, Vector
+from ..arrays import Indices, Mask, Matrix
+from ..problem import Outcome, Problem
 from ..state import saved
 from .front import unbeaten
 
@@ -32,8 +33,9 @@ class Trail:
         return cls(size, searched, *rows)._thinned()
 
     @classmethod
-    def empty(cls, size: int, objectives: int) -> Self:
-        return cls(size, 0, np.zeros((0, objectives)), np.zeros(0, dtype=np.intp), np.zeros(0, dtype=bool))
+    def empty(cls, problem: Problem) -> Self:
+        rows = np.zeros((0, problem.objectives)), np.zeros(0, dtype=np.intp), np.zeros(0, dtype=bool)
+        return cls(problem.space.dimension + 1, 0, *rows)
 
     @property
     def memory(self) -> int:
@@ -49,14 +51,13 @@ class Trail:
         values = self.values[: max(1, int((self.ages >= min(ago, self.memory)).sum()))]
         return values[_are_best(values)]
 
-    def with_result(self, values: Vector | None, was_asked: bool) -> Self:
-        """There are no values if it failed or was infeasible."""
+    def with_result(self, outcome: Outcome, was_asked: bool) -> Self:
         rows = self.values, self.ages + was_asked, self.was_asked
-        if values is not None:
-            row = values.clip(-_LARGEST, _LARGEST)
+        if outcome.violation == 0:
+            row = np.clip([outcome.value] if outcome.values is None else outcome.values, -_LARGEST, _LARGEST)
             rows = np.vstack([rows[0], row]), np.append(rows[1], 0), np.append(rows[2], was_asked)
         trail = type(self)(self.size, self.searched + was_asked, *rows)
-        return trail._thinned() if values is not None and len(trail.ages) % (_MEMORY * self.size) == 0 else trail
+        return trail._thinned() if outcome.violation == 0 and len(trail.ages) % (_MEMORY * self.size) == 0 else trail
 
     def _thinned(self) -> Self:
         """The recent rows stay, and of the others those that `front` may yet need."""

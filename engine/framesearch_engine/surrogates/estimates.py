@@ -11,7 +11,7 @@ from ..arrays import Matrix, Vector
 from ..data.dataset import Dataset
 from ..data.subsets import LowRegion
 from ..problem import Problem
-from .surrogate import Surrogate
+from .surrogate import MODEL_ERRORS, Surrogate
 
 SURE = 1.5  # Standard errors by which a noisy constraint's mean should be inside.
 _LOW_ROWS = 5  # Times n + 1.
@@ -43,7 +43,7 @@ class Estimates:
                 region = LowRegion.of(problem.space, data, _LOW_ROWS * (problem.space.dimension + 1))
                 try:
                     _KNOWN[data] = cls._under(problem, region, Surrogate.fit(problem, region, {}))
-                except ():  # MODEL_ERRORS
+                except MODEL_ERRORS:
                     _KNOWN[data] = cls._under(problem, region, None)
         return _KNOWN[data]
 

@@ -15,7 +15,7 @@ from ...problem import Problem
 from ...problem.space import Space
 from ...state import saved
 from ...surrogates.fitting import Fit
-from ...surrogates.surrogate import Surrogate
+from ...surrogates.surrogate import MODEL_ERRORS, Surrogate
 from .design import box_around, latin_hypercube
 
 MOST_ROWS = 120  # In a surrogate of the whole box.
@@ -46,7 +46,7 @@ class Infill:
             awaited = space.beside(awaited[-_MOST_AWAITED:], space.start)
             try:
                 return (self._near_the_best if is_first else self._elsewhere)(problem, box, extents, awaited, random)
-            except ():  # MODEL_ERRORS
+            except MODEL_ERRORS:
                 self.fits = {}
         return next(filter(problem.is_new, latin_hypercube(space, box, 10, random)), None)
 

@@ -20,6 +20,7 @@ from ...problem import Outcome, Past, Problem
 from ...problem.space import width
 from ...problem.variable import Variable
 from ...state import saved
+from ...surrogates.surrogate import MODEL_ERRORS
 from ..perturbation import perturbed_pair
 from .diagnosis import Diagnosis
 from .fronts import FrontInfill
@@ -103,7 +104,7 @@ class AutoMethod:
             awaited = np.array([*self.open.values()]).reshape(len(self.open), problem.space.dimension)
             try:
                 self.planned = self.search.next_points(problem, self.next_key, awaited, self.random, has_model=True)
-            except ():  # MODEL_ERRORS
+            except MODEL_ERRORS:
                 self.planned = self.search.next_points(problem, self.next_key, awaited, self.random, has_model=False)
         point = self.open[self.next_key] = self.planned.pop(0)
         if self.next_key % (PERTURB_EVERY * (problem.space.dimension + 1)) == 0:
