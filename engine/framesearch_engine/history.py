@@ -54,7 +54,7 @@ def rebuilt_run(spec: Spec, problem: Problem, history: History) -> Run:
     for_method, for_repeats = np.random.default_rng([spec.seed or 0, asked + len(history.ids)]).spawn(2)
     past = _as_a_method_sees_it(spec, problem, history)
     values, searched = spec.costs(history.values, history.objectives), history.evaluations - history.revised_at
-    trail = Trail.of(problem.space.dimension + 1, searched, values, past.violations == 0, past.was_asked)
+    trail = Trail.of(len(spec.all_variables) + 1, searched, values, past.violations == 0, past.was_asked)
     data = Dataset.of(problem, past, values, [(*each, None) for each in zip(history.ids, history.points, strict=True)])
     method = resumed(spec, replace(problem, data=lambda: data), for_method, past)
     run = Run(method, Repeats(for_repeats, are_wanted=spec.noisy), data, trail)

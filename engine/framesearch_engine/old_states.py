@@ -19,7 +19,7 @@ from .state import decode
 
 def upgraded(spec: Spec, problem: Problem, saved_run: Any) -> Run:
     fields = decode(saved_run, as_mapping=lambda tag: tag.split()[0] in ("run", "auto", "front", "tally", "pool"))
-    run = Run(**fields, data=Dataset.empty(problem), trail=Trail.empty(problem))
+    run = Run(**fields, data=Dataset.empty(problem), trail=Trail.empty(len(spec.all_variables), len(spec.signs)))
     old, best = fields["method"], run.best
     if not isinstance(old, dict):  # `paper` has not changed, and nor has a method of the user's.
         if best and not best.outcome.violation:
@@ -46,7 +46,7 @@ def upgraded(spec: Spec, problem: Problem, saved_run: Any) -> Run:
 def _results(method: dict[str, Any]) -> Iterator[tuple[Vector, Outcome]]:
     """Those that the searches kept, with the leading one's last."""
     archive = (method["rounds"].get("scouting") or {}).get("archive")
-    for kept in [archive] * bool(archive) + [lane["phase"]["samples"] for lane in reversed(method["lanes"])]:
+    for kept in filter(None, [archive, *(lane["phase"]["samples"] for lane in reversed(method["lanes"]))]):
         yield from zip(kept["points"], kept["outcomes"], strict=True)
     if method["progress"]["outcome"].value < math.inf:
         yield method["progress"]["incumbent"], method["progress"]["outcome"]

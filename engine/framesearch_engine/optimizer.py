@@ -70,8 +70,8 @@ class Optimizer:
         self._configure(parse_spec({**spec, "seed": seed}))
         for_method, for_repeats = np.random.Generator(np.random.PCG64(self.spec.seed)).spawn(2)
         method = METHODS[self.spec.method].begin(self._problem, for_method)
-        repeats, trail = Repeats(for_repeats, are_wanted=self.spec.noisy), Trail.empty(self._problem)
-        self._run = Run(method, repeats, Dataset.empty(self._problem), trail)
+        trail = Trail.empty(len(self.spec.all_variables), len(self.spec.signs))
+        self._run = Run(method, Repeats(for_repeats, are_wanted=self.spec.noisy), Dataset.empty(self._problem), trail)
         if self._known and self._known.allows(start := self._space.decode(self._space.start)):
             self._run.spare = start
 

@@ -191,10 +191,8 @@ def test_an_active_limit_has_its_multiplier_for_a_price_and_a_slack_one_has_none
     assert column(analysis, "constraints", "active") == [True, False]
     assert column(analysis, "constraints", "price") == pytest.approx([2 / 3 * LEAST_AREA / 330, 0], rel=0.01)
     assert analysis["constraints"][0]["value"] == pytest.approx(330, rel=1e-5)
-    assert (
-        f"{rule} holds the best point back: lowering its limit would lower area by about 0.534 cm2 per ml."
-        in analysis["findings"]
-    )
+    sentence = f"{rule} holds the best point back: lowering its limit would lower area by about {{:.3f}} cm2 per ml."
+    assert sentence.format(analysis["constraints"][0]["price"]) in analysis["findings"]
 
 
 @pytest.mark.slow

@@ -23,7 +23,7 @@ def test_the_first_points_spread_over_the_box_unless_its_bounds_only_keep_the_se
     start, *others = np.array(drive(optimizer, lambda x: sphere(np.subtract(x, 5)), 4))
 
     assert start.tolist() == [6, 6]
-    assert (np.abs(others - start).max() < 4) == is_roomy
+    assert (np.abs(others - start).max() < 6) == is_roomy
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -101,7 +101,7 @@ def test_a_trail_is_the_same_result_by_result_as_all_at_once_and_stays_short(obj
     random = np.random.default_rng(1)
     values = random.random((1000, objectives)) + np.linspace(1, 0, 1000)[:, None]
     is_feasible, was_asked = random.random((2, 1000)) < 0.8
-    grown = Trail.empty(2, objectives)
+    grown = Trail.empty(1, objectives)
     for row, counts, asked in zip(values, is_feasible, was_asked, strict=True):
         grown = grown.with_result(Outcome(row[0], float(not counts), values=row), bool(asked))
 

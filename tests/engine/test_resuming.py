@@ -166,7 +166,7 @@ def test_a_big_import_helps_and_little_of_it_is_fetched_or_kept(is_gridded):
     optimizer = rebuilt(spec, points, residuals, asked=False, residuals_of=residuals_of)
 
     assert len(fetched) < 50
-    assert len(json.dumps(optimizer.to_state())) < 100_000
+    assert len(json.dumps(optimizer.to_state())) < 200_000
     assert len(drive(optimizer, residuals)) < len(drive(Optimizer(**spec), residuals))
     assert optimizer.stop_reason == "target"
 

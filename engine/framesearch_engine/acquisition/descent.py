@@ -61,7 +61,7 @@ def moved_onto_equalities(
     The gaps that were `seen` at the points correct the surrogate's.
     """
     gaps_alone = replace(surrogate, processes=surrogate.processes[surrogate.objectives :][: surrogate.equalities])
-    steps, size, errors = (box[1] - box[0]) * ~space.discrete, space.dimension, 0.0
+    steps, size, errors = (box[1] - box[0]) * ~space.discrete, space.dimension, np.zeros(1)
     for turn in range(3):
         nudged = points + _NUDGE**1.5 * (steps * np.eye(size + 1, size, -1))[:, None]
         rows = [each.process.warp.inverse(each.means) for each in gaps_alone.at(nudged.reshape(-1, size))]

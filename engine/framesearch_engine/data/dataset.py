@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -141,7 +141,7 @@ class Dataset:
             old, new.is_on_front[0] = self._beside(row, new.violations[0])
             is_nearest = new.violations[0] < old.violations.min(initial=np.inf)
             new.sources[0] = source if new.is_on_front[0] or is_nearest else new.sources[0]
-        arrays = {name: np.concatenate([getattr(old, name), getattr(new, name)]) for name in _ARRAYS}
+        arrays: dict[str, Any] = {name: np.concatenate([getattr(old, name), getattr(new, name)]) for name in _ARRAYS}
         return replace(self, results=self.results + 1, **arrays, sources=old.sources + new.sources)._thinned()
 
     def _pooled(self, new: Self) -> Self:
@@ -162,7 +162,7 @@ class Dataset:
             joins = violation == 0 and not ((rivals <= values).all(axis=1) & (rivals < values).any(axis=1)).any()
             beaten = leaders[joins & (values <= rivals).all(axis=1) & (values < rivals).any(axis=1)]
         for place in beaten.tolist():
-            is_on_front[place], sources[place] = False, (*sources[place][:2], None)
+            is_on_front[place], sources[place] = False, (sources[place][0], sources[place][1], None)
         return replace(self, is_on_front=is_on_front, sources=sources), bool(joins)
 
     def _thinned(self) -> Self:

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from ..arrays import Indices, Mask, Matrix
-from ..problem import Outcome, Problem
+from ..problem import Outcome
 from ..state import saved
 from .front import unbeaten
 
@@ -33,9 +33,8 @@ class Trail:
         return cls(size, searched, *rows)._thinned()
 
     @classmethod
-    def empty(cls, problem: Problem) -> Self:
-        rows = np.zeros((0, problem.objectives)), np.zeros(0, dtype=np.intp), np.zeros(0, dtype=bool)
-        return cls(problem.space.dimension + 1, 0, *rows)
+    def empty(cls, variables: int, objectives: int) -> Self:
+        return cls(variables + 1, 0, np.zeros((0, objectives)), np.zeros(0, dtype=np.intp), np.zeros(0, dtype=bool))
 
     @property
     def memory(self) -> int:

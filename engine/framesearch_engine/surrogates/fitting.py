@@ -171,8 +171,8 @@ class _Likelihood:
         inverse, scaled = at.factor.inverse(), at.features.turned / at.kernel.lengths
         weights = inverse @ at.warps.columns[:, 0] / at.unit
         # For each hyperparameter, with D the covariance's slope by it: the trace of inverse @ D, and D @ weights.
-        traces = [*trends.reshape(MATERN, -1) @ inverse.ravel(), np.vdot(local, inverse)]
-        traces = variances * np.append(traces, at.shapes @ inverse.diagonal())
+        of_kernels = [*trends.reshape(MATERN, -1) @ inverse.ravel(), np.vdot(local, inverse)]
+        traces = variances * np.append(of_kernels, at.shapes @ inverse.diagonal())
         pushes = np.vstack([trends @ weights, local @ weights, at.shapes * weights]) * variances[:, None]
         both, pulled = slopes * inverse, weights[:, None] * scaled
         by_length = 2 * (both.sum(axis=1) @ np.square(scaled) - (scaled * (both @ scaled)).sum(axis=0))

@@ -62,8 +62,8 @@ class Output:
         if self.is_straight or len(levels) < 3:
             return Warps(self.means, np.array([[1, levels[0], _STRAIGHT * span, 0]]))
         for sign, (anchor, *_, third) in ((1, levels[:3]), (-1, levels[:-4:-1])):
-            ends = np.log([max(_NEAREST * abs(third - anchor), 1e-12 * span), 10 * span])
-            rows += [(sign, anchor, each, np.ptp(ends) / _ORIGINS) for each in np.exp(np.linspace(*ends, _ORIGINS))]
+            near, far = max(_NEAREST * abs(third - anchor), 1e-12 * span), 10 * span
+            rows += [(sign, anchor, each, np.log(far / near) / _ORIGINS) for each in np.geomspace(near, far, _ORIGINS)]
             distances = sign * (anchor - np.array(self.origins))
             rows += [(sign, anchor, each, 0) for each in distances if 1e-15 * span < each < _STRAIGHT * span]
         return Warps(self.means, np.array([(1, levels[0], _STRAIGHT * span, 0), *rows]))

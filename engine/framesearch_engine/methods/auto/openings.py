@@ -76,9 +76,9 @@ class InfillPoints(Perturbations):
         self.spare_results += proposal.note is None and self.left <= 0
 
     def make_way(self, space: Space, best: Vector) -> None:
-        """An added result stands in for a point of the design, and the rest move half-way to the best point."""
-        halfway = [np.where(space.unordered, each.point, (each.point + best) / 2) for each in self.queue[:-1]]
-        self.queue = [Proposal(space.snap(point)) for point in halfway]
+        """An added result stands in for a point of the design, and the rest move towards the best point."""
+        points = [each.point for each in self.queue[:-1] or self.queue]
+        self.queue = [Proposal(space.snap(np.where(space.unordered, each, (each + 2 * best) / 3))) for each in points]
 
 
 @saved("auto scaling probes")

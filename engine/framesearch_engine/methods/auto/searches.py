@@ -6,8 +6,8 @@
 | a leading trust search  | a cloud search, if the outputs proved rough               | here         |
 | any other local search  | the next restart, unless the run is over                    | `schedule.py`|
 
-A run opens with infill points in a box, and else with scaling probes. `endings.py` says when a search ends, and when the
-leading one waits for other restarts. Workers that the running restarts cannot use well begin the next one early.
+A run opens with infill points in a box, and else with scaling probes. `endings.py` says when a search ends, and
+when the leading one waits for other restarts. Workers that the running restarts cannot use begin another.
 """
 
 import math
