@@ -243,7 +243,9 @@ class Optimizer:
             run.open_from_queue.remove(id)
         if trial.point is None:
             return True
-        outcome = self._record(int(id), trial.x, result, is_users)
+        # A surrogate of points on an equality would expect much of every point that is off it.
+        proposed = trial.point if self._known and self._known.has_equality else None
+        outcome = self._record(int(id), trial.x, result, is_users, proposed)
         run.repeats.note_told(trial.x, outcome)
         for key in trial.keys:
             self._observe(key, trial.point, outcome)
@@ -394,7 +396,9 @@ class Optimizer:
         self._run.open_from_queue.append(trial.id)
         return trial
 
-    def _record(self, trial_id: int | None, x: list[Value], result: Result, is_users: bool) -> Outcome:
+    def _record(
+        self, trial_id: int | None, x: list[Value], result: Result, is_users: bool, point: Vector | None = None
+    ) -> Outcome:
         run, outcome = self._run, result.outcome(self.spec, x)
         run.trail = run.trail.with_result(outcome, was_asked=trial_id is not None)
         run.last_failure = result.failed or run.last_failure
@@ -402,7 +406,7 @@ class Optimizer:
             run.residual_count = len(result.residuals)
         # Under noise the user's result need only beat the estimate, and with several objectives only join the front.
         best = self._best if is_users and run.converged and not self.spec.objectives else None
-        run.data = run.data.with_result(self._problem, outcome, (trial_id, x, result.outputs))
+        run.data = run.data.with_result(self._problem, outcome, (trial_id, x, result.outputs), point)
         if is_users and (run.data.is_on_front[-1] or (best and outcome.rank < best.outcome.rank)):
             run.reopen()
         if result.value is not None and (run.best is None or outcome.rank < run.best.outcome.rank):

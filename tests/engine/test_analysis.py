@@ -118,7 +118,9 @@ def test_a_bound_does_not_tell_parameters_apart(size, lower, b):
 
 @pytest.mark.slow
 def test_a_value_between_very_wide_bounds_is_not_on_one():
-    analysis = explained(lambda x: decay([*x, 0.5]), variables=between(0, 1e5, "a") + between(0, 5, "k"), **SQUARES)
+    variables = between(0, 1e5, "a") + between(0, 5, "k")
+
+    analysis = explained(lambda x: decay([*x, 0.5]), variables=variables, **SQUARES | {"max_evals": 120})
 
     assert column(analysis, "variables", "at_bound") == [None, None]
     assert column(analysis, "variables", "standard_error") == pytest.approx([0.0158, 0.0056], rel=0.02)

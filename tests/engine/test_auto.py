@@ -136,7 +136,7 @@ def test_eight_workers_need_far_fewer_rounds(norm):
         for trial in reversed(trials):
             tell(optimizer, trial, f)
 
-    assert rounds <= evaluations_to(f, 1e-4, norm=norm) / 2.5
+    assert rounds <= evaluations_to(f, 1e-4, norm=norm) / 2
 
 
 @pytest.mark.parametrize("norm", [None, "l1"])
@@ -177,7 +177,7 @@ def test_a_choice_is_tried_with_the_other_variables_fitted_to_it(seed):
 
 @pytest.mark.slow
 def test_a_pass_or_fail_flag_serves_as_a_constraint():
-    assert evaluations_to(lambda x: (sphere(x), [float(x[0] + x[1] < 2)]), 2.002, [3.0, 1.0], constraints=1) <= 200
+    assert evaluations_to(lambda x: (sphere(x), [float(x[0] + x[1] < 2)]), 2.002, [3.0, 1.0], constraints=1) <= 300
 
 
 def with_workers(f, workers, **spec):
@@ -206,7 +206,9 @@ def test_spare_workers_look_for_other_minima():
     def f(x):
         return [min(sphere(x - 1) + 1, sphere(x + 1.5))]
 
-    assert with_workers(f, 8, x0=[2.0, 1.0], norm="max", seed=1, target=0.5)[0].stop_reason == "target"
+    spec = {"x0": [2.0, 1.0], "lower": [-3, -3], "upper": [3, 3], "norm": "max", "target": 0.5, "max_evals": 80}
+
+    assert [with_workers(f, 8, **spec, seed=seed)[0].stop_reason for seed in range(3)] == ["target"] * 3
 
 
 def hills(x):

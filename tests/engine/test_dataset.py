@@ -9,15 +9,15 @@ from framesearch_engine.data.subsets import Frame, spread_out
 from framesearch_engine.problem import FAILED, Outcome
 
 
-def test_under_noise_only_results_of_one_point_case_and_fidelity_are_pooled():
+def test_under_noise_only_results_of_one_point_are_pooled():
     problem = Optimizer(x0=[1.0], noisy=True)._problem
     data = problem.data()
 
-    for outcome, condition in (Outcome(1), (0, 0)), (Outcome(50), (1, 0)), (FAILED, (0, 0)), (Outcome(70), (0, 1)):
-        data = data.with_result(problem, outcome, (None, [2.0], None), condition)
+    for outcome, x in (Outcome(1), 2.0), (Outcome(50), 3.0), (FAILED, 2.0), (Outcome(70), 4.0):
+        data = data.with_result(problem, outcome, (None, [x], None))
     data = data.with_result(problem, Outcome(5), (9, [2.0], None))
 
-    assert (data.results, data.conditions.tolist()) == (5, [[1, 0], [0, 1], [0, 0]])
+    assert (data.results, [x for _, x, _ in data.sources]) == (5, [[3], [4], [2]])
     assert data.means[:, 0].tolist() == [50, 70, 3]
     assert (data.counts[2], data.failures[2], data.squares[2, 0], data.sources[2][0]) == (2, 1, 8, 9)
     assert data.noise() == pytest.approx(np.std([1, 5], ddof=1))

@@ -42,6 +42,13 @@ class Rivals:
         excess = sum((np.maximum(each.means - each.process.warp(0.0), 0) for each in limits), np.zeros(len(points)))
         return self._descended(points[np.lexsort((value.means, excess))[0]], ~space.discrete)
 
+    def unless_higher(self, point: Vector, other: Vector) -> Vector:
+        """The first, unless the surrogate is fairly sure that the other is better."""
+        value, *_ = posteriors = self.surrogate.at(np.array([point, other]))
+        contrast, chances = np.array([1, -1]), self._chance(posteriors)
+        deviation = np.sqrt(max(contrast @ value.covariances(value) @ contrast, 0))
+        return point if contrast @ value.means <= 2 * SURE * deviation and chances[0] > chances[1] / 2 else other
+
     def _descended(self, start: Vector, free: Mask) -> Vector:
         space, spreads = self.space, self.region.frame.spreads
         box = np.maximum(space.lower, start - _REACH * spreads), np.minimum(space.upper, start + _REACH * spreads)

@@ -24,12 +24,11 @@ Source = tuple[int | None, list[Value], Outputs | None]  # A result's trial, its
 @saved("dataset")
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """A row for each result. Under noise, the results at one point, in one case and at one fidelity share a row."""
+    """A row for each result. Under noise, the results at one point share a row."""
 
     objectives: int  # How many of the columns of `means` they are. The constraints follow. Lower is better in all.
     results: int  # All that have come, whether their rows were kept or not.
     points: Matrix
-    conditions: Indices  # Two columns: the place of the case, and of the fidelity.
     means: Matrix  # NaN where nothing is known.
     squares: Matrix  # Sums of squares about the means.
     counts: Vector  # Of the results that did not fail.
@@ -61,9 +60,8 @@ class Dataset:
     @classmethod
     def of_rows(cls, objectives: int, points: Matrix, outputs: Matrix, sources: list[Source]) -> Self:
         size, failures = len(points), np.isnan(outputs[:, 0]).astype(float)
-        conditions, none = np.zeros((size, 2), dtype=np.intp), np.zeros(size, dtype=bool)
-        rest = np.zeros_like(outputs), 1 - failures, failures, np.arange(size), none, sources
-        return cls(objectives, size, points, conditions, outputs, *rest)
+        rest = np.zeros_like(outputs), 1 - failures, failures, np.arange(size), np.zeros(size, dtype=bool), sources
+        return cls(objectives, size, points, outputs, *rest)
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -116,25 +114,21 @@ class Dataset:
         is_on_front[is_on_front] = unbeaten(self.values[is_on_front])
         return replace(self, is_on_front=is_on_front)
 
-    def with_result(
-        self, problem: Problem, outcome: Outcome, source: Source, condition: tuple[int, int] = (0, 0)
-    ) -> Self:
-        """The result is in the last row."""
+    def with_result(self, problem: Problem, outcome: Outcome, source: Source, point: Vector | None = None) -> Self:
+        """The result is in the last row. It stands at its source's point, unless another is given."""
         row = np.full(self.means.shape[1], np.nan)
         if outcome.value < np.inf:
             row[: self.objectives] = outcome.value if outcome.values is None else outcome.values
             row[self.objectives :] = np.nan if outcome.constraints is None else outcome.constraints
-        return self._with_row(problem, problem.space.encode(source[1]), row, source, condition)
+        return self._with_row(problem, problem.space.encode(source[1]) if point is None else point, row, source)
 
-    def _with_row(
-        self, problem: Problem, point: Vector, row: Vector, source: Source, condition: tuple[int, int] = (0, 0)
-    ) -> Self:
+    def _with_row(self, problem: Problem, point: Vector, row: Vector, source: Source) -> Self:
         outputs = source[2] and without_long_lists(source[2]) if problem.is_noisy else None
         row = np.clip(row, -HUGE, HUGE) if problem.is_noisy else row
         new = self.of_rows(problem.objectives, point[None], row[None], [(source[0], source[1], outputs)])
-        new.conditions[0], new.latest[0], old = condition, self.results, self
+        new.latest[0], old = self.results, self
         if problem.is_noisy:
-            is_same = (self.points == point).all(axis=1) & (self.conditions == condition).all(axis=1)
+            is_same = (self.points == point).all(axis=1)
             if is_same.any():
                 old, new = self.only(np.flatnonzero(~is_same)), self.only(np.flatnonzero(is_same))._pooled(new)
         elif self.objectives > 1 and new.works[0]:

@@ -1,10 +1,13 @@
 """A model of smooth outputs that passes through the centre and the points near it.
 
 It is a Taylor series with random coefficients, conditioned on the points. With few points it is linear, with more
-it gains curvature, and a far point counts for little because the unknown higher terms are large there.
+it gains curvature, and a far point counts for little because the unknown higher terms are large there. Given
+levels of noise to choose from, it smooths the points instead, the centre too.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Self
 
 import numpy as np
@@ -25,19 +28,28 @@ class Interpolant:
     scales: Vector
     units: Vector
     constraint_sizes: Vector
+    level: float  # The variance of the constant term, which is 0 if the centre's outputs are exact.
 
     @classmethod
-    def fit(cls, points: Matrix, changes: Matrix, at_centre: Vector, constraints: int, bends: list[float]) -> Self:
-        """The model whose bend makes the changes from the centre likeliest."""
+    def fit(
+        cls,
+        points: Matrix,
+        changes: Matrix,
+        at_centre: Vector,
+        constraints: int,
+        bends: Sequence[float],
+        noises: Sequence[float] = (0.0,),
+    ) -> Self:
+        """The model whose bend and noise make the changes from the centre likeliest."""
         products, leading = points @ points.T, changes.shape[1] - constraints
         squares, distances = products * products, np.diag(products)
         # Residuals share one unit, and each constraint has its own.
         units = np.abs(changes[: points.shape[1] + 1]).max(axis=0) + 1e-300
         units[:leading] = units[:leading].max()
-        fits = []
-        for bend in bends:
-            kernel = products + bend * squares + bend**2 * squares * products
-            kernel += np.diag(REMAINDER * bend**2 * distances**3 * (1 + bend * distances) + 1e-13 * distances)
+        fits, level = [], 10.0 * any(noises)
+        for bend, noise in product(bends, noises):
+            kernel = level + products + bend * squares + bend**2 * squares * products
+            kernel += np.diag(noise + REMAINDER * bend**2 * distances**3 * (1 + bend * distances) + 1e-13 * distances)
             scales = np.sqrt(np.diag(kernel))
             factor = Cholesky.of(kernel / scales / scales[:, None])
             energies = np.square(factor.whiten(changes / units / scales[:, None])).sum(axis=0)
@@ -45,9 +57,8 @@ class Interpolant:
             fits.append((cost, bend, factor, scales, energies))
         _, bend, factor, scales, energies = min(fits, key=lambda fit: fit[0])
         weights = factor.solve(changes / scales[:, None]) / scales[:, None]
-        return cls(
-            points, at_centre, weights, bend, factor, scales, units, (units * np.sqrt(energies / len(points)))[leading:]
-        )
+        sizes = (units * np.sqrt(energies / len(points)))[leading:]
+        return cls(points, at_centre, weights, bend, factor, scales, units, sizes, level)
 
     def at(self, local: Vector) -> tuple[Vector, Matrix]:
         t = self.points @ local
@@ -68,4 +79,4 @@ class Interpolant:
         return (np.sqrt(max(variance, 0)) + 1e-8) * self.constraint_sizes
 
     def _kernel(self, t: Vector) -> Vector:
-        return t + self.bend * t * t + self.bend**2 * t**3
+        return self.level + t + self.bend * t * t + self.bend**2 * t**3

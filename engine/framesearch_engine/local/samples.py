@@ -48,6 +48,12 @@ class Samples:
         return places, local[places]
 
 
+def capacity(outcome: Outcome, most: int) -> int:
+    """How many samples like this to keep: fewer than `most` if they have very many residuals."""
+    numbers = sum(len(each) for each in (outcome.residuals, *(outcome.pieces or ())) if each is not None)
+    return min(most, 20 + 200_000 // (1 + numbers))
+
+
 def spread(outcomes: list[Outcome], of_violation: bool) -> float:
     """How much results typically lie above the lowest of them."""
     numbers = sorted(outcome.violation if of_violation else outcome.value for outcome in outcomes)

@@ -106,6 +106,18 @@ class TrustSearch:
             self.region, self.outputs = replace(self.region, centre=point), outputs
             self.outcome = outcome
 
+    def minimum_under_noise(self, problem: Problem) -> Vector:
+        """Within the region, by a model that smooths all the samples. The search itself stays as it is."""
+        points, outcomes = self.samples.near(self.region, len(self.samples), reach=1e10)
+        rows = [self._outputs_of(problem, outcome) for outcome in outcomes]
+        changes = np.array([row - self.outputs for row in rows if row is not None])
+        points, layout = points[[row is not None for row in rows]], self._layout(problem)
+        settings = len(self.outputs) - layout.leading, (3e-3, 0.03, 0.3), (1e-4, 3e-3, 0.03, 0.3, 3)
+        subproblem = Subproblem(
+            problem, layout, Interpolant.fit(points, changes, self.outputs, *settings), self.region, 1
+        )
+        return self.region.snapped(problem.space, subproblem.on_grid(self.multipliers).local)
+
     def _is_lower(self, problem: Problem, outputs: Vector, outcome: Outcome) -> bool:
         if self.penalties is None:
             return outcome.rank < self.outcome.rank

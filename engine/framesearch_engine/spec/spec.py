@@ -256,7 +256,7 @@ class Spec(Checked):
     @cached_property
     def decomposition(self) -> Decomposition | None:
         """None if the method has no use for one."""
-        is_used = self.objective is not None and self.method == "auto" and not self.noisy
+        is_used = self.objective is not None and self.method == "auto"
         return Decomposition(self.goal, self.norm, self.maximize) if is_used else None
 
     @property

@@ -105,7 +105,7 @@ class _Column:
 
 
 def _columns(problem: Problem, subset: Subset) -> dict[int, _Column]:
-    data, is_noisy = subset.data, problem.is_noisy
+    data, is_noisy = subset.data, problem.is_noisy and (isinstance(subset, LowRegion) or subset.data.counts.max() > 1)
     means, count = data.means.clip(-HUGE, HUGE), data.objectives
     columns = {key: _Column.of(data, means[:, key], data.squares[:, key], is_noisy, (0.0,)) for key in range(count)}
     if is_noisy and count == 1 and isinstance(subset, LowRegion):

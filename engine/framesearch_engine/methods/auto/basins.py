@@ -6,12 +6,12 @@ import numpy as np
 
 from ...arrays import Vector
 from ...data.subsets import distances
-from ...local.samples import Samples
+from ...local.samples import Samples, capacity
 from ...local.search import outputs_of
 from ...problem import Outcome, Problem
 from ...state import saved
 
-MOST_SAMPLES, _LEAST_SAMPLES, _MOST_NUMBERS = 150, 20, 200_000  # Fewer are kept if they have many residuals.
+MOST_SAMPLES = 150
 _APART = 0.5  # In extents, for the root of each dimension. A point this far from all lower ones is in a new basin.
 
 
@@ -23,9 +23,8 @@ class Basins:
     design_values: list[float] = field(default_factory=list)  # No model chose their points.
 
     def add(self, point: Vector, outcome: Outcome) -> None:
-        numbers = sum(len(each) for each in (outcome.residuals, *(outcome.pieces or ())) if each is not None)
         self.samples.add(point, outcome)
-        if len(self.samples) > min(MOST_SAMPLES, _LEAST_SAMPLES + _MOST_NUMBERS // (1 + numbers)):
+        if len(self.samples) > capacity(outcome, MOST_SAMPLES):
             highest = next(place for place in reversed(self._order()) if place < len(self.samples) - 1)
             self.samples = self.samples.only(np.delete(np.arange(len(self.samples)), highest))
 

@@ -18,6 +18,13 @@ def box_around(space: Space, points: Matrix, reach: Vector) -> Box:
     return np.maximum(lower, points.min(axis=0) - reach), np.minimum(upper, points.max(axis=0) + reach)
 
 
+def initial_design(space: Space, centre: Vector, scales: Vector | float, random: np.random.Generator) -> list[Vector]:
+    """The middle of the box, and points spread over it. A variable with no bounds stays within its scale."""
+    box = box_around(space, centre[None], np.where(space.is_boxed, np.inf, scales))
+    middle = at_shares(space, box, np.full((1, space.dimension), 0.5))
+    return [*middle, *latin_hypercube(space, box, max(space.dimension, 2), random)]
+
+
 def latin_hypercube(space: Space, box: Box, count: int, random: np.random.Generator) -> list[Vector]:
     strata = random.permuted(np.tile(np.arange(count), (space.dimension, 1)), axis=1).T
     return list(at_shares(space, box, (strata + random.random(strata.shape)) / count))

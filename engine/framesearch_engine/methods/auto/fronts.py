@@ -41,7 +41,7 @@ class FrontInfill:
 
     @classmethod
     def begin(cls, problem: Problem, random: np.random.Generator) -> tuple[Self, list[Vector]]:
-        return cls(), _spread(problem.space, problem.space.dimension + 1, 0, random)
+        return cls(), [problem.space.start, *_spread(problem.space, problem.space.dimension + 1, 0, random)]
 
     def next_points(
         self, problem: Problem, key: int, awaited: Matrix, random: np.random.Generator, has_model: bool

@@ -1,7 +1,7 @@
 """Infill points for one exact objective: where expected improvement times the chance of being feasible is highest."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -84,6 +84,8 @@ class Infill:
         self, problem: Problem, data: Dataset, gain: float, awaited: Matrix, random: np.random.Generator
     ) -> ExpectedImprovement:
         """Of an improvement on the best by more than `gain`."""
+        if problem.is_noisy:  # Each mean counts as one result, which lets the outputs be warped.
+            data = replace(data, counts=1.0 * data.works, squares=0 * data.squares)
         surrogate = Surrogate.fit(problem, Subset(data), self.fits)
         self.fits |= surrogate.fits
         lowest = data.means[data.violations == 0, 0].min(initial=np.inf)

@@ -24,7 +24,7 @@ from ...surrogates.surrogate import MODEL_ERRORS
 from ..perturbation import perturbed_pair
 from .diagnosis import Diagnosis
 from .fronts import FrontInfill
-from .noisy import NoisyInfill
+from .noisy import MOST_SAMPLES, NoisyInfill
 from .searches import Searches
 
 PERTURB_EVERY = 40  # Times n + 1 results.
@@ -72,17 +72,17 @@ class AutoMethod:
     def begin(cls, problem: Problem, random: np.random.Generator) -> Self:
         if problem.objectives == 1 and not problem.is_noisy:
             return cls(random, Searches.begin(problem, random), [])
-        search, design = (FrontInfill if problem.objectives > 1 else NoisyInfill).begin(problem, random)
-        return cls(random, search, [problem.space.start, *design])
+        return cls(random, *(FrontInfill if problem.objectives > 1 else NoisyInfill).begin(problem, random))
 
     @classmethod
     def resume(cls, problem: Problem, random: np.random.Generator, past: Past) -> Self:
+        if problem.objectives == 1 and not problem.is_noisy:
+            return cls(random, Searches.resume(problem, random, past), [])
         method = cls.begin(problem, random)
-        if isinstance(method.search, Searches):
-            method.search = Searches.resume(problem, random, past)
-        else:  # After an import the start has not been tried yet, and it is often a good design.
-            start, *design = method.planned
-            method.planned = [start] * (not past.was_asked.any()) + design[len(past) - 1 :]
+        for place in range(len(past))[-MOST_SAMPLES:] if isinstance(method.search, NoisyInfill) else ():
+            method.search.observe(problem, None, past.points[place].copy(), past.outcome(place))
+        # After an import the start has not been tried yet, and it is often a good design.
+        method.planned = method.planned[: not past.was_asked.any()] + method.planned[len(past) :]
         return method
 
     @property

@@ -14,7 +14,7 @@ from ...problem.space import Space
 from ...state import saved
 from ..perturbation import perturbed_pair
 from .basins import Basins
-from .design import at_shares, box_around, latin_hypercube
+from .design import initial_design
 from .openings import InfillPoints, Perturbations, ScalingProbes
 from .progress import Progress, Watch
 from .restart import Kind, Restart
@@ -57,8 +57,7 @@ class Schedule:
     def first(self, problem: Problem, random: np.random.Generator, done: Samples) -> Restart | None:
         """In a box, the surrogate chooses the first points, unless a local search can make more of the outputs."""
         space, left = problem.space, FIRST_INFILL * (problem.space.dimension + 1) - len(done)
-        suits = space.is_boxed.all() and 0 < space.dimension <= MOST_FIRST and not is_roomy(space) and left > 0
-        if not suits or problem.is_composite or problem.equalities:
+        if not suits_first_infill(space) or left <= 0 or problem.is_composite or problem.equalities:
             return None
         design = self._design(space, space.start, random)[max(len(done) - 1, 0) :]
         self.basins.samples = done
@@ -67,10 +66,8 @@ class Schedule:
         )
 
     def _design(self, space: Space, centre: Vector, random: np.random.Generator) -> list[Proposal]:
-        """The middle of the box, and points spread over it. A run has only one."""
-        box = box_around(space, centre[None], np.where(space.is_boxed, np.inf, self.scales))
-        points = [*at_shares(space, box, np.full((1, space.dimension), 0.5))]
-        points += latin_hypercube(space, box, max(space.dimension, 2), random)
+        """A run has only one."""
+        points = initial_design(space, centre, self.scales, random)
         return [] if self.basins.design_values else [Proposal(point, DESIGN) for point in points]
 
     def remoteness(self, progress: Progress) -> float:
@@ -168,6 +165,10 @@ def _restart(kind: Kind, centre: Vector, radii: Vector, points: list[Vector], mu
 def is_searchable(space: Space) -> bool:
     """Whether there is a box for infill points to search."""
     return bool(space.is_boxed.any()) and space.dimension <= MOST_GLOBAL
+
+
+def suits_first_infill(space: Space) -> bool:
+    return bool(space.is_boxed.all()) and 0 < space.dimension <= MOST_FIRST and not is_roomy(space)
 
 
 def is_roomy(space: Space) -> bool:

@@ -18,6 +18,7 @@ from typing import Self
 import numpy as np
 
 from ...arrays import Matrix, Vector
+from ...local.gradient_search import GradientSearch
 from ...local.samples import Samples
 from ...local.search import DESIGN, REPLICATE, START, Context, LocalSearch, Proposal
 from ...local.trust_search import TrustSearch
@@ -205,6 +206,8 @@ class Searches:
             search, restart.watch.in_vain, restart.watch.results = starts.after(phase), 0, 0
         elif not restart.watch.leads:
             self._learn_from_a_rival(restart, phase)
+        elif isinstance(phase, GradientSearch):
+            search = starts.after_gradients(phase)
         elif phase.region.dimension:
             schedule.learned = phase.region
             if isinstance(phase, TrustSearch) and phase.rough_at is not None:

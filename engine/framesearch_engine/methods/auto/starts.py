@@ -7,6 +7,7 @@ import numpy as np
 from ...arrays import Vector
 from ...data.subsets import distances
 from ...local.cloud_search import CloudSearch
+from ...local.gradient_search import GradientSearch
 from ...local.region import Region
 from ...local.samples import Samples
 from ...local.search import LocalSearch, outputs_of
@@ -18,6 +19,7 @@ from .progress import Progress
 from .restart import Restart
 from .schedule import Schedule, first_radius, first_scales, home_of, on_grids
 
+LEAST_FOR_GRADIENTS = 16  # Variables.
 MOST_CHOICES = 8  # Other choices that get a local search of their own.
 CHOICE = 2.0  # Another choice may move the other variables further than a step along a grid does.
 TRUST_SHARE, CLOUD_SHARE = 0.3, 0.7  # Of a restart's radius, that each search begins with.
@@ -41,7 +43,11 @@ class Starts:
         found = sorted(zip(samples.points, samples.outcomes, strict=True), key=lambda start: start[1].rank)
         if isinstance(opening, ScalingProbes):
             self.schedule.scales = opening.radii / first_radius(self.problem)
-            return self._begun(found, samples, opening.radii * (opening.size or 1))
+            search = self._begun(found, samples, opening.radii * (opening.size or 1))
+            space = self.problem.space
+            if isinstance(search, CloudSearch) and space.dimension >= LEAST_FOR_GRADIENTS and not space.discrete.any():
+                return GradientSearch.begin(self.problem, search.region, samples, search.outcome)
+            return search
         if isinstance(opening, InfillPoints):
             return self._in_a_new_basin()
         if self.restart.kind == "neighbours" and not self.restart.watch.leads:
@@ -64,6 +70,10 @@ class Starts:
         samples = search.samples.only(np.flatnonzero(apart))
         samples.add(best, outcome)
         return CloudSearch.begin(self.problem, region, samples, outcome)
+
+    def after_gradients(self, search: GradientSearch) -> LocalSearch:
+        region = replace(search.region, centre=self.progress.incumbent)
+        return CloudSearch.begin(self.problem, region, search.samples, self.progress.outcome)
 
     def _at_a_neighbour(self, opening: Perturbations, found: Candidates) -> LocalSearch | None:
         """Every other variable is fitted to a new choice."""
