@@ -61,6 +61,21 @@ def front(evaluations: int = 2200, timed_from: int = 2000) -> tuple[float, Optim
     return timed.solver_milliseconds(), optimizer
 
 
+def with_limits(evaluations: int = 210, batch: int = 1) -> list[float]:
+    """The seconds that each ask takes, at 10 variables and 10 limits."""
+    function, start = problem(10, 30)
+    optimizer, seconds = Optimizer(x0=start + 3, lower=[0.1] * 10, upper=[6] * 10, constraints=10, seed=1), []
+    while optimizer.evaluations < evaluations:
+        for _ in range(batch):
+            began = time.process_time()
+            optimizer.ask()
+            seconds.append(time.process_time() - began)
+        for trial in optimizer.pending:
+            residuals = function(np.array(trial.x) - 3)
+            optimizer.tell(trial.id, np.square(residuals[10:]).sum(), residuals[:10] - 0.5)
+    return seconds
+
+
 def cobyqa() -> float:
     function, start = problem(10, 30)
     timed = Timed(lambda x: np.square(function(x)).sum())
@@ -92,6 +107,9 @@ def main() -> None:
     ]
     header = ["variables", "told", "ms an evaluation", "times COBYQA at 10 variables", "peak MB", "saved state, MB"]
     print_table("Its own cost", header, rows)
+    asks = {batch: 1e3 * np.array(with_limits(batch=batch)) for batch in (1, 8)}
+    rows = [[batch, f"{np.median(each):.0f}", f"{each.max():.0f}"] for batch, each in asks.items()]
+    print_table("An ask at 10 variables and 10 limits", ["at a time", "median, ms", "longest, ms"], rows)
 
 
 if __name__ == "__main__":

@@ -17,13 +17,15 @@ from .tables import in_parallel, print_table
 VALUES, RESIDUALS = "auto", "auto, residuals"
 # A rule's name; the constant and the value that switch it off; the suite and the solver.
 RULES = [
-    ("scouts", "scouting.MOST_DIMENSIONS", 0, "boxes", VALUES),
-    ("the leader waits for scouts", "endings.HOPE", 0, "boxes", VALUES),
+    ("infill points come first", "schedule.MOST_FIRST", 0, "continuous", VALUES),
+    ("restarts from infill points", "schedule.MOST_GLOBAL", 0, "boxes", VALUES),
+    ("gradients among many variables", "starts.LEAST_FOR_GRADIENTS", math.inf, "large", VALUES),
+    ("the leader waits for other restarts", "endings.HOPE", 0, "boxes", VALUES),
     ("a rival is dropped early", "endings.BEHIND", {}, "boxes", VALUES),
     ("a trust search has a head start", "endings.HEAD_START", 0, "continuous", VALUES),
     ("searches from other choices", "starts.MOST_CHOICES", 0, "choices", VALUES),
-    ("the start tells the scale in roomy bounds", "rounds.ROOMY", 0, "wide", VALUES),
-    ("rounds that resize the start", "rounds.RESIZED", (), "far fits", RESIDUALS),
+    ("the start tells the scale in roomy bounds", "schedule.ROOMY", 0, "wide", VALUES),
+    ("restarts that resize the start", "schedule.RESIZED", (), "far fits", RESIDUALS),
     ("the leader waits with no box too", "endings.FAINT_HOPE", 0, "far fits", RESIDUALS),
     ("a rival trust search gets a trial", "endings.TRIAL", -1, "far fits", RESIDUALS),
     ("a search ends when it has come back", "endings.RETURNED", 0, "boxes", VALUES),
@@ -36,8 +38,10 @@ SEEDS = (1, 2)
 
 def _marks(constant: str | None, value: object, suite: str, solver: str, place: int, seed: int) -> list[float]:
     case = cases(suite)[place]
-    module, _, name = (constant or "method.MOST_LANES").partition(".")
-    owner = importlib.import_module(f"framesearch_engine.methods.auto.{module}")
+    module, _, name = (constant or "searches.MOST_RESTARTS").partition(".")
+    owner = importlib.import_module(
+        f"framesearch_engine.{'local' if module == 'trust_search' else 'methods.auto'}.{module}"
+    )
     with mock.patch.object(owner, name, value if constant else getattr(owner, name)):
         trace = run(solver, case, "", seed)
     return [*solved(case, trace), math.log(min(cost(case, trace, case.accuracies[1]), 3 * case.budgets[1]))]
