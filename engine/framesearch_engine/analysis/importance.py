@@ -44,7 +44,7 @@ def _change(site: Site, place: int, move: float) -> tuple[float, float] | None:
     for way in (-1, 1):
         if extent(site, local, place, way) >= move * (1 - 1e-9):
             ray = Ray.at(site, local, place, np.array([way * move]))
-            found.append((abs(ray.losses[-1]), ray.forecast.cost_errors[-1]))
+            found.append((abs(ray.losses[-1]), ray.prediction.cost_errors[-1]))
     return tuple(np.mean(found, axis=0).tolist()) if found else None
 
 

@@ -16,7 +16,7 @@ TRUSTED = 0.1  # The largest error of a modelled change, as a share of it.
 
 
 @dataclass(frozen=True, eq=False)
-class Forecast:
+class Prediction:
     """At some points. The errors are infinite where the trials say nothing."""
 
     costs: Vector
@@ -64,17 +64,20 @@ class Local:
     def slope_error(self, draw: int) -> Matrix:
         return np.hstack([model.slope_error(draw + DRAWS * k) for k, model in enumerate(self.models)]).T
 
-    def at(self, points: Matrix) -> Forecast:
-        changes, doubts = zip(*(model.at(points) for model in self.models), strict=True)
+    def at(self, points: Matrix) -> Prediction:
+        changes, deviations = zip(*(model.at(points) for model in self.models), strict=True)
         rows = self.centre + np.hstack(changes)
         means = self.judged(rows)
         variances = np.zeros_like(means)
         for draw in range(DRAWS):
-            errors = [np.outer(doubt, model.shocks[draw]) for model, doubt in zip(self.models, doubts, strict=True)]
+            errors = [
+                np.outer(deviation, model.shocks[draw])
+                for model, deviation in zip(self.models, deviations, strict=True)
+            ]
             variances += np.square(self.judged(rows + np.hstack(errors)) - means) / DRAWS
         is_known = self.design.reaches(points)[:, None] & np.isfinite(variances)
         spreads = np.where(is_known, np.sqrt(variances), np.inf)
-        return Forecast(means[:, 0], spreads[:, 0], means[:, 1:], spreads[:, 1:])
+        return Prediction(means[:, 0], spreads[:, 0], means[:, 1:], spreads[:, 1:])
 
     def judged(self, rows: Matrix) -> Matrix:
         """The objective, and then each side."""

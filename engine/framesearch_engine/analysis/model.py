@@ -17,8 +17,8 @@ from ..arrays import Matrix, Vector
 DRAWS = 24  # Of models that the trials allow as well. A figure is supported if they agree on it.
 LEAST_SPARE = 4  # Points beyond those that the plane needs. With fewer, nothing measures its error.
 
-# The settings are powers of ten: how soon the higher orders set in; the radii at which noise and a kink are as large
-# as the curvature; the share of terms that mix variables; and then a weight for each coordinate.
+# The hyperparameters are powers of ten: how soon the higher orders set in; the radii at which noise and a kink are
+# as large as the curvature; the share of terms that mix variables; and then a weight for each coordinate.
 _BEND, _NOISE, _KINK, _MIXED, _WEIGHTS = range(5)
 _SCANS = {_NOISE: range(-8, 2), _BEND: range(-3, 3), _KINK: range(-9, 2, 2), _MIXED: range(-3, 1, 3)}
 _MOST_WEIGHED = 16  # Coordinates that get a weight of their own.
@@ -69,8 +69,8 @@ class Design:
 
 
 @dataclass(frozen=True, eq=False)
-class Kernel:
-    settings: Vector
+class TaylorKernel:
+    hyperparameters: Vector
 
     def between(self, ours: Matrix, theirs: Matrix, likeness: Matrix) -> Matrix:
         ours, theirs = self._weighed(ours), self._weighed(theirs)
@@ -82,11 +82,11 @@ class Kernel:
         own_terms = np.square(self._own_terms(points)).sum(axis=1)
         return own_terms + self._mixed(np.square(points).sum(axis=1)) + np.square(self._rest(points))
 
-    def size(self, setting: int) -> float:
-        return float(10 ** self.settings[setting])
+    def size(self, place: int) -> float:
+        return float(10 ** self.hyperparameters[place])
 
     def _weighed(self, points: Matrix) -> Matrix:
-        return points * 10 ** self.settings[_WEIGHTS:]
+        return points * 10 ** self.hyperparameters[_WEIGHTS:]
 
     def _own_terms(self, points: Matrix) -> Matrix:
         return np.hstack([points * points, self.size(_BEND) * points * points * points])
@@ -102,7 +102,7 @@ class Kernel:
 @dataclass(frozen=True, eq=False)
 class Model:
     design: Design
-    kernel: Kernel
+    kernel: TaylorKernel
     factor: Matrix  # Of the covariance. It whitens what follows.
     basis: Matrix  # With `triangle`, the QR factors of the plane's terms.
     triangle: Matrix
@@ -111,14 +111,14 @@ class Model:
 
     @classmethod
     def fit(cls, design: Design, changes: Matrix) -> Self:
-        """`changes` has the outputs less the centre's. They share their settings."""
+        """`changes` has the outputs less the centre's. They share their hyperparameters."""
         sample = changes[:, np.ptp(changes, axis=0) > 0]
         sample = sample[:, :: 1 + sample.shape[1] // _COLUMNS_TO_TUNE_BY]
         return cls._under(design, _likeliest(design, sample / np.abs(sample).max(axis=0)), changes)
 
     @classmethod
-    def _under(cls, design: Design, settings: Vector, changes: Matrix) -> Self:
-        kernel = Kernel(settings)
+    def _under(cls, design: Design, hyperparameters: Vector, changes: Matrix) -> Self:
+        kernel = TaylorKernel(hyperparameters)
         covariance = kernel.between(design.points, design.points, design.own_likeness)
         np.fill_diagonal(covariance, covariance.diagonal() * (1 + 1e-12) + kernel.size(_NOISE) ** 4)
         factor = cholesky(covariance, lower=True, check_finite=False)
@@ -129,8 +129,8 @@ class Model:
         return cls(design, kernel, factor, basis, triangle, plane, whitened - basis @ explained)
 
     @property
-    def surprise(self) -> float:
-        """Less the logarithm of the restricted likelihood, for an average output."""
+    def negative_log_likelihood(self) -> float:
+        """Of the restricted likelihood, for an average output."""
         energies = np.square(self.misfit).sum(axis=0) + 1e-300
         volume = np.log(self.factor.diagonal()).sum() + np.log(np.abs(self.triangle.diagonal())).sum()
         return float(self.design.spare / 2 * np.log(energies).mean() + volume)
@@ -147,11 +147,11 @@ class Model:
 
     @cached_property
     def shocks(self) -> Matrix:
-        """For each draw, what the outputs might be off by where the doubt is 1."""
+        """For each draw, what the outputs might be off by where the standard deviation is 1."""
         return np.random.default_rng(0).standard_normal((DRAWS, len(self.misfit))) @ self._scatter
 
     def at(self, points: Matrix) -> tuple[Matrix, Vector]:
-        """The outputs' changes from the centre, and the doubt at each point."""
+        """The outputs' changes from the centre, and the standard deviation at each point."""
         design = self.design
         shared = _solved(self.factor, self.kernel.between(design.points, points, design.likeness(points)))
         terms = np.column_stack([np.zeros(len(points)), points @ design.seen])
@@ -170,40 +170,48 @@ def _solved(lower: Matrix, right: Matrix) -> Matrix:
 
 
 def _likeliest(design: Design, changes: Matrix) -> Vector:
-    """A scan of each setting, and then a compass search. The likelihood has flat stretches that stall a gradient."""
+    """A scan of each hyperparameter, and then a compass search, since flat stretches would stall a gradient."""
     size = design.points.shape[1]
     best = np.array([0.0, -8.0, -9.0, 0.0, *np.zeros(size)])
     if not changes.size:
         return best
 
-    def cost(settings: Vector) -> float:
-        if not (-8 <= settings[_NOISE] <= 2 and -9 <= settings[_KINK] <= 2 and -4 <= settings[_MIXED] <= 0):
+    def cost(hyperparameters: Vector) -> float:
+        if not (
+            -8 <= hyperparameters[_NOISE] <= 2
+            and -9 <= hyperparameters[_KINK] <= 2
+            and -4 <= hyperparameters[_MIXED] <= 0
+        ):
             return np.inf
-        prior = np.square(settings[[_BEND, _MIXED]]).sum() + 2 * np.square(settings[_WEIGHTS:]).sum()
+        prior = np.square(hyperparameters[[_BEND, _MIXED]]).sum() + 2 * np.square(hyperparameters[_WEIGHTS:]).sum()
         try:
-            return float(np.nan_to_num(Model._under(design, settings, changes).surprise + prior, nan=np.inf))
+            return float(
+                np.nan_to_num(
+                    Model._under(design, hyperparameters, changes).negative_log_likelihood + prior, nan=np.inf
+                )
+            )
         except np.linalg.LinAlgError:
             return np.inf
 
     lowest = cost(best)
 
-    def improves(setting: int, to: float) -> bool:
+    def improves(place: int, to: float) -> bool:
         nonlocal best, lowest
         trial = best.copy()
-        trial[setting] = to
-        if to == best[setting] or not (value := cost(trial)) < lowest - 0.1:
+        trial[place] = to
+        if to == best[place] or not (value := cost(trial)) < lowest - 0.1:
             return False
         best, lowest = trial, value
         return True
 
     for step in (1.0, 0.5, 0.25):
-        for setting, scan in _SCANS.items() if step > 0.25 else ():
+        for place, scan in _SCANS.items() if step > 0.25 else ():
             for to in scan:
-                improves(setting, to)
-        for setting in range(_WEIGHTS + size * (size <= _MOST_WEIGHED)):
+                improves(place, to)
+        for place in range(_WEIGHTS + size * (size <= _MOST_WEIGHED)):
             for way in (step, -step):
                 moves = 0
-                while moves < 4 and improves(setting, best[setting] + way):
+                while moves < 4 and improves(place, best[place] + way):
                     moves += 1
                 if moves:
                     break

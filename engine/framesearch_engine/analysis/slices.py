@@ -10,7 +10,7 @@ from ..problem.variable import Value
 from .axes import Axis
 from .document import Room, RoomEnd, Slice
 from .draft import Draft, Weight, listed
-from .local import TRUSTED, Forecast, Local
+from .local import TRUSTED, Local, Prediction
 from .site import Site
 
 LOSS = 0.01  # Of the best value. A variable has room until the objective has lost this.
@@ -22,11 +22,11 @@ _NOTHING = 1e-7  # Of the objective's change across a slice. 1% of a best value 
 
 @dataclass(frozen=True, eq=False)
 class Ray:
-    """The forecast at rising distances along one variable, from the best point itself."""
+    """The prediction at rising distances along one variable, from the best point itself."""
 
     axis: Axis
     offsets: Vector
-    forecast: Forecast
+    prediction: Prediction
 
     @classmethod
     def at(cls, site: Site, local: Local, place: int, offsets: Vector) -> Self:
@@ -42,11 +42,11 @@ class Ray:
 
     @property
     def losses(self) -> Vector:
-        return self.forecast.costs - self.forecast.costs[0]
+        return self.prediction.costs - self.prediction.costs[0]
 
     def trusted(self, negligible: float) -> int:
         """For how many of its points the objective is known."""
-        return _leading(self.forecast.cost_errors <= TRUSTED * np.maximum.accumulate(abs(self.losses)) + negligible)
+        return _leading(self.prediction.cost_errors <= TRUSTED * np.maximum.accumulate(abs(self.losses)) + negligible)
 
 
 def add_slices(site: Site, draft: Draft) -> None:
@@ -93,10 +93,10 @@ def extent(site: Site, local: Local, place: int, way: int) -> float:
 
 def _room_end(site: Site, ray: Ray, way: int, allowed: float) -> tuple[RoomEnd, float]:
     """And its offset."""
-    axis, forecast = ray.axis, ray.forecast
+    axis, prediction = ray.axis, ray.prediction
     # A column for the objective, and one for each side. Each passes 0 where the room ends.
-    overs = np.column_stack([ray.losses - allowed, forecast.excesses - np.maximum(forecast.excesses[0], 0)])
-    errors = np.column_stack([forecast.cost_errors, forecast.excess_errors])
+    overs = np.column_stack([ray.losses - allowed, prediction.excesses - np.maximum(prediction.excesses[0], 0)])
+    errors = np.column_stack([prediction.cost_errors, prediction.excess_errors])
     is_sharp = errors <= TRUSTED * np.abs(overs - overs[0])
     last = _leading(((overs <= -2 * errors) | (is_sharp & (overs <= 0))).all(axis=1) | (ray.offsets == 0)) - 1
     offset = float(ray.offsets[last])
@@ -128,12 +128,12 @@ def _slice(site: Site, place: int, rays: list[Ray], reach: float, allowed: float
     ray = Ray.at(site, local, place, np.concatenate([np.linspace(0, end, _POINTS_EACH_WAY + 1) for end in ends]))
     order = np.argsort(ray.offsets)
     x: list[Value] = [_value(axis, offset, is_short=False) for offset in ray.offsets[order].tolist()]
-    starts_at = np.maximum(ray.forecast.excesses[0], 0) * site.table.is_feasible[site.place]
+    starts_at = np.maximum(ray.prediction.excesses[0], 0) * site.table.is_feasible[site.place]
     return Slice(
         x=x,
         value=(site.table.sign * (site.cost + ray.losses[order])).tolist(),
-        error=ray.forecast.cost_errors[order].tolist(),
-        feasible=(ray.forecast.excesses[order] <= starts_at).all(axis=1).tolist(),
+        error=ray.prediction.cost_errors[order].tolist(),
+        feasible=(ray.prediction.excesses[order] <= starts_at).all(axis=1).tolist(),
     )
 
 

@@ -47,7 +47,7 @@ class Subproblem:
     radius: float
 
     def on_grid(self, multipliers: Vector) -> Step:
-        """The best step whose discrete coordinates are on their grids: restart them, then fit the others to them."""
+        """The best step whose discrete coordinates are on their grids: round them, then fit the others to them."""
         space, free = self.problem.space, self.region.free
         step = self.refined(multipliers, space.lower, space.upper)
         if not (space.discrete & free).any():

@@ -83,7 +83,7 @@ def is_at_zero(problem: Problem, progress: Progress) -> bool:
 
 
 def is_over(problem: Problem, progress: Progress, schedule: Schedule, running: list[Restart]) -> bool:
-    """Schedule must have been in vain for a while."""
+    """Restarts must have been in vain for a while."""
     count = schedule.count - len(running)
     is_busy = any(restart.watch.leads or restart.must_finish for restart in running)
     if count < FIRST_CHECK or schedule.neighbours or schedule.is_unchecked or is_busy:

@@ -94,10 +94,10 @@ class ScalingProbes(Perturbations):
 
     @classmethod
     def begin(cls, space: Space, centre: Vector, outcome: Outcome, radii: Vector, samples: Samples) -> Self:
-        survey = cls(centre, radii.copy(), [], samples, outcome=outcome)
+        probes = cls(centre, radii.copy(), [], samples, outcome=outcome)
         for coordinate in range(space.dimension):
-            survey.queue += survey._probes(space, coordinate)
-        return survey
+            probes.queue += probes._probes(space, coordinate)
+        return probes
 
     def observe(self, context: Context, proposal: Proposal, outcome: Outcome) -> None:
         super().observe(context, proposal, outcome)

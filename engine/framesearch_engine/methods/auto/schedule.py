@@ -20,11 +20,9 @@ from .progress import Progress, Watch
 from .restart import Kind, Restart
 
 FIRST_CHECK, CHECK_EVERY = 2, 6  # Which of the restarts since the last success are narrow.
-WIDE_EVERY = (
-    4  # In a box, the other restarts are infill points, but for every so many. In a remote box it is the reverse.
-)
-REMOTE = 2.0  # As `remoteness` has it.
-ROOMY = 0.07  # Of the distance between its bounds, that a start's size is less than.
+WIDE_EVERY = 4  # In a box, one restart in so many is wide and the others are infill points.
+REMOTE = 2.0  # Above this `remoteness`, it is the other way round.
+ROOMY = 0.07  # Bounds say nothing of scale if the start is under this share of their width.
 RESIZED = (3, 5)  # Which of every six restarts try the start at other sizes, where the bounds are roomy or absent.
 DECADES = -2.0, 0.5  # By which they resize it. Too large a start hides more, since it saturates.
 FIRST_INFILL, LATER_INFILL = 7, 3  # Points before the first local search, and in each later restart, times n + 1.

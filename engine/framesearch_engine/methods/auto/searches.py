@@ -153,9 +153,8 @@ class Searches:
         self.schedule.note_success(leader.kind, is_new=not leader.watch.leads)
         self.restarts.sort(key=lambda restart: restart is not leader)
         self.converged, self.doubt = False, None
-        if (
-            isinstance(leader.phase, InfillPoints) and leader.kind != "first"
-        ):  # An infill point's success is worth a few more.
+        if isinstance(leader.phase, InfillPoints) and leader.kind != "first":
+            # An infill point's success is worth a few more.
             leader.phase.left = max(leader.phase.left, len(leader.phase.centre) + 1)
         for restart in self.restarts:
             restart.watch.leads = restart is leader

@@ -19,10 +19,10 @@ from .progress import Progress
 from .restart import Restart
 from .schedule import Schedule, first_radius, first_scales, home_of, on_grids
 
-LEAST_FOR_GRADIENTS = 16  # Variables.
+LEAST_FOR_GRADIENTS = 16  # With so many variables, a search by gradients goes before the cloud search.
 MOST_CHOICES = 8  # Other choices that get a local search of their own.
 CHOICE = 2.0  # Another choice may move the other variables further than a step along a grid does.
-TRUST_SHARE, CLOUD_SHARE = 0.3, 0.7  # Of a restart's radius, that each search begins with.
+TRUST_SHARE, CLOUD_SHARE = 0.3, 0.7  # Each search begins at this share of its restart's radius.
 # From an infill point, a search begins at this share of the distance to its neighbours, within these of the extents.
 BASIN, LEAST_BASIN, MOST_BASIN = 0.5, 0.01, 0.2
 CROWDED = 0.2  # In radii. The points among which a trust search lost its way would drown the others.
