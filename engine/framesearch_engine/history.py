@@ -97,7 +97,8 @@ def _as_a_method_sees_it(spec: Spec, problem: Problem, history: History) -> Past
     failed = np.isnan(values)
     values[failed] = violations[failed] = math.inf
     was_asked = np.array([trial_id is not None for trial_id in history.ids], dtype=bool)
-    past = Past(problem.space.encode_all(history.points), values, violations, was_asked, history.constraints, outcome)
+    points, is_revised = problem.space.encode_all(history.points), 0 < history.evaluations <= history.revised_at
+    past = Past(points, values, violations, was_asked, history.constraints, outcome, is_revised)
     # No seam of a periodic variable may cut through the points around the best.
     return (
         past if past.best is None else replace(past, points=problem.space.beside(past.points, past.points[past.best]))

@@ -42,6 +42,8 @@ def test_show_gives_the_best_point_and_groups_the_failures(remote, create, name)
         "  [bold]span = 0.30000000000000004",
         "  b          = 1.0",
         f"Best trial: {first.id}",
+        "Findings:",
+        "  It is too early to say what more evaluations would gain. The outlook needs 6 more.",
         "Failures: 2",
         "    2 x no licence",
         "Open trials: 1",

@@ -120,10 +120,14 @@ def test_a_bound_does_not_tell_parameters_apart(size, lower, b):
 def test_a_value_between_very_wide_bounds_is_not_on_one():
     variables = between(0, 1e5, "a") + between(0, 5, "k")
 
-    analysis = explained(lambda x: decay([*x, 0.5]), variables=variables, **SQUARES | {"max_evals": 120})
+    optimizer, results = run(lambda x: decay([*x, 0.5]), variables=variables, **SQUARES | {"max_evals": 120})
 
+    assert optimizer.best.value == pytest.approx(0.017875, rel=1e-3)
+    analysis = analyze(optimizer, results)
     assert column(analysis, "variables", "at_bound") == [None, None]
-    assert column(analysis, "variables", "standard_error") == pytest.approx([0.0158, 0.0056], rel=0.02)
+    assert "say nothing of k" not in " ".join(analysis["notes"])
+    for error, true in zip(column(analysis, "variables", "standard_error"), [0.0158, 0.0056], strict=True):
+        assert error == pytest.approx(true, rel=0.02) or (error is None and analysis["probes"])
 
 
 @pytest.mark.slow

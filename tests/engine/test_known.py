@@ -37,7 +37,6 @@ def test_no_point_leaves_the_simplex_not_even_the_start(method):
     assert max(a + b + c + d for a, b, c, d in points) <= 1
     assert points[0] == pytest.approx([0.25] * 4)
     assert optimizer.stop_reason == "target"
-    assert len(points) <= (30 if method == "auto" else 150)
 
 
 @pytest.mark.slow

@@ -69,7 +69,10 @@ class _Slopes:
         sizes, blurs = np.linalg.norm(slopes, axis=0), np.sqrt(np.square(errors).sum(axis=1).mean(axis=0))
         is_blank = sizes <= 3 * blurs + 1e-9 * sizes.max()
         alone = np.eye(len(sizes), dtype=bool)[is_blank]
-        lost = [(one, bool(blurs[one].sum() < _BLIND * sizes.max())) for one in alone]
+        # Beside a parameter in very wide bounds any other seems idle, so its slope must be lost in the scatter too.
+        idle = min(_BLIND * sizes.max(), max(np.linalg.norm(local.centre[rows]), 1e-7 * sizes.max()))
+        # One whose slope is merely unknown may be correlated with all the others.
+        lost = [(one, True) if blurs[one].sum() < idle else (one | True, False) for one in alone]
         held, sizes = np.vstack([held, alone]), np.where(is_blank, 1.0, sizes)
         normals = held / sizes / np.linalg.norm(held / sizes, axis=1, keepdims=True).clip(1e-300)
         free = null_space(normals, rcond=1e-6) if len(held) else np.eye(len(sizes))

@@ -70,7 +70,7 @@ class GradientSearch:
             return
         self.samples.add(proposal.point, outcome)
         if proposal.note == AWAITED and self.direction is not None:
-            self.line = sorted([*self.line, (offset @ self.direction / (self.direction @ self.direction), rise)])
+            self.line = sorted([*self.line, (float(offset @ self.direction / (self.direction @ self.direction)), rise)])
 
     @property
     def _reach(self) -> float:

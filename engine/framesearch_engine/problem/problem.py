@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Mask, Matrix, Vector
 from ..checking import Checked
 from ..state import saved
-from .composition import Composition, Piece
+from .composition import Composition, Piece, Reduced, Smooth
 from .norms import Norm
 from .space import Space
 from .variable import Variable
@@ -84,6 +84,14 @@ class Problem:
         return self.norm is not None or is_cut
 
     @property
+    def is_a_worst_case(self) -> bool:
+        """Whether the objective is merely the highest or the lowest entry of a list, beside some limits."""
+        part = self.composition and self.composition.objective
+        while isinstance(part, Reduced | Smooth) and part.word in ("max", "negative"):
+            part = part.part if isinstance(part, Reduced) else part.parts[0]
+        return isinstance(part, Piece) and self.norm is None and self.constraint_count > 0
+
+    @property
     def has_vectors(self) -> bool:
         return self.is_composite or self.constraint_count > 0
 
@@ -98,6 +106,7 @@ class Past:
     was_asked: Mask  # The others were added.
     constraints: Sequence[Sequence[float] | None]
     outcome: Callable[[int], Outcome]  # With its vectors, which may have to be fetched: so only for those needed.
+    is_revised: bool = False  # The problem was changed after the last of them, so its minimum may have moved.
 
     def __len__(self) -> int:
         return len(self.values)

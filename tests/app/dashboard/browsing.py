@@ -96,4 +96,4 @@ def a_wing(http):
     def wing(x):
         return {"mass": 1e4 * sum(x), "von_mises_stress": sum(1e8 / each for each in x), "tip_deflection": 1e-5 * x[0]}
 
-    return worked(http, 36, wing, **spec)
+    return worked(http, 100, wing, **spec)

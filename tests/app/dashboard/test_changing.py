@@ -131,7 +131,7 @@ def test_a_point_that_a_worker_has_just_taken_does_not_pass_for_withdrawn(page, 
 
 
 def test_the_probes_can_be_enqueued(page, http):
-    visit(page, session := least_can(http, 3))
+    visit(page, session := least_can(http, 1, norm="squares"))
 
     page.get_by_role("button", name="to complete it").click()
 

@@ -161,3 +161,19 @@ def test_no_lease_runs_out_while_a_long_step_holds_the_session(
     assert imported.result()["imported"] == 1
     given = [trial["id"] for answer in answers for trial in answer["trials"]]
     assert len(given) == len(set(given) - {trial["id"] for trial in held.values()}) == 4
+
+
+def test_after_a_limit_is_eased_the_search_leaps_to_the_new_minimum(http):
+    box = {"x0": [50, 80], "lower": [20, 20], "upper": [100, 150]}
+    session = Session.create(http, **box, method="auto", objective="x1 * x2", constraints=["sag <= 5"])
+
+    def work(count):
+        for _ in range(count):
+            (trial,) = session.ask()
+            session.tell(trial["id"], outputs={"sag": 4e7 / (trial["x"][0] * trial["x"][1] ** 3)})
+
+    work(45)
+    session.revise(constraints=["sag <= 16"])
+    work(4)
+
+    assert session.read()["best"]["x"] == pytest.approx([20, 50], rel=0.005)

@@ -85,7 +85,7 @@ class Infill:
     ) -> ExpectedImprovement:
         """Of an improvement on the best by more than `gain`."""
         if problem.is_noisy:  # Each mean counts as one result, which lets the outputs be warped.
-            data = replace(data, counts=1.0 * data.works, squares=0 * data.squares)
+            data = replace(data, counts=data.works.astype(float), squares=0 * data.squares)
         surrogate = Surrogate.fit(problem, Subset(data), self.fits)
         self.fits |= surrogate.fits
         lowest = data.means[data.violations == 0, 0].min(initial=np.inf)

@@ -36,6 +36,8 @@ class Progress:
             return 0.0
         # The whole decrease alone would be far too coarse after a very bad start.
         scale = min(self.decrease + self.variation, 1e3 * self.variation)
+        if problem.norm == "squares":  # In very wide bounds, the whole misfit may be small beside that scale.
+            scale = min(scale, max(self.outcome.value / problem.accuracy, problem.accuracy * scale))
         return max(problem.accuracy**2 * scale, 2e-15 * abs(self.outcome.value))
 
     def beats(self, problem: Problem, outcome: Outcome, old: Outcome, precisions: float = SUCCESS) -> bool:

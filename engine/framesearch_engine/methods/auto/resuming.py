@@ -51,8 +51,11 @@ def resumed(problem: Problem, past: Past, random: np.random.Generator) -> tuple[
     schedule, asked = Schedule(scales, is_unchecked=True), np.flatnonzero(past.was_asked)
     schedule.elsewhere = int((distances > AWAY)[asked[PROBING * (problem.space.dimension + 1) // 2 :]].sum())
     progress.symptoms = Symptoms.of(past, (past.points - incumbent) / scales, milestone)
-    if len(past) < MOST_SAMPLES and (first := schedule.first(problem, random, _samples(past, np.arange(len(past))))):
-        return progress, schedule, [first]
+    if past.is_revised or len(past) < MOST_SAMPLES:
+        # A search that had closed in on the old minimum would only creep to the new one. The surrogate can leap.
+        done = _samples(past, np.sort(_nearest(distances, MOST_SAMPLES - 1)))
+        if first := schedule.first(problem, random, done, past.is_revised * (problem.space.dimension + 1)):
+            return progress, schedule, [first]
     if (past.points == incumbent).all(axis=0).any():
         # A new variable needs a search of full size, which the last one's tight cluster would end at once.
         distances[distances < MODERATE] = math.inf

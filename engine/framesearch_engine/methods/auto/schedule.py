@@ -52,10 +52,15 @@ class Schedule:
     turns: int = 3  # Counts the restarts that begin while one is under way, from the first that is resized.
     polled_at: Vector | None = None  # The incumbent at the last poll of neighbours.
 
-    def first(self, problem: Problem, random: np.random.Generator, done: Samples) -> Restart | None:
+    def first(self, problem: Problem, random: np.random.Generator, done: Samples, least: int = 0) -> Restart | None:
         """In a box, the surrogate chooses the first points, unless a local search can make more of the outputs."""
-        space, left = problem.space, FIRST_INFILL * (problem.space.dimension + 1) - len(done)
-        if not suits_first_infill(space) or left <= 0 or problem.is_composite or problem.equalities:
+        space, left = problem.space, max(FIRST_INFILL * (problem.space.dimension + 1) - len(done), least)
+        if (
+            not suits_first_infill(space)
+            or left <= 0
+            or (problem.is_composite and not problem.is_a_worst_case)
+            or problem.equalities
+        ):
             return None
         design = self._design(space, space.start, random)[max(len(done) - 1, 0) :]
         self.basins.samples = done
