@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from framesearch_formats.keywords import keywords_for
 from framesearch_formats.numbers import split_row
 
 from .errors import InputError
@@ -27,22 +28,27 @@ class Minimum:
     notes: list[str] = field(default_factory=list)
     values: list[float] | None = None  # With `objectives`, of the balanced point that `x` then is.
     front: list[Best] = field(default_factory=list)
+    cases: dict[str, dict[str, Any]] | None = None  # With `cases`, the outputs in each.
+    spent: float | None = None  # As `Optimizer.spent`.
 
 
-def minimize(f: Callable[[list[Any]], Any], x0: Any = None, **spec: Any) -> Minimum:
+def minimize(f: Callable[..., Any], x0: Any = None, **spec: Any) -> Minimum:
     """Optimize `f`, which takes the list `x` and returns the mapping of outputs that `objective` is a formula of.
 
     With no `objective` it returns a value, or residuals when `norm` is set; and with `constraints`, the pair
-    `(value, constraints)`, or one list that ends with the constraints.
+    `(value, constraints)`, or one list that ends with the constraints. The values of a case and a fidelity are
+    passed as keywords, and so are `case` and `fidelity` if `f` has parameters of those names.
     """
     optimizer = Optimizer(x0=x0, **spec)
     count = 0 if optimizer.spec.takes_outputs else optimizer.spec.constraint_count
+    keywords = keywords_for(f, optimizer.spec.conditions.kinds)
     while (stop_reason := optimizer.stop_reason) is None:
-        (trial,) = optimizer.ask()
-        optimizer.tell(trial.id, *_split(f(trial.x), count))
+        for trial in optimizer.ask():
+            given = trial.params | {"case": trial.case, "fidelity": trial.fidelity}
+            optimizer.tell(trial.id, *_split(f(trial.x, **{name: given[name] for name in keywords}), count))
     evaluations, failure = optimizer.evaluations, optimizer.failure
     if (best := optimizer.best) is None:
-        return Minimum(None, None, None, False, evaluations, stop_reason, None, failure)
+        return Minimum(None, None, None, False, evaluations, stop_reason, None, failure, notes=optimizer.notes)
     found = best.x, best.params, best.value, best.feasible
     return Minimum(
         *found,
@@ -54,6 +60,8 @@ def minimize(f: Callable[[list[Any]], Any], x0: Any = None, **spec: Any) -> Mini
         optimizer.notes,
         best.values,
         optimizer.front,
+        best.cases,
+        optimizer.spent,
     )
 
 

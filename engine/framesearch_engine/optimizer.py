@@ -4,7 +4,7 @@ import math
 import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -45,6 +45,8 @@ class Trial:
     x: list[Any]
     params: dict[str, Any]
     derived: dict[str, Any] = field(default_factory=dict)  # The spec's derived formulas of variables alone.
+    case: str | None = None  # With `cases` or `fidelities`, the names of this run's. `params` has their values too.
+    fidelity: str | None = None
 
 
 @dataclass(frozen=True)
@@ -60,14 +62,43 @@ class Best:
     error: float | None = None  # With `noisy`, `value` is the estimated mean at `x`, and this is its standard error.
     values: list[float] | None = None  # With `objectives`, one for each. `value` is the first.
     errors: list[float] | None = None
+    cases: dict[str, dict[str, Any]] | None = None  # With `cases`, the outputs in each, in place of `outputs`.
+    limits: list[dict[str, Any]] | None = None  # With `cases`, each with the `case` in which it is worst.
 
 
 class Optimizer:
     """An optimization run that hands out points and takes their values. Its arguments are the spec's fields."""
 
+    def __new__(cls, **spec: Any) -> Self:
+        if cls is Optimizer and any(spec.get(field) is not None for field in ("cases", "fidelities")):
+            from .designs.optimizer import DesignOptimizer  # It stands on this class.
+
+            return cast(Self, super().__new__(DesignOptimizer))
+        return super().__new__(cls)
+
     def __init__(self, **spec: Any) -> None:
         seed = secrets.randbelow(2**31) if spec.get("seed") is None else spec["seed"]
-        self._configure(parse_spec({**spec, "seed": seed}))
+        self._begin(parse_spec({**spec, "seed": seed}))
+
+    @classmethod
+    def _of(cls, spec: Spec, run: Run | None = None) -> Self:
+        """One that begins, or else goes on with that run."""
+        optimizer = cls.__new__(cls)
+        optimizer._take_up(spec, run) if run else optimizer._begin(spec)
+        return optimizer
+
+    def _take_up(self, spec: Spec, state: Any) -> None:
+        if not isinstance(state, Run):
+            raise TypeError(type(state))
+        self._configure(spec)
+        self._run = state
+
+    @property
+    def _state(self) -> Any:
+        return self._run
+
+    def _begin(self, spec: Spec) -> None:
+        self._configure(spec)
         for_method, for_repeats = np.random.Generator(np.random.PCG64(self.spec.seed)).spawn(2)
         method = METHODS[self.spec.method].begin(self._problem, for_method)
         trail = Trail.empty(len(self.spec.all_variables), len(self.spec.signs))
@@ -107,6 +138,11 @@ class Optimizer:
     def evaluations(self) -> int:
         """How many trials have a result, the failed ones included."""
         return self._run.spent - len(self._run.open_trials)
+
+    @property
+    def spent(self) -> float:
+        """The work that those took, in runs at the last fidelity."""
+        return float(self.evaluations)
 
     @property
     def pending(self) -> list[Trial]:
@@ -181,15 +217,13 @@ class Optimizer:
 
     def outlook(self, runs: int | None = None) -> Outlook | None:
         """What so many more results are likely to gain, 10(n+1) by default. None while the results cannot tell."""
-        if runs is not None and (isinstance(runs, bool) or not isinstance(runs, int | np.integer) or runs < 1):
-            raise InputError("runs", f"should be a whole number, 1 or more, not {brief(runs)}")
+        check_count("runs", 1 if runs is None else runs, 1)
         outlook = outlook_of(self.spec, self._run.trail, runs and int(runs), self._end_of_search)
         return outlook if isinstance(outlook, Outlook) else None
 
     def ask(self, count: int = 1) -> list[Trial]:
         """Up to `count` new trials. None at all means that the run is done, or needs a result first."""
-        if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < 0:
-            raise InputError("count", f"should be a whole number, 0 or more, not {brief(count)}")
+        check_count("count", count, 0)
         trials: list[Trial] = []
         while len(trials) < count and self._run.spent < (self.spec.max_evals or math.inf) and not self._run.stopped:
             if self._run.queue:
@@ -255,16 +289,19 @@ class Optimizer:
         return True
 
     def update(self, **changes: Any) -> None:
-        """Change `max_evals`, `target`, `min_gain`, `tolerance` or `stopped`. None removes one of the first three."""
+        """Change `max_evals`, `target`, `min_gain`, `max_cost`, `tolerance` or `stopped`. None removes a limit."""
         stopped = changes.pop("stopped", None)
         if not isinstance(stopped, bool | None):
             raise InputError("stopped", f"should be true or false, not {brief(stopped)}")
         for name in changes:
             if name not in STOPPING_FIELDS:
                 raise InputError(name, f"cannot be updated; {suggest(name, [*STOPPING_FIELDS, 'stopped'])}")
-        before = self.spec.tolerance
-        self._configure(parse_spec(self.spec.to_json() | changes))
-        if self.spec.tolerance < before or before == 0:
+        spec, before = parse_spec(self.spec.to_json() | changes), self.spec.tolerance
+        self._change(spec, spec.tolerance < before or before == 0, stopped)
+
+    def _change(self, spec: Spec, reopens: bool, stopped: bool | None) -> None:
+        self._configure(spec)
+        if reopens:
             self._run.reopen()
         if stopped is not None:
             self._run.stopped = stopped
@@ -292,7 +329,7 @@ class Optimizer:
 
     def to_state(self) -> dict[str, Any]:
         """The whole run as strict JSON."""
-        return {"version": STATE_VERSION, "spec": self.spec.to_json(), "run": encode(self._run)}
+        return {"version": STATE_VERSION, "spec": self.spec.to_json(), "run": encode(self._state)}
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> Self:
@@ -300,12 +337,15 @@ class Optimizer:
         version = state.get("version") if isinstance(state, Mapping) else None
         if isinstance(version, int) and version > STATE_VERSION:
             raise InputError("state", f"has format version {version}, from a newer release; upgrade framesearch")
-        optimizer = cls.__new__(cls)
         try:
-            optimizer._configure(parse_spec(state["spec"]))
-            run = state["run"]
-            optimizer._run = upgraded(optimizer.spec, optimizer._problem, run) if version in (1, 2) else decode(run)
-            if version not in (1, 2, STATE_VERSION) or not isinstance(optimizer._run, Run):
+            spec = parse_spec(state["spec"])
+            optimizer = cls.__new__(cls, cases=spec.cases, fidelities=spec.fidelities)
+            if version in (1, 2):
+                optimizer._configure(spec)
+                optimizer._run = upgraded(spec, optimizer._problem, state["run"])
+            elif version == STATE_VERSION:
+                optimizer._take_up(spec, decode(state["run"]))
+            else:
                 raise ValueError(version)
         except (LookupError, TypeError, ValueError, AttributeError) as error:
             raise InputError("state", "is damaged, or not a saved run; pass what to_state gave, unchanged") from error
@@ -322,9 +362,7 @@ class Optimizer:
         return optimizer
 
     def _open_trial(self, id: object) -> OpenTrial | None:
-        if isinstance(id, bool) or not isinstance(id, int | np.integer) or not 1 <= id <= self._run.asked:
-            raise InputError("id", f"there is no trial {brief(id)}; tell the id of a trial that ask gave")
-        return self._run.open_trials.get(int(id))
+        return self._run.open_trials.get(checked_id(id, self._run.asked))
 
     def _read(self, x: list[Value], told: tuple[object, object, object], added: bool) -> Result:
         return read_told(self.spec, x, self._run.residual_count, told, added)
@@ -443,3 +481,14 @@ class Optimizer:
 
     def _params(self, x: list[Value]) -> dict[str, Value]:
         return dict(zip(self.spec.variable_names, x, strict=True))
+
+
+def check_count(field: str, count: object, least: int) -> None:
+    if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < least:
+        raise InputError(field, f"should be a whole number, {least} or more, not {brief(count)}")
+
+
+def checked_id(id: object, last: int) -> int:
+    if isinstance(id, bool) or not isinstance(id, int | np.integer) or not 1 <= id <= last:
+        raise InputError("id", f"there is no trial {brief(id)}; tell the id of a trial that ask gave")
+    return int(id)

@@ -70,6 +70,11 @@ class Run:
         self.converged = self.method.converged = False
         self.stalled_by = None
 
+    def candidates(self, is_noisy: bool) -> list[list[Value]]:
+        """The points that may be an answer, now or after more results."""
+        rows = range(len(self.data)) if is_noisy else self.data.leaders.tolist()
+        return [self.data.sources[row][1] for row in rows] + ([self.best.x] if self.best else [])
+
     @property
     def spent(self) -> int:
         """Of the budget, by results and open trials."""

@@ -1,5 +1,6 @@
 """All that the server and the command line take from the engine. These names are not promised to other programs."""
 
+from .analysis.designs import evidence_of
 from .analysis.document import Analysis, OutlookInWords
 from .analysis.draft import blank_analysis
 from .analysis.evidence import Evidence
@@ -8,9 +9,11 @@ from .analysis.outlook import outlook_in_words
 from .arrays import Vector
 from .checking import Checked, Finite, explain, whole
 from .data.front import unbeaten
+from .designs.optimizer import DesignOptimizer, PastRun, PastRuns
 from .errors import InputError, suggest
 from .history import History
 from .optimizer import Best, Optimizer, Trial
+from .problem.conditions import PLAIN, Condition, cases_in
 from .problem.formulas import Node, Scope, Undefined
 from .problem.objectives import MOST_OBJECTIVES
 from .problem.variable import Variable, is_reserved_column
@@ -31,10 +34,13 @@ from .spec.spec import MOST_VARIABLES, STOPPING_FIELDS
 __all__ = [
     "MOST_OBJECTIVES",
     "MOST_VARIABLES",
+    "PLAIN",
     "STOPPING_FIELDS",
     "Analysis",
     "Best",
     "Checked",
+    "Condition",
+    "DesignOptimizer",
     "Evidence",
     "Finite",
     "History",
@@ -42,6 +48,8 @@ __all__ = [
     "Node",
     "Optimizer",
     "OutlookInWords",
+    "PastRun",
+    "PastRuns",
     "Result",
     "Scope",
     "Spec",
@@ -52,8 +60,10 @@ __all__ = [
     "analysis_of",
     "blank_analysis",
     "carried_over",
+    "cases_in",
     "check_revision",
     "completed_point",
+    "evidence_of",
     "explain",
     "is_reserved_column",
     "judge_outputs",

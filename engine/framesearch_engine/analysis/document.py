@@ -56,6 +56,7 @@ class ConstraintAnalysis(BaseModel):
     value: float | None = Field(
         default=None, description="At the best point, in the user's units; of a list, the worst entry."
     )
+    case: str | None = Field(default=None, description="With `cases`, the one in which it is worst.")
     active: bool | None = Field(default=None, description="Whether the best point lies on the limit, or beyond it.")
     price: float | None = Field(
         default=None,

@@ -7,6 +7,7 @@ from enum import IntEnum, auto
 from framesearch_formats.text import printable
 from framesearch_formats.wording import counted
 
+from ..problem.formulas import COMBINERS
 from ..problem.variable import Value
 from ..spec import Spec
 from .document import Analysis, ConstraintAnalysis, SearchProgress, VariableAnalysis
@@ -49,9 +50,11 @@ class Draft:
 
     @property
     def objective_name(self) -> str | None:
-        """None unless the objective is one name."""
-        trees = self.spec.goal.objective_trees
-        return trees[0].word if trees and trees[0].kind == "name" and not self.spec.norm else None
+        """None unless the objective is one name, or that combined over the cases."""
+        if self.spec.norm or not (trees := self.spec.goal.objective_trees):
+            return None
+        tree = trees[0].parts[0] if trees[0].is_reduction and trees[0].text.startswith(tuple(COMBINERS)) else trees[0]
+        return tree.text.strip("`") if tree.kind == "name" else None
 
     @property
     def objective(self) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from ..outlook import Outlook
 from ..problem.variable import Value
 from ..spec.results import Result
 
@@ -24,3 +25,6 @@ class Evidence:
     objectives: Sequence[Sequence[float] | None] = ()  # With several, each result's values.
     revised_at: int = 0  # How many evaluations there were when the problem or its answer was last changed by hand.
     session: str | None = None  # Its name, if it is on a server.
+    # These two are for designs of many runs. The first stands in for the outlook that the lists above would give.
+    outlook: Callable[[int | None], Outlook | str] | None = None
+    deciding_cases: Sequence[str | None] = ()  # For each constraint.

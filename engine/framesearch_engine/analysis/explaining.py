@@ -18,6 +18,7 @@ from .slices import add_slices
 
 
 def analysis_of(spec: Spec, evidence: Evidence) -> Analysis:
+    spec = spec.of_designs
     draft = Draft(spec, blank_analysis(spec, evidence.evaluations))
     if evidence.best is None:
         draft.say(Weight.DETAIL, "There is no best point to explain: no result that counts has a value.")

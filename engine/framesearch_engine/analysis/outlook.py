@@ -13,10 +13,13 @@ from .evidence import Evidence
 
 
 def outlook_in_words(spec: Spec, evidence: Evidence, runs: int | None = None) -> OutlookInWords:
-    outlook = outlook_of(spec, _trail(spec, evidence), runs, evidence.stop_reason)
+    if evidence.outlook:
+        outlook = evidence.outlook(runs)
+    else:
+        outlook = outlook_of(spec, _trail(spec, evidence), runs, evidence.stop_reason)
     if isinstance(outlook, str):
         return OutlookInWords(outlook=None, note=outlook)
-    return OutlookInWords(outlook=outlook, note=_sentence(spec, outlook))
+    return OutlookInWords(outlook=outlook, note=_sentence(spec.of_designs, outlook))
 
 
 def _trail(spec: Spec, evidence: Evidence) -> Trail:

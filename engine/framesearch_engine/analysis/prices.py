@@ -26,6 +26,8 @@ def add_standings(site: Site, draft: Draft) -> None:
         constraint.value = value
         constraint.active = bool(min(sides) in site.table.equalities or excesses[list(sides)].max() >= -_EXACTLY)
         constraint.price = None if constraint.active or spec.objectives else 0.0
+    for constraint, case in zip(analysis.constraints, site.table.evidence.deciding_cases, strict=False):
+        constraint.case = case
 
 
 def add_prices(site: Site, balance: Balance | None, draft: Draft) -> None:

@@ -125,10 +125,10 @@ class Decomposition:
         return [0.0] * len(node.parts)
 
     def _kinked(self, node: Node) -> bool:
-        """Whether it has a kink that can be cut out. One behind an index or `interp` cannot."""
+        """Whether it has a kink that can be cut out. One behind an index, `interp` or `std` cannot."""
         node = self._goal.behind(node)
         if node not in self._has_kink:
-            is_open = node.kind != "index" and node.word != "interp" and self._goal.varies(node)
+            is_open = node.kind != "index" and node.word not in ("interp", "std") and self._goal.varies(node)
             is_kink = node.kind == "call" and node.word in _KINKS
             self._has_kink[node] = is_open and (is_kink or any(map(self._kinked, node.parts)))
         return self._has_kink[node]

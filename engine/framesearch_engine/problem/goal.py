@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cache
 from graphlib import CycleError, TopologicalSorter
 from itertools import accumulate
 from operator import itemgetter
@@ -33,17 +34,22 @@ Outputs = dict[str, float | list[float]]
 MOST_PARTS = 20_000  # Names, numbers and operations, in all the formulas of a spec.
 
 
+@dataclass(frozen=True)
+class Formulas:
+    """As a spec gives them."""
+
+    objective: Mapping[str, str]  # By field.
+    rules: Sequence[Rule]
+    derived: Mapping[str, str]
+    data: Mapping[str, Sequence[float | None]]
+
+
 class Goal:
     """A name is a variable's, a `derived` formula's or a list's of `data`. Any other is an output's."""
 
-    def __init__(
-        self,
-        variables: Sequence[Variable],
-        objective: Mapping[str, str],  # By field.
-        rules: Sequence[Rule],
-        derived: Mapping[str, str],
-        data: Mapping[str, Sequence[float | None]],
-    ) -> None:
+    def __init__(self, variables: Sequence[Variable], formulas: Formulas) -> None:
+        objective, rules, derived, data = formulas.objective, formulas.rules, formulas.derived, formulas.data
+        self.compile = cache(self._compile_part)
         self._variables = {variable.name: variable for variable in variables}
         self._constants, self.parts = Scope(), 0
         self._known = {name: Term(itemgetter(name), (name,), is_number=True) for name in self._variables}
@@ -55,11 +61,11 @@ class Goal:
         self.objective = []
         for field, text in objective.items():
             with _within(field):
-                self.objective.append(self._compile(self._admitted(field, parse_formula(text))))
+                self.objective.append(self._compile(self._admitted(field, self._formula(field, text))))
         self.limits, rounding = [], Rounding(self.compile, self.behind)
         for place, rule in enumerate(rules):
             with _within(field := f"constraints[{place}]"):
-                nodes, sign = parse_comparison(rule.rule)
+                nodes, sign = self._comparison(place, rule)
                 nodes = [self._admitted(field, each) for each in nodes]
                 self.limits.append(Limit.of(rule, nodes, sign, self._compile, rounding))
 
@@ -107,17 +113,29 @@ class Goal:
     def objective_trees(self) -> list[Node]:
         return [trees[0] for field, trees in self._trees.items() if field.startswith("objective")]
 
+    @property
+    def needed_by_the_goal(self) -> list[str]:
+        """The derived formulas that the objective or the constraints rest on, each after those that it uses."""
+        return self._needed(self._mentioned_in("objective", "constraints"))
+
+    def nodes(self) -> Iterator[tuple[str, Node]]:
+        """Every part of every formula, with its field."""
+        return ((field, node) for field, trees in self._trees.items() for tree in trees for node in tree.walk())
+
+    def derived_tree(self, name: str) -> Node:
+        return self._trees[f"derived.{name}"][0]
+
     def behind(self, node: Node) -> Node:
         """The formula that a derived name stands for; any other node itself."""
         while node.kind == "name" and node.word in self._derived:
-            node = self._trees[f"derived.{node.word}"][0]
+            node = self.derived_tree(node.word)
         return node
 
     def varies(self, node: Node) -> bool:
         names = (each for each in node.walk() if each.kind == "name")
         return any(self._known[name.word].inputs if name.word in self._known else name.text != "pi" for name in names)
 
-    def compile(self, node: Node) -> Term:
+    def _compile_part(self, node: Node) -> Term:
         """A part of one of its formulas."""
         return compile_formula(node, self._known, Scope())
 
@@ -137,9 +155,18 @@ class Goal:
     def outputs_in(self, inputs: Sequence[str]) -> list[str]:
         return [name for name in dict.fromkeys(inputs) if name not in self._variables]
 
+    def outputs_behind(self, names: Sequence[str]) -> list[str]:
+        """Those among these names, and those that the formulas among them rest on."""
+        inputs = {each for name in names for each in (self._known[name].inputs if name in self._known else [name])}
+        return [name for name in self.output_names if name in inputs]
+
     def scope(self, x: Sequence[Value], outputs: Outputs) -> Scope:
         """All that the objective and the limits need, if `outputs` lacks nothing. It may raise `Undefined`."""
         return self._derive(self._given(x, outputs), self._for_trials)
+
+    def scope_of(self, names: list[str], x: Sequence[Value], outputs: Outputs) -> Scope:
+        """The same for just these names."""
+        return self._derive(self._given(x, outputs), self._needed(names))
 
     def scope_beforehand(self, x: Sequence[Value]) -> Scope:
         """The same for the limits that are known beforehand."""
@@ -172,7 +199,8 @@ class Goal:
             if name in self._read:
                 scope[name] = np.asarray(value, dtype=float) if isinstance(value, list | np.ndarray) else _float(value)
         for place, name in self._used:
-            scope[name] = float(x[place])
+            if place < len(x):  # A design's point lacks the values of a case and a fidelity.
+                scope[name] = float(x[place])
         return scope
 
     def _derive(self, scope: Scope, names: list[str]) -> Scope:
@@ -188,7 +216,7 @@ class Goal:
         nodes, terms = {}, {}
         for name, text in derived.items():
             with _within(field := f"derived.{name}"):
-                nodes[name] = self._admitted(field, parse_formula(text))
+                nodes[name] = self._admitted(field, self._formula(field, text))
         uses = {name: [each for each in self.mentions[f"derived.{name}"] if each in derived] for name in derived}
         try:
             order = list(TopologicalSorter(uses).static_order())
@@ -201,6 +229,12 @@ class Goal:
                 term = terms[name] = self._compile(nodes[name])
             self._known[name] = replace(term, at=itemgetter(name)) if term.inputs else term
         return terms
+
+    def _formula(self, field: str, text: str) -> Node:
+        return parse_formula(text)
+
+    def _comparison(self, place: int, rule: Rule) -> tuple[list[Node], str]:
+        return parse_comparison(rule.rule)
 
     def _admitted(self, field: str, formula: Node) -> Node:
         names = self.mentions.setdefault(field, [])

@@ -27,6 +27,7 @@ class Rule(Checked):
     rule: str = Field(description="A comparison, such as 'gain >= 26'.")
     name: Annotated[str, AfterValidator(check_name)] | None = None
     tolerance: Annotated[Finite, Field(ge=0)] | None = Field(default=None, description="By how much it may be missed.")
+    cases: Annotated[list[str], Field(min_length=1)] | None = Field(default=None, description="It holds only in these.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,13 +127,18 @@ class Limit:
             bounds = {side.sign: side.bound.at(scope) for side in fixed}
             return {"value": None, "lower": bounds.get(-1), "upper": bounds.get(1), "margin": None, "satisfied": False}
 
-    def _standing(self, scope: Scope) -> dict[str, Any]:
+    def worst_entry(self, scope: Scope) -> tuple[float, int]:
+        """The least margin, and its place in the list."""
         margin, place = np.inf, 0
         for side in self.sides:
             misses = np.atleast_1d(self.true_misses(side, scope))
             if -misses.max() < margin:
                 margin, place = -float(misses.max()) + 0.0, int(misses.argmax())
                 place = place if side.gap.gaps is None else int(np.flatnonzero(~side.gap.gaps)[place])
+        return margin, place
+
+    def _standing(self, scope: Scope) -> dict[str, Any]:
+        margin, place = self.worst_entry(scope)
         bounds = {side.sign: _entry(side.bound, scope, place) for side in self.sides}
         ends = {"lower": bounds.get(-1), "upper": bounds.get(1)}
         return {"value": _entry(self.value, scope, place), **ends, "margin": margin, "satisfied": margin >= 0}

@@ -50,7 +50,7 @@ def check_name(name: str) -> str:
     return name
 
 
-def _check_value(value: object) -> object:
+def check_value(value: object) -> object:
     if isinstance(value, str) and len(value) <= 1000 and value.isprintable():
         return value
     if isinstance(value, int | float) and abs(value) <= LARGEST:
@@ -71,7 +71,7 @@ def _check_bound(bound: float | None) -> float | None:
 
 
 Bound = Annotated[float | None, AfterValidator(_check_bound)]
-_Value = Annotated[Value, BeforeValidator(_check_value)]
+_Value = Annotated[Value, BeforeValidator(check_value)]
 _Number = Annotated[int | float, BeforeValidator(_check_number)]
 
 

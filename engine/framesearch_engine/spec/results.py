@@ -14,6 +14,7 @@ from ..arrays import Vector
 from ..checking import plain
 from ..errors import InputError, suggest
 from ..problem import FAILED, Outcome
+from ..problem.conditions import PLAIN, Condition
 from ..problem.formulas import Scope, Undefined
 from ..problem.goal import Outputs
 from ..problem.norms import objective
@@ -25,7 +26,7 @@ NOTHING: Any = object()
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """A checked result in the user's terms. It failed if `value` is None."""
+    """A checked result in the user's terms. It failed if `value` is None, unless it `is_part`."""
 
     value: float | None = None
     residuals: Vector | None = None
@@ -34,6 +35,7 @@ class Result:
     lacks: list[str] = field(default_factory=list)  # The outputs that the formulas need and did not get.
     outputs: Outputs | None = None
     values: list[float] | None = None  # Of several objectives. `value` is the first.
+    is_part: bool = False  # A sound run in one case. It has no value, since only its whole design has one.
 
     @property
     def feasible(self) -> bool:
@@ -86,7 +88,7 @@ def read_result(spec: Spec, residual_count: int | None, value: object, constrain
     if type(value) is float and constraints is None and not (spec.norm or spec.constraints):
         return Result(value if math.isfinite(value) else None)  # Without numpy, for the sake of long imports.
     # An earlier result may have kept only its objective, as a bare number.
-    norm = None if added and np.isscalar(value) else spec.norm
+    norm = None if added and np.isscalar(value) and not spec.conditions else spec.norm
     field = "value" if norm is None else "residuals"
     numbers = _read_numbers(value, field)
     if norm is None and len(numbers) != 1:
@@ -106,7 +108,12 @@ def read_result(spec: Spec, residual_count: int | None, value: object, constrain
 
 
 def read_told(
-    spec: Spec, x: Sequence[Value], residual_count: int | None, told: tuple[object, object, object], added: bool
+    spec: Spec,
+    x: Sequence[Value],
+    residual_count: int | None,
+    told: tuple[object, object, object],
+    added: bool,
+    condition: Condition = PLAIN,
 ) -> Result:
     """A value, constraints and outputs, in whichever form the spec takes. `NOTHING` is a value that was not given."""
     value, constraints, outputs = told
@@ -123,7 +130,7 @@ def read_told(
         raise InputError(
             "outputs", f"the spec has an objective, so give only named outputs ({names}), or None if it failed"
         )
-    return Result() if outputs is None else judge_outputs(spec, x, read_outputs(outputs), residual_count)
+    return Result() if outputs is None else judge_outputs(spec, x, read_outputs(outputs), residual_count, condition)
 
 
 def read_outputs(outputs: object) -> Outputs:
@@ -149,15 +156,23 @@ def read_outputs(outputs: object) -> Outputs:
     return checked
 
 
-def judge_outputs(spec: Spec, x: Sequence[Value], outputs: Outputs, residual_count: int | None = None) -> Result:
+def judge_outputs(
+    spec: Spec, x: Sequence[Value], outputs: Outputs, residual_count: int | None = None, condition: Condition = PLAIN
+) -> Result:
     """What the formulas make of checked outputs. It raises only for another count of residuals than the one given."""
     if not spec.takes_outputs:
         return Result(failed="the spec has no objective to judge outputs by", outputs=outputs)
-    if lacks := [name for name in spec.output_names if name not in outputs]:
+    case = spec.conditions.case_places[condition.case] if condition.case else 0
+    needed = spec.design_goal.outputs_needed_in(case) if condition.case else spec.output_names
+    if lacks := [name for name in needed if name not in outputs]:
         return Result(failed=_missing(spec, lacks, outputs), lacks=lacks, outputs=outputs)
     try:
         with np.errstate(all="ignore"):
-            scope = spec.goal.scope(x, outputs)
+            inputs = [*x, *condition.values.values()]
+            if condition.case:
+                spec.design_goal.measured(spec.goal_in(condition), inputs, case, outputs)
+                return Result(outputs=outputs, is_part=True)
+            scope = spec.goal.scope(inputs, outputs)
             values = _objectives(spec, scope)
             value, residuals = (values[0], None) if values else _objective(spec, scope)
             excesses = spec.goal.excesses(scope)
@@ -168,11 +183,12 @@ def judge_outputs(spec: Spec, x: Sequence[Value], outputs: Outputs, residual_cou
     return Result(value, residuals, np.array(excesses) if excesses else None, outputs=outputs, values=values or None)
 
 
-def limits_at(spec: Spec, x: Sequence[Value], outputs: Outputs) -> list[dict[str, Any]]:
+def limits_at(spec: Spec, x: Sequence[Value], outputs: Outputs, condition: Condition = PLAIN) -> list[dict[str, Any]]:
     """Each comparison in the user's own units. One with no value here has None for `value` and `margin`."""
-    scope, limits = spec.goal.partial_scope(x, outputs), []
-    for limit in spec.goal.limits:
-        subject = limit.subject.word if limit.subject.kind == "name" else limit.subject.text
+    goal, limits = spec.goal_in(condition), []
+    scope = goal.partial_scope([*x, *condition.values.values()], outputs)
+    for limit in goal.limits:
+        subject = limit.subject.text.strip("`")
         unit = spec.units.get(limit.name, spec.units.get(subject))
         limits.append({"name": limit.name, "rule": limit.rule, **limit.standing(scope), "unit": unit})
     return limits

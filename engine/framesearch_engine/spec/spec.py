@@ -2,34 +2,38 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
-from framesearch_formats.wording import brief, counted
+from framesearch_formats.wording import brief
 
 from ..arrays import Matrix
-from ..checking import Checked, Finite, whole
+from ..checking import Checked, Finite, Positive, whole
 from ..errors import InputError, suggest
 from ..methods import METHODS
+from ..problem.combining import DesignGoal
+from ..problem.conditions import PLAIN, Condition, Conditions, read_cases, read_fidelities
 from ..problem.decomposing import Decomposition
-from ..problem.goal import Goal
+from ..problem.goal import Formulas, Goal
 from ..problem.limits import Rule
 from ..problem.norms import Norm
 from ..problem.objectives import Objective, check_objectives
 from ..problem.variable import Bound, Value, Variable, check_label, check_name
 from .advice import notes_on
+from .cases import as_formulas, check_conditions
+from .differences import Difference, differences
 
-STOPPING_FIELDS = ("max_evals", "target", "min_gain", "tolerance")
+STOPPING_FIELDS = ("max_evals", "target", "min_gain", "tolerance", "max_cost")
 MOST_VARIABLES = 10_000
 MOST_MODELLED_VARIABLES = 200  # With `noisy` or `objectives`. A few hundred sites could tell nothing about more.
 MOST_CONSTRAINTS = 10_000
 MOST_FORMULAS = 1000  # In each of `objective`, `constraints` and `derived`.
 MOST_DATA = 1_000_000  # Numbers, in all its lists.
-_SHOWN_IF_SET = ("objective", "objectives", "derived", "units", "data", "noisy")
+_SHOWN_IF_SET = ("objective", "objectives", "derived", "units", "data", "noisy", "case_data", "all_cases")
 
 
 def _check_session_name(name: str) -> str:
@@ -94,8 +98,14 @@ def _check_constraints(constraints: object, others: ValidationInfo) -> object:
     raise InputError("", f"should be a count up to {MOST_CONSTRAINTS} or a list of names, not {brief(constraints)}")
 
 
+def _readable_by(read: Callable[[object], object]) -> BeforeValidator:
+    """The field stays as it was written."""
+    return BeforeValidator(lambda given: read(given) and given)
+
+
 _Length = Field(min_length=1, max_length=MOST_VARIABLES)
 _Column = Annotated[list[Finite | None], Field(min_length=1)]
+_Data = Annotated[dict[str, _Column], BeforeValidator(_check_data), Field(max_length=MOST_FORMULAS)]
 
 
 class Spec(Checked):
@@ -126,12 +136,19 @@ class Spec(Checked):
     units: Annotated[dict[str, Annotated[str, Field(max_length=100)]], Field(max_length=MOST_VARIABLES)] = Field(
         default_factory=dict, description="Labels, by name."
     )
-    data: Annotated[dict[str, _Column], BeforeValidator(_check_data), Field(max_length=MOST_FORMULAS)] = Field(
-        default_factory=dict, description="Lists of numbers for formulas; null is a gap."
+    data: _Data = Field(default_factory=dict, description="Lists of numbers for formulas; null is a gap.")
+    cases: Annotated[list[dict[str, Any] | str] | dict[str, list[Any]], _readable_by(read_cases)] | None = Field(
+        None, description="A design is run in each: tables of a name and values, or lists of values to combine."
+    )
+    case_data: dict[str, _Data] = Field(default_factory=dict, description="By case, the lists that differ by case.")
+    all_cases: bool = Field(False, description="Run every design in every case.")
+    fidelities: Annotated[list[dict[str, Any] | str], _readable_by(read_fidelities)] | None = Field(
+        None, description="Cheap stand-ins, and last the truth: tables of a name, values and a cost."
     )
     maximize: bool = False
     noisy: bool = Field(False, description="The same point gives other results each time. Their mean is optimized.")
     max_evals: Annotated[int, *whole(1, 2**53)] | None = Field(None, description="Stop at this many results.")
+    max_cost: Positive | None = Field(None, description="Stop at this much work, in runs at the last fidelity.")
     target: Finite | None = Field(None, description="Stop at this value.")
     min_gain: Annotated[float, Field(ge=0), BeforeValidator(_check_min_gain)] | None = Field(
         None,
@@ -152,9 +169,10 @@ class Spec(Checked):
     def _check(self) -> Self:
         self._check_names()
         self._check_objectives()
+        check_conditions(self)
         self._check_goal()
         self._check_models()
-        _ = self.method_options
+        _ = self.method_options, self.of_designs
         return self
 
     def _check_names(self) -> None:
@@ -164,8 +182,10 @@ class Spec(Checked):
                     check(name)
                 except InputError as error:
                     raise InputError(field, f"a name {error.message}".replace("a name '", "'")) from None
-        named = [rule.name for rule in self._rules if rule.name] if self.takes_outputs else self.constraint_names
+        named = [rule.name for rule in self.rules if rule.name] if self.takes_outputs else self.constraint_names
         fields = [(f"variables[{index}].name", name) for index, name in enumerate(self.variable_names)]
+        for field, kind in ("cases", self.conditions.cases), ("fidelities", self.conditions.fidelities):
+            fields += [(field, name) for each in kind[:1] for name in each.values]
         taken: set[str] = set()
         for field, name in [*fields, *(("derived", name) for name in self.derived)]:
             _take(name, taken, field)
@@ -173,7 +193,7 @@ class Spec(Checked):
         taken = {name.casefold() for name in self.variable_names}
         for name in named:
             _take(name, taken, "constraints")
-        if twice := sorted(self.data.keys() & {*self.variable_names, *self.derived}):
+        if twice := sorted(self.formulas().data.keys() & {*(name for _, name in fields), *self.derived}):
             raise InputError("data", f"{twice[0]!r} is also a variable or a derived formula; rename one of them")
 
     def _check_models(self) -> None:
@@ -251,7 +271,56 @@ class Spec(Checked):
 
     @cached_property
     def goal(self) -> Goal:
-        return Goal(self.all_variables, self._objective_fields, self._rules, self.derived, self.data)
+        """For one run. A point has the values of its case and its fidelity after the variables."""
+        return Goal([*self.all_variables, *self.conditions.variables], self.formulas())
+
+    def goal_in(self, condition: Condition) -> Goal:
+        """With the data of that case."""
+        if condition.case not in self.case_data:
+            return self.goal
+        if condition.case not in self._goals:
+            variables = [*self.all_variables, *self.conditions.variables]
+            self._goals[condition.case] = Goal(variables, self.formulas(condition.case))
+        return self._goals[condition.case]
+
+    @cached_property
+    def _goals(self) -> dict[str, Goal]:
+        return {}
+
+    def formulas(self, case: str | None = None) -> Formulas:
+        """With the data of that case, or of any."""
+        own_data = self.case_data[case] if case else next(iter(self.case_data.values()), {})
+        return Formulas(self._objective_fields, self.rules, self.derived, self.data | own_data)
+
+    @cached_property
+    def conditions(self) -> Conditions:
+        cases = [] if self.cases is None else read_cases(self.cases)
+        return Conditions(cases, [] if self.fidelities is None else read_fidelities(self.fidelities))
+
+    @cached_property
+    def of_runs(self) -> "Spec":
+        """The same with formulas, even if results are told as a value and constraints."""
+        return (
+            self
+            if self.takes_outputs
+            else Spec.model_construct(**{name: getattr(self, name) for name in Spec.model_fields} | as_formulas(self))
+        )
+
+    @cached_property
+    def of_designs(self) -> "Spec":
+        """The spec that a search over whole designs has. Its outputs are the quantities of `design_goal`."""
+        if not self.conditions:
+            return self
+        dropped: dict[str, Any] = dict.fromkeys(["cases", "fidelities", "max_evals", "max_cost"]) | {"case_data": {}}
+        spec = Spec.model_construct(**{name: getattr(self.of_runs, name) for name in Spec.model_fields} | dropped)
+        vars(spec)["goal"] = self.design_goal
+        return spec
+
+    @cached_property
+    def design_goal(self) -> DesignGoal:
+        runs, cases = self.of_runs, self.conditions.case_places
+        varying = [*(each.name for each in self.conditions.variables), *next(iter(self.case_data.values()), ())]
+        return DesignGoal(runs.goal, self.all_variables, runs.formulas(), cases, varying, self.norm is not None)
 
     @cached_property
     def decomposition(self) -> Decomposition | None:
@@ -268,7 +337,7 @@ class Spec(Checked):
         return {f"objective[{place}]": formula for place, formula in enumerate(self.objective or [])}
 
     @property
-    def _rules(self) -> list[Rule]:
+    def rules(self) -> list[Rule]:
         given = self.constraints if self.takes_outputs and isinstance(self.constraints, list) else []
         return [Rule(rule=each) if isinstance(each, str) else each for each in given]
 
@@ -277,14 +346,20 @@ class Spec(Checked):
         """The outputs that the objective and the constraints need, in order of first use."""
         return self.goal.output_names
 
+    @property
+    def optional_outputs(self) -> list[str]:
+        """Those of them that only some of the cases need."""
+        needs = [self.design_goal.outputs_needed_in(case) for case in range(len(self.conditions.cases))]
+        return [name for name in self.output_names if not all(name in each for each in needs)]
+
     @cached_property
     def notes(self) -> list[str]:
         """Sentences on what is allowed, but may be a mistake."""
         return list(notes_on(self))
 
-    def derived_at(self, x: Sequence[Value]) -> dict[str, int | float | None]:
+    def derived_at(self, x: Sequence[Value], condition: Condition = PLAIN) -> dict[str, int | float | None]:
         """The derived numbers that need no output, as short as a point's. One with no finite value is None."""
-        return self.goal.derived_at(x)
+        return self.goal_in(condition).derived_at([*x, *condition.values.values()])
 
     @cached_property
     def all_variables(self) -> list[Variable]:
@@ -349,85 +424,23 @@ class Spec(Checked):
                 ]
         if self.variables is not None:
             fields["variables"] = [variable.model_dump(exclude_defaults=True) for variable in self.variables]
-        optional = ("name", "x0", "lower", "upper", "min_gain")  # Release 0.2 refuses a spec that names min_gain.
+        # Release 0.2 refuses a spec that names any of the last four.
+        optional = ("name", "x0", "lower", "upper", "min_gain", "cases", "fidelities", "max_cost")
         return {field: value for field, value in fields.items() if value is not None or field not in optional}
 
     def difference(self, given: "Spec") -> str | None:
         """The first of the `differences`, in words."""
         return next(map(str, self.differences(given)), None)
 
-    def differences(self, given: "Spec") -> list["Difference"]:
+    def differences(self, given: "Spec") -> list[Difference]:
         """How `given` is another problem. The name, the stopping fields and an absent seed are not compared."""
-        found = []
-        if self.variable_names != given.variable_names:
-            found.append(Difference("variables", self.variable_names, given.variable_names))
-        ours, theirs = self._identity(), given._identity()
-        if given.seed is None:
-            del theirs["seed"]
-        for what, value in theirs.items():
-            if ours.get(what, value) != value:
-                found.append(
-                    Difference(what + " (in x0)" * bool(self.x0 and what.startswith("start")), ours[what], value)
-                )
-        return found + self._differences_of_goal(given)
-
-    def _differences_of_goal(self, given: "Spec") -> list["Difference"]:
-        """Entry by entry, since a long list would be cut short before the place where it differs."""
-        found = []
-        ours, theirs = self._goal_identity(), given._goal_identity()
-        for what in ours | theirs:
-            old, new = ours.get(what), theirs.get(what)
-            if old == new:
-                continue
-            if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
-                place = next(place for place, number in enumerate(old) if number != new[place])
-                found.append(Difference(f"{what}[{place}]", old[place], new[place]))
-            else:
-                sides = (counted(len(side), "number") if isinstance(side, list) else side for side in (old, new))
-                found.append(Difference(what, *sides))
-        return found
-
-    def _goal_identity(self) -> dict[str, object]:
-        formulas = list(self._objective_fields.values())
-        identity: dict[str, object] = {f"objective[{k}]" if k else "objective": each for k, each in enumerate(formulas)}
-        if self.objectives:
-            identity = dict(self._objective_fields)
-            for field, each in zip(self._objective_fields, self.all_objectives, strict=True):
-                identity |= {
-                    f"{field}.{name}": value
-                    for name, value in each.model_dump(exclude={"of"}, exclude_defaults=True).items()
-                }
-        for place, rule in enumerate(self._rules):
-            identity[f"constraints[{place}]"] = rule.rule
-            identity |= {f"constraints[{place}].{field}": getattr(rule, field) for field in ("name", "tolerance")}
-        for field in ("derived", "units", "data"):
-            identity |= {f"{field}.{name}": value for name, value in getattr(self, field).items()}
-        return identity
-
-    def _identity(self) -> dict[str, object]:
-        identity: dict[str, object] = {}
-        for variable in self.all_variables:
-            for field in ("type", "choices", "values", "lower", "upper", "periodic", "log", "step", "scale"):
-                identity[f"{field} of {variable.name}"] = getattr(variable, field)
-            identity[f"start of {variable.name}"] = variable.first_value
-        identity |= {field: getattr(self, field) for field in ("method", "norm", "maximize", "noisy", "seed")}
-        identity["constraints"] = [] if self.takes_outputs else self.constraint_names
-        return identity | {f"options.{option}": value for option, value in self.method_options}
+        return differences(self, given)
 
 
 def _take(name: str, taken: set[str], field: str) -> None:
     if name.casefold() in taken:
         raise InputError(field, f"{name!r} is used twice; names must differ by more than letter case")
     taken.add(name.casefold())
-
-
-class Difference(NamedTuple):
-    what: str
-    ours: object
-    theirs: object
-
-    def __str__(self) -> str:
-        return f"{self.what} {'are' if self.what == 'variables' else 'is'} {brief(self.ours)}, not {brief(self.theirs)}"
 
 
 def parse_spec(fields: object) -> Spec:

@@ -17,15 +17,18 @@ DEEPEST = 40
 LONGEST_NAME = 100
 
 # How many arguments each takes; None is any number.
+COMBINERS = {**dict.fromkeys(("case_max", "case_min", "case_mean", "case_sum", "case_std"), 1), "in_case": 2}
 ARITIES = {
-    **dict.fromkeys(("abs", "sqrt", "exp", "log", "log10", "sin", "cos", "tan", "sum", "mean"), 1),
+    **dict.fromkeys(("abs", "sqrt", "exp", "log", "log10", "sin", "cos", "tan", "sum", "mean", "std"), 1),
     **{"min": None, "max": None, "interp": 3},
+    **COMBINERS,
 }
+REDUCTIONS = ("min", "max", "sum", "mean", "std")
 _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/"}
 _COMPARISONS = {ast.LtE: "<=", ast.GtE: ">=", ast.Eq: "=="}
 _TOKEN = re.compile(
     r"(?P<space>\s+)|(?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
-    r"|(?P<name>[^\W\d]\w*|`[^`]*`)|(?P<sign>\*\*|[<>=]=|[-+*/^()\[\],])|(?P<other>.)",
+    r"|(?P<text>\"[^\"]*\"|'[^']*')|(?P<name>[^\W\d]\w*|`[^`]*`)|(?P<sign>\*\*|[<>=]=|[-+*/^()\[\],])|(?P<other>.)",
     re.DOTALL,
 )
 _BACKTICKS = "a name that has it goes in backticks"
@@ -47,7 +50,7 @@ _INSTEAD = {
 class Node:
     """A part of a formula. A chain is `a + b - c * d`, worked from the left, with its signs as the `word`."""
 
-    kind: Literal["number", "name", "negative", "chain", "power", "index", "call"]
+    kind: Literal["number", "name", "text", "negative", "chain", "power", "index", "call"]
     word: str
     parts: tuple["Node", ...]
     formula: str
@@ -57,6 +60,14 @@ class Node:
     @property
     def text(self) -> str:
         return self.formula[self.start : self.end]
+
+    @property
+    def is_reduction(self) -> bool:
+        return self.kind == "call" and self.word in REDUCTIONS and len(self.parts) == 1
+
+    @property
+    def takes_whole_lists(self) -> bool:
+        return self.is_reduction or self.kind == "index" or (self.kind == "call" and self.word == "interp")
 
     def walk(self) -> Iterator["Node"]:
         yield self
@@ -127,7 +138,7 @@ class _Source:
             raise _mistake(self._text, place, f"a sign is missing before {brief(token[0])}; {fix}")
         if token[0] == "[" and (not follows_value or (before is not None and before.lastgroup == "number")):
             raise _mistake(self._text, place, "'[' only picks an entry, as in v[0]; put a list of numbers in data")
-        return {"name": "n", "number": "1"}.get(kind or "", "**" if token[0] == "^" else token[0])
+        return {"name": "n", "number": "1", "text": "'t'"}.get(kind or "", "**" if token[0] == "^" else token[0])
 
     def _check_brackets(self, tokens: list[re.Match[str]]) -> None:
         opened = []
@@ -144,16 +155,22 @@ class _Source:
     def _too_deep(self, place: int) -> InputError:
         return _mistake(self._text, place, f"it nests over {DEEPEST} deep; move parts to derived")
 
-    def node(self, tree: ast.expr, depth: int = 0) -> Node:
+    def node(self, tree: ast.expr, depth: int = 0, takes_text: bool = False) -> Node:
         first, last = self._token_at[tree.col_offset], self._token_at[(tree.end_col_offset or 1) - 1]
         if depth > DEEPEST:
             raise self._too_deep(first.start())
 
         def made(kind: str, word: str, *parts: ast.expr) -> Node:
-            nodes = tuple(self.node(part, depth + 1) for part in parts)
+            nodes = tuple(self.node(part, depth + 1, (word, k) == ("in_case", 1)) for k, part in enumerate(parts))
             return Node(kind, word, nodes, self._text, first.start(), last.end())  # type: ignore[arg-type]
 
         match tree:
+            case ast.Constant("t") if takes_text:
+                return made("text", first[0][1:-1])
+            case ast.Constant("t"):
+                problem = "text in quotes can only name a case; an output's name goes in backticks"
+            case _ if takes_text:
+                problem = 'a case\'s name in quotes should stand here, as in in_case(gain, "nominal")'
             case ast.Constant() if math.isfinite(float(first[0])):
                 return made("number", first[0])
             case ast.Constant():
@@ -197,5 +214,6 @@ def _wrong_call(name: str, count: int, text: str) -> str:
         return f"{brief(name)} is not a function ({fix}); an output of that name goes in backticks, as `{text[:60]}`"
     if count == 0 or ARITIES[name] not in (None, count):
         takes = {None: "one list, or several arguments", 1: "one argument", 3: "three arguments: at, xs and ys"}
+        takes[2] = "two arguments: a formula, and a case's name in quotes"
         return f"{name} takes {takes[ARITIES[name]]}, not {count}"
     return ""

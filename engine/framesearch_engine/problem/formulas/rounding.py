@@ -57,6 +57,8 @@ def _of_one(word: str, operand: Any, size: Any) -> _Sized:
     if word in ("sum", "mean"):
         reduced = getattr(np, f"nan{word}")
         return reduced(operand), reduced(size)
+    if word == "std":
+        return np.nanstd(operand), np.nanmax(size)
     if word in ("min", "max"):
         place = getattr(np, f"nanarg{word}")(operand)
         return np.ravel(operand)[place], np.ravel(size)[place]

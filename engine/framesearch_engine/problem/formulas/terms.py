@@ -12,7 +12,7 @@ import numpy as np
 from framesearch_formats.wording import brief
 
 from ...arrays import Mask, Vector
-from .parsing import Node
+from .parsing import COMBINERS, Node
 
 Quantity = float | Vector
 
@@ -33,7 +33,6 @@ _ENTRYWISE: dict[str, tuple[Callable[..., float], Callable[..., Vector]]] = {
     **{name: (getattr(math, name), getattr(np, name)) for name in ("sqrt", "exp", "log", "log10", "sin", "cos", "tan")},
 }
 OF_LISTS = {word: of_lists for word, (_, of_lists) in _ENTRYWISE.items()}
-_REDUCTIONS = ("min", "max", "sum", "mean")
 
 
 class Undefined(Exception):
@@ -78,12 +77,14 @@ def compile_formula(node: Node, known: Mapping[str, Term], constants: Scope) -> 
         return Term.constant(float(node.word))
     if node.kind == "name":
         return known.get(node.word) or (Term.constant(math.pi) if node.text == "pi" else _output(node.word))
+    if node.kind == "call" and node.word in COMBINERS:
+        return _of_all_cases(node, compile_formula(node.parts[0], known, constants))
     parts = [compile_formula(part, known, constants) for part in node.parts]
     if node.kind == "index":
         term = _entry(node, parts[0], parts[1], known)
     elif node.word == "interp":
         term = _interpolated(node, *parts)
-    elif node.word in _REDUCTIONS and len(parts) == 1:
+    elif node.is_reduction:
         term = _reduced(node, parts[0])
     else:
         term = _entrywise(node, parts)
@@ -103,7 +104,9 @@ def takes_lists(node: Node, is_list: bool) -> list[bool]:
         return [True, False]
     if node.kind == "call" and node.word == "interp":
         return [is_list, True, True]
-    return [is_list or (node.kind == "call" and node.word in _REDUCTIONS and len(node.parts) == 1)] * len(node.parts)
+    if node.kind == "call" and node.word in COMBINERS:
+        return [False] * len(node.parts)
+    return [is_list or node.is_reduction] * len(node.parts)
 
 
 def _joined(at: Callable[[Scope], Any], node: Node, parts: Sequence[Term]) -> Term:
@@ -148,6 +151,17 @@ def _output(name: str) -> Term:
     return Term(at, (name,))
 
 
+def _of_all_cases(node: Node, part: Term) -> Term:
+    """A single run cannot work it out."""
+    if not part.inputs:
+        raise node.mistake(f"{brief(node.parts[0].text)} never changes; remove {node.word}")
+
+    def at(scope: Scope) -> Quantity:
+        raise Undefined(f"{brief(node.text)} needs the runs of a whole design")
+
+    return Term(at, part.inputs)
+
+
 def _entrywise(node: Node, parts: list[Term]) -> Term:
     names = list(node.word) if node.kind == "chain" else ["negative" if node.kind == "negative" else node.word]
     what, first = brief(node.text), parts[0].at
@@ -188,7 +202,7 @@ def _reduced(node: Node, part: Term) -> Term:
     def at(scope: Scope) -> float:
         value = part.at(scope)
         if isinstance(value, float):  # A list of one entry may well come as a number.
-            return value
+            return 0.0 if node.word == "std" else value
         scope.spend(len(value))
         if not math.isfinite(total := float(of_list(part.without_gaps(value)))):
             raise Undefined(f"{brief(node.text)} has no finite value")
