@@ -25,6 +25,36 @@ class Limit(BaseModel):
     margin: float | None = Field(description="Positive where there is slack.")
     satisfied: bool
     unit: str | None
+    case: str | None = Field(None, description="With `cases`, the one in which it is worst.")
+
+
+class Conditions(BaseModel):
+    """What a worker has to know of the spec's cases and fidelities."""
+
+    cases: int = Field(description="How many there are.")
+    fidelities: list[str]
+    values: list[str] = Field(description="The names that a trial's `params` has after the variables.")
+    optional: list[str] = Field(description="The outputs that only some of the cases need.")
+
+
+class FidelityInBrief(BaseModel):
+    """A stand-in, or the truth."""
+
+    name: str
+    runs: int
+    cost: float = Field(description="As a share of the last one's: the spec's, or else learned from the runs' times.")
+    agreement: float | None = Field(description="The rank correlation of its results with the truth's, from -1 to 1.")
+    compared: int = Field(description="How many designs that is of.")
+    in_use: bool = Field(description="False for a stand-in that was given up, or that another serves in place of.")
+
+
+class Work(BaseModel):
+    """What the runs of a session with cases or fidelities saved."""
+
+    designs: int = Field(description="How many were tried.")
+    checked: int = Field(description="How many were run in every case at the last fidelity.")
+    in_full: int = Field(description="What `spent` would be if all that were tried had been.")
+    fidelities: list[FidelityInBrief]
 
 
 class Formulas(BaseModel):
@@ -65,7 +95,7 @@ class Setup(BaseModel):
 class Best(BaseModel):
     """The best result so far. A feasible point beats any other. Of a front, it is a balanced point."""
 
-    id: int = Field(description="Its trial.")
+    id: int = Field(description="Its trial; with cases, its last.")
     x: list[Coordinate]
     params: dict[str, Coordinate]
     value: float
@@ -76,6 +106,7 @@ class Best(BaseModel):
     values: list[float] | None = Field(None, description=VALUES)
     errors: list[float] | None = Field(None, description=ERRORS)
     outputs: Outputs | None = None
+    cases: dict[str, Outputs] | None = Field(None, description="With `cases`, the outputs in each.")
     derived: Derived = Field(default_factory=dict)
     setup: str | None = None
     limits: list[Limit] = Field(default_factory=list, description="One for each comparison among the constraints.")
@@ -94,6 +125,7 @@ class Session(BaseModel):
     status: SessionStatus
     stop_reason: str | None = Field(description=STOP_REASON)
     evaluations: int = Field(description="Trials that were asked for and have a result, failed or not.")
+    spent: float = Field(0, description="The work that those took, in runs at the last fidelity.")
     pending: int = Field(description="Trials that have no result yet.")
     failed: int = Field(description="Failed trials, added ones included.")
     added: int = Field(description="Results that were not asked for. They cost none of the budget.")
@@ -107,6 +139,8 @@ class Session(BaseModel):
     formulas: Formulas | None = None
     objectives: list[ObjectiveInBrief] | None = None
     front: Front | None = None
+    conditions: Conditions | None = None
+    work: Work | None = None
     setups: list[Setup] = Field(default_factory=list)
     notes: list[str] = Field(default_factory=list, description="On likely mistakes, in the spec or by the results.")
     created_at: datetime
@@ -121,6 +155,9 @@ class Session(BaseModel):
             status=progress.status,
             stop_reason=progress.stop_reason,
             evaluations=progress.evaluations,
+            spent=progress.work["spent"] if progress.work else progress.evaluations,
+            conditions=about.get("conditions"),
+            work=Work(**progress.work) if progress.work else None,
             pending=progress.pending,
             failed=progress.failed,
             added=progress.added,

@@ -18,6 +18,10 @@ _ASSUMPTIONS = {
         "it. It is assumed that only the formulas do, so they are judged again and count. If the simulator uses it "
         "too, exclude them."
     ),
+    "truth": (
+        "Some results are from before the spec had fidelities. It is assumed that they were run at the last one, "
+        "{name}, so they count as the truth. If they were not, exclude them."
+    ),
     "gone": (
         "Some results were run with the placeholder {name}, which the spec no longer has. It is assumed that the "
         "simulator still works with the same value, so they count. If it does not, exclude them."

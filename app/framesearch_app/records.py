@@ -37,6 +37,7 @@ class TrialRecord:
     derived: Derived | None = None  # The values that it was given. Any others are the present spec's.
     names_its_placeholders: bool = False  # Whether its worker said which of them the black box used.
     setup: str | None = None
+    condition: dict[str, Any] | None = None  # The names of its `case` and its `fidelity`, and their `values`.
 
     # What the simulator said. A fit's value follows from its residuals. Under formulas, the value and the constraints
     # follow from the outputs, and the residuals are not stored.
@@ -56,6 +57,9 @@ class TrialRecord:
     unfit: str | None = None  # Why it does not count under the present spec.
     outdated: Derived | None = None  # The values that the black box used, where the spec now gives others.
     excluded: bool = False
+    # If it was the last of a design's runs in every case at the last fidelity: that design's `value`, `values`, whether
+    # it is `feasible`, and why it `failed`. A run in one case has no value of its own.
+    design: dict[str, Any] | None = None
 
     worker: str | None = None
     asked_at: float | None = None
@@ -68,6 +72,11 @@ class TrialRecord:
     def counts(self) -> bool:
         """Whether the search learns from it, and it may be the best."""
         return self.stage not in ("open", "withdrawn") and self.unfit is None and not self.excluded
+
+    @property
+    def seconds(self) -> float | None:
+        """How long it took, if it gave a result."""
+        return self.told_at - self.asked_at if self.told_at and self.asked_at and self.status == "done" else None
 
     @property
     def size(self) -> int:
@@ -116,6 +125,7 @@ class Progress:
     setups: dict[str, dict[str, Any]] | None = None
     remarks: list[str] | None = None  # Notes that came with results. They last until a revision.
     list_lengths: dict[str, dict[str, int] | None] | None = None  # By output, how many results have each length.
+    work: dict[str, Any] | None = None  # With cases or fidelities: what the runs cost and saved.
     updated_at: float = 0.0
 
     @property
@@ -135,7 +145,7 @@ class Progress:
         if setup := trial.setup and (self.setups or {}).get(trial.setup):
             setup["results"] += times
             setup["counting"] += times * trial.counts
-        if trial.outputs and trial.value is not None and trial.counts:
+        if trial.outputs and trial.value is not None and trial.counts and not trial.condition:
             for name, output in trial.outputs.items():
                 if isinstance(output, list):
                     self._count_length(name, str(len(output)), times)
@@ -204,6 +214,8 @@ class Report:
     was_unfit: bool = False  # Where it was listed.
     outputs: Any = None
     origin: Origin | None = None
+    case: str | None = None  # As its worker or its row names them.
+    fidelity: str | None = None
 
     @property
     def has_numbers(self) -> bool:
@@ -252,6 +264,7 @@ class Wanted:
     worker: str | None
     lease: float
     wait: float
+    knows_cases: bool = True  # Not so with the client of version 0.1 or 0.2.
 
 
 @dataclass(slots=True)

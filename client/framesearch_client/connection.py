@@ -71,7 +71,8 @@ class Connection:
         if not (token.isascii() and token.isprintable()):
             raise ClientError("The token has characters that HTTP cannot carry: use printable ASCII only.")
         transport, proxy_advice = (transport, "") if transport else open_transport(address)
-        headers = {"Authorization": f"Bearer {token}"} if token else {}
+        # By its name the server knows that this client can run cases.
+        headers = {"User-Agent": "framesearch-client"} | ({"Authorization": f"Bearer {token}"} if token else {})
         http = httpx.Client(base_url=address, headers=headers, transport=transport, trust_env=False)
         return cls(http, str(address.copy_with(userinfo=b"")).rstrip("/"), retry_for, _proxy_advice=proxy_advice)
 

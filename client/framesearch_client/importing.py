@@ -70,7 +70,7 @@ class _Part:
 def _parts(routes: Routes, data: bytes, notes: list[str]) -> Iterator[_Part]:
     """Only the whole file shows which rows sum up the others, so those are left out here, and added to `notes`."""
     state = routes.state()
-    problem = Problem.from_spec(routes.name, state.spec, state.formulas)
+    problem = Problem.of_session(state)
     choices = [str(choice) for _, values in problem.choices for choice in values]
     points: dict[tuple[str, ...], _Lines] = {}
     try:
@@ -80,7 +80,7 @@ def _parts(routes: Routes, data: bytes, notes: list[str]) -> Iterator[_Part]:
         places = [place for place, key in enumerate(table.header) if key in keys]
         rows = list(table.rows)
         if "told_at" not in table.header:  # In an export, the server knows the trials by their status.
-            words = {column_key(name) for name, _ in problem.choices} | {"worker", "failed"}
+            words = {column_key(name) for name, _ in problem.choices} | {"worker", "failed", *problem.kinds}
             numeric = [place for place in places if table.header[place] not in words]
             rows, _ = table.data(rows, numeric, [place for place, key in enumerate(table.header) if key in words])
         notes += table.notes

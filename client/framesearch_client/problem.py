@@ -1,6 +1,7 @@
 """What a worker needs to know of a problem, and what it makes of one evaluation."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -10,12 +11,13 @@ from framesearch_formats.text import printable
 from framesearch_formats.wording import counted
 
 from .errors import EvaluationError
+from .records import SessionState
 
 Value = float | int | str
 Outputs = dict[str, float | list[float]]
 _LONGEST_REASON = 1900  # The server keeps 2,000 characters.
 _NUMBERED_FORM = {"start": "x0", "lower": "lower", "upper": "upper"}
-_ORIGIN_FIELDS = ("placeholders", "setup", "setup_files", "notes")
+_ORIGIN_FIELDS = ("placeholders", "setup", "setup_files", "notes", "case", "fidelity")
 LONGEST_GRACE_SECONDS = 2.0
 # How many results in a row may have one fault, before any has worked: if it looks like a slip, and if it may be the
 # points' own, as when a measure fails near the start.
@@ -34,10 +36,29 @@ class Problem:
     choices: tuple[tuple[str, tuple[Value, ...]], ...] = ()  # Of each variable that takes only listed values.
     formulas: tuple[tuple[str, str], ...] = ()  # All the derived ones, by name.
     domains: tuple[Mapping[str, Any], ...] = ()  # Each variable's table, with its bounds and its step.
+    # The names of the values of a "case" and of a "fidelity", as far as the spec has those.
+    kinds: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    optional: tuple[str, ...] = ()  # The outputs that only some cases need. The server knows which.
+    in_formulas: frozenset[str] = frozenset()  # The names in the objective and the constraints.
+
+    @property
+    def params(self) -> tuple[str, ...]:
+        """The names in a trial's `params`."""
+        return (*self.variables, *(name for names in self.kinds.values() for name in names))
+
+    @property
+    def needed(self) -> tuple[str, ...]:
+        """The outputs that every run must give."""
+        return tuple(name for name in self.outputs or () if name not in self.optional)
 
     @property
     def formula_names(self) -> list[str]:
         return [name for name, _ in self.formulas]
+
+    @classmethod
+    def of_session(cls, state: SessionState) -> Self:
+        problem = cls.from_spec(state.name, state.spec, state.formulas)
+        return replace(problem, optional=tuple((state.conditions or {}).get("optional", ())))
 
     @classmethod
     def from_spec(cls, name: str, spec: Mapping[str, Any], formulas: Mapping[str, Any] | None = None) -> Self:
@@ -67,6 +88,9 @@ class Problem:
             choices=tuple((variable, tuple(values)) for variable, values in listed if values),
             formulas=tuple((spec.get("derived") or {}).items()),
             domains=tuple(tables),
+            kinds=_kinds(spec),
+            optional=tuple(formulas.get("optional") or ()),
+            in_formulas=frozenset(names_in(str([spec.get(key) for key in ("objective", "objectives", "constraints")]))),
         )
 
 
@@ -153,6 +177,22 @@ def is_output_name(name: object) -> bool:
 
 def numbered(prefix: str, count: int) -> tuple[str, ...]:
     return tuple(f"{prefix}{number}" for number in range(1, count + 1))
+
+
+def names_in(formula: str) -> set[str]:
+    return {"".join(match) for match in re.findall(r"`([^`]*)`|([^\W\d]\w*)", formula)}
+
+
+def _kinds(spec: Mapping[str, Any]) -> dict[str, tuple[str, ...]]:
+    kinds = {}
+    for kind, given, own in (
+        ("case", spec.get("cases"), ["name"]),
+        ("fidelity", spec.get("fidelities"), ["name", "cost"]),
+    ):
+        if given:
+            first = given if isinstance(given, Mapping) else given[0]
+            kinds[kind] = () if isinstance(first, str) else tuple(name for name in first if name not in own)
+    return kinds
 
 
 def _as_json(value: float | list[float]) -> Any:

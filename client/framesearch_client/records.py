@@ -32,6 +32,9 @@ class Trial(_Record):
     x: list[Any]
     params: dict[str, Any]
     derived: dict[str, Any] = field(default_factory=dict, kw_only=True)  # The spec's derived formulas, by name.
+    # With `cases` or `fidelities`, the names of this run's. `params` has their values too.
+    case: str | None = field(default=None, kw_only=True)
+    fidelity: str | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -41,12 +44,13 @@ class Best(Trial):
     value: float
     feasible: bool
     outputs: dict[str, Any] = field(default_factory=dict)
-    # Each has `name`, `rule`, `value`, `lower`, `upper`, `margin`, `satisfied` and `unit`.
+    # Each has `name`, `rule`, `value`, `lower`, `upper`, `margin`, `satisfied`, `unit`, and the `case` that decides it.
     limits: list[dict[str, Any]] = field(default_factory=list)
     error: float | None = None  # With `noisy`, `value` is an estimated mean, and this is its standard error.
     values: list[float] | None = None  # With `objectives`, one for each. `value` is the first.
     errors: list[float] | None = None
     setup: str | None = None
+    cases: dict[str, dict[str, Any]] | None = None  # With `cases`, the outputs in each, in place of `outputs`.
 
 
 @dataclass(frozen=True)
@@ -70,6 +74,7 @@ class TrialRecord(Trial):
     values: list[float] | None = None  # With `objectives`, one for each.
     errors: list[float] | None = None  # On a `noisy` front, whose values are estimates.
     setup: str | None = None  # The digest of the input files that it was run with.
+    design: dict[str, Any] | None = None  # On the run that completed a design: its `value`, `values` and `feasible`.
 
 
 @dataclass(frozen=True)
@@ -111,6 +116,9 @@ class SessionState(_Record):
     front: dict[str, float] | None = None  # Its `size`, and its `growth` in the last `over` results.
     # Each set of input files that has made results: `digest`, `results`, `excluded`, `worker` and `files`.
     setups: list[dict[str, Any]] = field(default_factory=list)
+    spent: float | None = None  # The work so far, in runs at the last fidelity.
+    conditions: dict[str, Any] | None = None  # With `cases` or `fidelities`, what a worker has to know of them.
+    work: dict[str, Any] | None = None  # With those, what was saved, and how well each stand-in agrees with the truth.
 
     @classmethod
     def _from_json(cls, answer: Mapping[str, Any]) -> Self:
@@ -146,6 +154,14 @@ class Rehearsal:
     account: list[str]  # What was read, and from where.
     doubts: list[str]
     result: dict[str, Any]  # As `on_result` gets it.
+    case: str | None = None
+    fidelity: str | None = None
+    earlier_commands: list[list[str]] = field(default_factory=list)  # The steps before `command`.
+
+
+def names_of(trial: Trial) -> dict[str, str]:
+    """Of its "case" and its "fidelity", as far as it has those."""
+    return {kind: name for kind, name in (("case", trial.case), ("fidelity", trial.fidelity)) if name is not None}
 
 
 def session_key(state: SessionState) -> str:

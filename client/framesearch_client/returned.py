@@ -17,7 +17,7 @@ def evaluation_of(problem: Problem, returned: Any) -> Evaluation:
     if returned is None:
         return Evaluation.failure("the function returned None", crashed=False)
     if problem.outputs is not None:
-        return _of_outputs(problem.outputs, returned)
+        return _of_outputs(problem.needed, returned)
     if not isinstance(returned, Mapping):
         return _of_numbers(problem, returned)
     if "failed" in returned:

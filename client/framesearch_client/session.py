@@ -45,7 +45,7 @@ class Session:
 
     def run(
         self,
-        f: Callable[[list[Any]], Any],
+        f: Callable[..., Any],
         *,
         workers: int | None = None,
         executor: Executor | None = None,
@@ -64,6 +64,8 @@ class Session:
         as the executor runs. None starts after `max_time` seconds. `name` is the worker's name, and `lease` the
         seconds after which a dead worker's trials go to others.
         `outage` is how many seconds to wait for an `f` that has begun to fail everywhere, as with a lost licence.
+
+        With `cases` or `fidelities`, `f` gets their values as keywords, and `case` and `fidelity` if it takes those.
 
         `on_result(trial, result)` is called, in any thread, for each result that the server has taken. `result` has
         `outputs`, or `value` or `residuals` and `constraints`; and `failed` if it did. With `retry_start`, a start
@@ -112,12 +114,15 @@ class Session:
         outputs: Mapping[str, Any] | None = None,
         failed: str | None = None,
         x: Sequence[Any] | None = None,
+        case: str | None = None,
+        fidelity: str | None = None,
     ) -> Receipt:
         """Records a trial's `outputs`, value or residuals, or why it `failed`. A value of None or NaN has failed.
 
         With the trial's `x`, the result stays at that point even if a restored database has given the id to another.
+        If the trial has a `case` or a `fidelity`, give those with it.
         """
-        trial = {"id": id} if x is None else {"id": id, "x": x}
+        trial = {"id": id} | _given(x=x, case=case, fidelity=fidelity)
         return self._routes.tell([trial | _result(value, constraints, residuals, outputs, failed)])[0]
 
     def add(
@@ -129,9 +134,12 @@ class Session:
         residuals: Any = None,
         outputs: Mapping[str, Any] | None = None,
         failed: str | None = None,
+        case: str | None = None,
+        fidelity: str | None = None,
     ) -> SessionState:
         """Records a result that was not asked for. It can become the best, and it costs none of the budget."""
-        return self._routes.add([_point(x) | _result(value, constraints, residuals, outputs, failed)])
+        run = _point(x) | _given(case=case, fidelity=fidelity)
+        return self._routes.add([run | _result(value, constraints, residuals, outputs, failed)])
 
     def exclude(self, id: int) -> TrialRecord:
         """Strikes out a trial's result. It stays in the history, but is never the best, and the search forgets it."""
@@ -176,7 +184,9 @@ class Session:
             spec["objectives"] = None
         if fields.get("method", spec["method"]) != spec["method"]:
             spec["options"] = None
-        state = self._routes.revise(spec | fields)
+        if not (spec | fields).get("cases"):
+            spec |= dict.fromkeys(["all_cases", "case_data"] + ["max_cost"] * (not (spec | fields).get("fidelities")))
+        state = self._routes.revise(_given(**spec | fields))
         log_notes(state.notes)
         return state
 
@@ -223,7 +233,7 @@ class Session:
         return self._routes.front()
 
     def update(self, **fields: Any) -> SessionState:
-        """Changes `max_evals`, `target`, `min_gain`, `tolerance` or `stopped`. None clears one of the first three."""
+        """Changes `max_evals`, `max_cost`, `target`, `min_gain`, `tolerance` or `stopped`. None clears a limit."""
         return self._routes.update(fields)
 
     def delete(self) -> None:
@@ -239,6 +249,10 @@ def _trial_id(id: int) -> int:
 
 def _point(x: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
     return {"params" if isinstance(x, Mapping) else "x": x}
+
+
+def _given(**fields: Any) -> dict[str, Any]:
+    return {name: entry for name, entry in fields.items() if entry is not None}
 
 
 def _read(file: File) -> bytes:
@@ -262,6 +276,5 @@ def _binary(stream: IO[bytes]) -> IO[bytes]:
 def _result(value: Any, constraints: Any, residuals: Any, outputs: Any, failed: str | None) -> dict[str, Any]:
     if isinstance(value, Mapping) and outputs is None:  # As `Optimizer.tell` takes them.
         value, outputs = None, value
-    given = {"value": value, "residuals": residuals, "constraints": constraints, "outputs": outputs, "failed": failed}
-    result = {field: entry for field, entry in given.items() if entry is not None}
+    result = _given(value=value, residuals=residuals, constraints=constraints, outputs=outputs, failed=failed)
     return result if result.keys() - {"constraints"} else {"value": None}

@@ -31,7 +31,7 @@ def read_data(body: bytes, known_words: Sequence[str] = ()) -> tuple[Columns, li
     table = table_in(text, known_words)
     if table is None or 2 * shape_of(table.headings).count("n") >= len(table.headings):
         raise FormatError(_NO_TABLE)
-    names = _as_formulas_name_them(table.headings, known_words)
+    names = as_formulas_name_them(table.headings, known_words)
     used = [at for at, name in enumerate(names) if name in known_words or not known_words]
     rows = list(table.rows)
     texts = {at: why for at, name in enumerate(names) if (why := _why_not_numbers(name, at, rows))}
@@ -39,7 +39,7 @@ def read_data(body: bytes, known_words: Sequence[str] = ()) -> tuple[Columns, li
     rows, numbers = table.data(rows, [at for at in used if at in numeric] or numeric)
     if not rows:
         raise FormatError(_NO_TABLE)
-    rows = [_filled(row, table) for row in rows]
+    rows = [filled_row(row, table) for row in rows]
     columns: Columns = {}
     for at, name in enumerate(names):
         why = texts.get(at)
@@ -61,7 +61,7 @@ def read_data(body: bytes, known_words: Sequence[str] = ()) -> tuple[Columns, li
     return _with_empty_rows(columns, rows, text.split("\n"), table), table.notes_with(numbers)
 
 
-def _as_formulas_name_them(headings: list[str], known_words: Sequence[str]) -> list[str]:
+def as_formulas_name_them(headings: list[str], known_words: Sequence[str]) -> list[str]:
     """`I (mA)` is named `I`, and so is `i` if the formulas have only `I`; unless two columns would have one name."""
 
     def plain(heading: str) -> str:
@@ -86,7 +86,7 @@ def _why_not_numbers(name: str, at: int, rows: list[Row]) -> str | None:
     return None if 2 * shape.count("n") > len(shape) else f"has text, such as {brief(other)}"
 
 
-def _filled(row: Row, table: Table) -> Row:
+def filled_row(row: Row, table: Table) -> Row:
     """With a cell for each heading."""
     cells, width = [cell.strip() for cell in row[1]], len(table.headings)
     if any(cells[width:]):

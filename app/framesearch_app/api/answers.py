@@ -1,7 +1,7 @@
 """The documents that the routes answer with."""
 
 from datetime import UTC, datetime
-from typing import Self
+from typing import Any, Self
 
 from fastapi import Response
 from pydantic import BaseModel, Field
@@ -18,6 +18,7 @@ from framesearch_app.records import (
     SessionRecord,
     SessionStatus,
     ShownTrial,
+    TrialRecord,
     TrialStatus,
 )
 
@@ -79,15 +80,26 @@ class OpenTrial(BaseModel):
 
     id: int
     x: list[Coordinate] = Field(description="In the order of the variables.")
-    params: dict[str, Coordinate] = Field(description="The same values, by name.")
-    derived: Derived = Field(description="The spec's named formulas of variables alone.")
+    params: dict[str, Coordinate] = Field(description="The same values, by name; then its case's and its fidelity's.")
+    derived: Derived = Field(description="The spec's named formulas of those alone.")
+    case: str | None = Field(None, description="With `cases`, the one to run it in.")
+    fidelity: str | None = Field(None, description="With `fidelities`, the one to run it at.")
+
+
+class DesignVerdict(BaseModel):
+    """What a design's runs in every case, at the last fidelity, give together."""
+
+    value: float | None
+    values: list[float] | None = Field(description=VALUES)
+    feasible: bool | None
+    failed: str | None
 
 
 class Trial(OpenTrial):
     """A point and what is known of it."""
 
     status: TrialStatus
-    value: float | None
+    value: float | None = Field(description="A run in one of several cases has none; see `design`.")
     values: list[float] | None = Field(None, description=VALUES)
     errors: list[float] | None = Field(None, description=f"Only on the front. {ERRORS}")
     residuals: list[float] | None
@@ -98,6 +110,7 @@ class Trial(OpenTrial):
     excluded: bool
     unfit: str | None = Field(description="Why it does not count under the present spec.")
     setup: str | None = Field(None, description="The digest of the input files that it was run with.")
+    design: DesignVerdict | None = Field(None, description="On the run that completed a design.")
     worker: str | None = Field(description="Who holds it, or held it last.")
     asked_at: datetime | None = Field(description="When that worker got it; null for an added result.")
     told_at: datetime | None
@@ -106,9 +119,8 @@ class Trial(OpenTrial):
     def of(cls, shown: ShownTrial) -> Self:
         trial = shown.trial
         return cls(
-            id=trial.id,
-            x=trial.x,
-            params=params_of(shown.variable_names, trial.x),
+            **_inputs(shown.variable_names, trial),
+            design=DesignVerdict(**trial.design) if trial.design else None,
             derived=shown.derived,
             outputs=trial.outputs,
             status=trial.status,
@@ -224,9 +236,21 @@ def json_response(document: object, status_code: int = 200, headers: dict[str, s
     return Response(to_json(document, inf_nan_mode="null"), status_code, headers, media_type="application/json")
 
 
+def _inputs(names: list[str], trial: TrialRecord) -> dict[str, Any]:
+    condition = trial.condition or {"case": None, "fidelity": None, "values": {}}
+    params = params_of(names, trial.x) | condition["values"]
+    return {
+        "id": trial.id,
+        "x": trial.x,
+        "params": params,
+        "case": condition["case"],
+        "fidelity": condition["fidelity"],
+    }
+
+
 def _open_trials(exchange: Exchange) -> list[OpenTrial]:
     names = exchange.variable_names
     return [
-        OpenTrial(id=trial.id, x=trial.x, params=params_of(names, trial.x), derived=derived)
+        OpenTrial(**_inputs(names, trial), derived=derived)
         for trial, derived in zip(exchange.trials, exchange.derived, strict=True)
     ]

@@ -22,7 +22,13 @@ _FORM = "a line is a trial's id and then its numbers, or NAME=number for each ou
 
 
 def write_trials(trials: Sequence[TrialRecord]) -> str:
-    return "".join(f"{trial.id} {' '.join(map(_word, trial.x))}\n" for trial in trials)
+    return "".join(f"{trial.id} {' '.join(map(_word, [*trial.x, *_after_the_variables(trial)]))}\n" for trial in trials)
+
+
+def _after_the_variables(trial: TrialRecord) -> list[Coordinate]:
+    """The values of its case and its fidelity; or their names, if they have none."""
+    own = trial.condition or {"values": {}}
+    return [*own["values"].values()] or [own[kind] for kind in ("case", "fidelity") if own.get(kind)]
 
 
 def read_results(text: str, settings: Settings) -> list[Told]:

@@ -111,6 +111,8 @@ class _Result(Body):
     setup_files: Annotated[dict[_Text, Digest], Field(max_length=MOST_SETUP_FILES)] | None = Field(
         None, description="The digest of each of those files, so that a note can name the ones that differ."
     )
+    case: _Text | None = Field(None, description="With `cases`, the one that it was run in. A tell may leave it out.")
+    fidelity: _Text | None = Field(None, description="The same, with `fidelities`.")
     notes: Annotated[list[_Text], Field(fail_fast=True)] | None = Field(None, description="For the session's notes.")
 
     def origin(self) -> Origin | None:
@@ -133,7 +135,7 @@ class _Result(Body):
             numbers, self.constraints, keep_unfit=keep_unfit or was_unfit, was_unfit=was_unfit, outputs=self.outputs
         )
         check_length(self.placeholders, "max_outputs", f"{place}.placeholders", settings)
-        report.origin = self.origin()
+        report.origin, report.case, report.fidelity = self.origin(), self.case, self.fidelity
         if self.failed or (self.failed == "" and numbers is None and self.outputs is None):
             if not report.has_numbers:
                 return report.as_failure(self.failed if isinstance(self.failed, str) else "")
@@ -259,6 +261,9 @@ class UpdateRequest(Body):
     max_evals: Annotated[Any, _or_null({"type": "integer", "minimum": 1})] = Field(None, description="null is none.")
     target: Annotated[Any, _or_null({"type": "number"})] = Field(None, description="null is none.")
     min_gain: Annotated[Any, _or_null({"type": "number", "minimum": 0})] = Field(None, description="null is none.")
+    max_cost: Annotated[Any, _or_null({"type": "number", "exclusiveMinimum": 0})] = Field(
+        None, description="null is none."
+    )
     tolerance: Annotated[Any, _or_null({"type": "number", "minimum": 0})] = None
     stopped: bool | None = Field(None, description="true stops the session, and false lets it go on.")
 

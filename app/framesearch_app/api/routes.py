@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Annotated
 
 from fastapi import APIRouter, Path, Query, Request, Response
@@ -54,6 +55,7 @@ router = APIRouter(prefix="/v1/sessions", responses=openapi.PROBLEMS)
 Name = Annotated[str, Path(description="The session's name.", examples=["wing"])]
 After = Annotated[int, Query(ge=0, le=LARGEST_ID, description="The `next` of the page before.")]
 
+_ASK_BEFORE_CASES = re.compile(rb'\{("count": [^,]+, )?"worker": ".*", "(wait|lease)": [^{]*$')
 _LONG_BODY = 256 * 1024  # Bytes past which a body is read on a thread.
 
 
@@ -76,7 +78,9 @@ async def tell(request: Request) -> Response:
         results, wanted = await service.off_loop(_read_tell, request, body, service.settings)
     else:
         results, wanted = _read_tell(request, body, service.settings)
-    exchange = await service.exchange(name, results, wanted, request.is_disconnected)
+    exchange = await service.exchange(
+        name, results, wanted and _of_its_client(wanted, request, body), request.is_disconnected
+    )
     if _answers_in_text(request, by_default=wanted is not None and not is_json(request, body)):
         return _text_response(exchange)
     return json_response(answers.TellAnswer.of(exchange))
@@ -88,7 +92,7 @@ async def ask(request: Request) -> Response:
     service, name = service_of(request), request.path_params["name"]
     body = as_utf8(await read_body(request, service.settings))
     wanted = AskRequest.read(fields_anywhere(request, body, service.settings)).wanted(service.settings)
-    exchange = await service.exchange(name, (), wanted, request.is_disconnected)
+    exchange = await service.exchange(name, (), _of_its_client(wanted, request, body), request.is_disconnected)
     if _answers_in_text(request, by_default=content_type(request) == "text/plain" and not is_json(request, body)):
         return _text_response(exchange)
     return json_response(answers.AskAnswer.of(exchange))
@@ -161,6 +165,12 @@ async def enqueue_points(name: Name, request: Request) -> Response:
     return json_response(
         answers.SessionAfterEnqueue.of(session, enqueued=enqueued, skipped=len(points) - enqueued, import_notes=notes)
     )
+
+
+def _of_its_client(wanted: Wanted, request: Request, body: bytes) -> Wanted:
+    """Our client did not name itself before 0.3. It is known by httpx's own name, and by how it wrote an ask."""
+    is_httpx = request.headers.get("user-agent", "").startswith("python-httpx/")
+    return replace(wanted, knows_cases=False) if is_httpx and _ASK_BEFORE_CASES.search(body[-1000:]) else wanted
 
 
 def _read_tell(request: Request, body: bytes, settings: Settings) -> tuple[list[Told], Wanted | None]:

@@ -1,4 +1,4 @@
-"""`exclude` and `enqueue`: what they ask of a session, and what they tell the user."""
+"""`exclude`, `enqueue` and `extend`: what they ask of a session, and what they tell the user."""
 
 import os
 from dataclasses import replace
@@ -52,7 +52,8 @@ def exclude_setup(session: Session, digest: str, undo: bool, connected: Connecte
 
 
 def _described(trial: TrialRecord) -> str:
-    described = f"trial {trial.id}, " + ("which failed" if trial.value is None else f"whose value is {trial.value}")
+    what = "which failed" if trial.value is None else f"whose value is {trial.value}"
+    described = f"trial {trial.id}, {f'a run in the case {trial.case}' if trial.case and not trial.failed else what}"
     return f"{described}. It does not fit the spec: {trial.unfit}" if trial.unfit and not trial.excluded else described
 
 
@@ -116,6 +117,26 @@ def enqueued(tally: Tally, connected: Connected) -> str:
     return "\n".join(lines)
 
 
+def extend(session: Session, max_evals: int | None, max_cost: float | None, connected: Connected) -> None:
+    state = session.state()
+    budgets = [
+        ("max_evals", max_evals, state.evaluations, f"has {counted(state.evaluations, 'evaluation')}"),
+        ("max_cost", max_cost, state.spent or 0, f"has spent {state.spent or 0:g}"),
+    ]
+    for field, budget, spent, so_far in budgets:
+        if budget is not None and budget < spent:
+            raise CommandError(
+                f"{state.name} already {so_far}, and --{field.replace('_', '-')} is the whole budget. "
+                f"For {budget:.10g} more, give {spent + budget:.10g}."
+            )
+    state = session.update(**{field: budget for field, budget, *_ in budgets if budget is not None}, stopped=False)
+    print(report.headline(state))
+    if state.status == "running":
+        print("Run it again, or start workers, to carry on.")
+    else:
+        print(report.how_to_go_on(state, connected) or "No budget makes it go on.")
+
+
 def _outlook(state: SessionState, connected: Connected) -> str:
     """Whether the session goes on after a change, and if not, what would make it."""
     if state.fault:
@@ -132,4 +153,4 @@ def _outlook(state: SessionState, connected: Connected) -> str:
 
 
 def _budget_for_queue(state: SessionState) -> int:
-    return state.evaluations + state.pending + state.queued
+    return state.evaluations + state.pending + state.queued * ((state.conditions or {}).get("cases") or 1)

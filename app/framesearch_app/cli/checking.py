@@ -1,4 +1,4 @@
-"""`check`: one run of the start, with no session, and all that came of it."""
+"""`check`: a run of the start, with no session, and all that came of it."""
 
 import json
 import shlex
@@ -7,8 +7,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from pydantic_core import to_json
+
 from framesearch_client import BlackBoxError, Rehearsal, Trial
 from framesearch_engine.service_api import (
+    Condition,
+    DesignOptimizer,
     InputError,
     Optimizer,
     Result,
@@ -24,7 +28,7 @@ from framesearch_formats.text import printable
 from framesearch_formats.wording import counted, spell
 
 from ..settings import load_settings
-from . import goal_report
+from . import cases_report, goal_report
 from .errors import CommandError
 from .report import shortest
 from .spec_file import SpecFile, read_spec_file
@@ -32,25 +36,28 @@ from .spec_file import SpecFile, read_spec_file
 _MOST_INPUT_LINES = 40
 
 
-def check_spec(path: Path, as_json: bool, folder: Path | None) -> None:
+def check_spec(
+    path: Path, as_json: bool, folder: Path | None, case: str | None, all_cases: bool, fidelity: str | None
+) -> None:
     file = read_spec_file(path)
     file.print_notices()
     if folder is not None and not folder.is_dir():
         trials = shortest(file.command.trials_folder(file.name))
         raise CommandError(f"There is no folder {folder}. Give one that `check` or `run` has kept, in {trials}.")
-    spec, start = parse_spec(file.spec), _start(file)
-    try:
-        rehearsal = file.command.rehearse(file.spec, file.formulas, start, folder)
-    except BlackBoxError as error:
-        raise CommandError(f"{path}: {error}") from None
-    x = _point(spec, start, rehearsal)
-    outputs = read_outputs(rehearsal.result.get("outputs", {}))
-    result = _judged(spec, x, rehearsal.result)
-    failure = rehearsal.result.get("failed") or (None if result.value is not None else result.failed or "no value")
-    lines = [*_given(spec, x, rehearsal), *_section("Outputs" if outputs else "Result", rehearsal.account)]
-    failure = failure or _over_a_limit(spec, rehearsal.result)
-    if not failure:
-        lines += _verdict(spec, x, result)
+    spec, x = parse_spec(file.spec), _start(file)
+    if all_cases and spec.cases:
+        _check_all_cases(file, spec, x, fidelity, as_json)
+        return
+    rehearsal = _rehearsed(file, spec, x, _condition(file, spec, case, fidelity), folder)
+    x, condition = _point(spec, x, rehearsal), _condition(file, spec, rehearsal.case, rehearsal.fidelity)
+    result, failure = _judged(spec, x, condition, rehearsal.result)
+    title = "Outputs" if rehearsal.result.get("outputs") else "Result"
+    lines = [*_given(spec, x, condition, rehearsal), *_section(title, rehearsal.account)]
+    if not failure and condition.case:
+        again = shlex.join(["framesearch", "check", str(path), "--all-cases"])
+        lines.append(f"This is one of {counted(len(spec.conditions.cases), 'case')}. `{again}` judges the design.")
+    elif not failure:
+        lines += _verdict(spec, result, limits_at(spec, x, result.outputs or {}, condition))
     if rehearsal.folder:
         again = shlex.join(["framesearch", "check", str(path), "--read", str(shortest(rehearsal.folder))])
         lines.append(f"The files are in {shortest(rehearsal.folder)}. `{again}` reads them again, and runs nothing.")
@@ -66,28 +73,85 @@ def check_spec(path: Path, as_json: bool, folder: Path | None) -> None:
         raise CommandError(f"The trial would fail: {printable(failure)}")
 
 
-def _start(file: SpecFile) -> Trial:
+def _check_all_cases(file: SpecFile, spec: Spec, x: list[Any], fidelity: str | None, as_json: bool) -> None:
+    """A design is judged only at the last fidelity, so the one that is asked for is made the last."""
+    stream, first = sys.stderr if as_json else sys.stdout, _condition(file, spec, None, fidelity)
+    chosen = [{"name": each.name, **each.values} for each in spec.conditions.fidelities if each.name == first.fidelity]
+    judge, doubts, failures = DesignOptimizer(**file.spec | {"fidelities": chosen or None}), dict[str, None](), []
+    print(
+        *_section("Point", goal_report.assignments(dict(zip(spec.variable_names, x, strict=True)), spec.units)),
+        sep="\n",
+        file=stream,
+    )
+    for name in spec.conditions.case_places:
+        rehearsal = _rehearsed(file, spec, x, condition := spec.conditions.named(name, first.fidelity), None)
+        result, failure = _judged(spec, x, condition, rehearsal.result)
+        files = f"; the files are in {shortest(rehearsal.folder)}" if rehearsal.folder else ""
+        print(printable(f"The case {name} {'FAILED' if failure else 'ran'}{files}."), file=stream, flush=True)
+        doubts |= dict.fromkeys(rehearsal.doubts)
+        if failure:
+            failures.append(f"In the case {name}: {failure}")
+        else:
+            judge.take(None, x, result, condition)
+    for doubt in doubts:
+        print(f"Note: {doubt}", file=sys.stderr)
+    if (best := judge.best) is None:
+        raise CommandError(f"The design would fail. {printable(failures[0] if failures else judge.failure or '')}")
+    table = cases_report.by_case(best.cases or {}, best.limits or [], spec.output_names, spec.units)
+    result = Result(best.value, values=best.values)
+    print(*_section("Cases", table), *_verdict(spec, result, best.limits or []), sep="\n", file=stream)
+    if as_json:
+        values = {"values": best.values} if spec.objectives else {}
+        answer = {"cases": best.cases, "limits": best.limits, "value": best.value, **values, "feasible": best.feasible}
+        print(to_json(answer, indent=2, inf_nan_mode="null").decode())
+
+
+def _condition(file: SpecFile, spec: Spec, case: str | None, fidelity: str | None) -> Condition:
+    usual = spec.conditions.at(spec.conditions.truth, 0)
+    try:
+        return spec.conditions.named(case or usual.case, fidelity or usual.fidelity)
+    except InputError as error:
+        raise CommandError(f"{file.path}: {error.message}") from None
+
+
+def _rehearsed(file: SpecFile, spec: Spec, x: list[Any], condition: Condition, folder: Path | None) -> Rehearsal:
+    params, derived = dict(zip(spec.variable_names, x, strict=True)) | condition.values, spec.derived_at(x, condition)
+    trial = Trial(1, x, params, derived=derived, case=condition.case, fidelity=condition.fidelity)
+    try:
+        return file.command.rehearse(file.spec, file.formulas, trial, folder)
+    except BlackBoxError as error:
+        raise CommandError(f"{file.path}: {error}") from None
+
+
+def _start(file: SpecFile) -> list[Any]:
     """The engine's own, which is moved inside any constraints that are known beforehand."""
-    trials = Optimizer(**file.spec | {"seed": file.spec.get("seed") or 0}).ask()
+    trials = Optimizer(**file.spec | {"seed": file.spec.get("seed") or 0, "max_evals": None, "max_cost": None}).ask()
     if not trials:
         raise CommandError(f"{file.path}: no point was found that meets the constraints of the variables alone.")
-    return Trial(trials[0].id, trials[0].x, trials[0].params, derived=trials[0].derived)
+    return trials[0].x
 
 
-def _point(spec: Spec, start: Trial, rehearsal: Rehearsal) -> list[Any]:
+def _point(spec: Spec, start: list[Any], rehearsal: Rehearsal) -> list[Any]:
     """A folder that is read again has its own."""
     try:
-        return read_point(spec, [rehearsal.params.get(name, value) for name, value in start.params.items()])
+        return read_point(
+            spec, [rehearsal.params.get(name, value) for name, value in zip(spec.variable_names, start, strict=True)]
+        )
     except InputError as error:
         raise CommandError(f"{rehearsal.folder} is of a point that the spec does not allow: {error.message}") from None
 
 
-def _judged(spec: Spec, x: list[Any], told: dict[str, Any]) -> Result:
+def _judged(spec: Spec, x: list[Any], condition: Condition, told: dict[str, Any]) -> tuple[Result, str | None]:
+    """With the reason why its trial would fail."""
     if "failed" in told:
-        return Result()
+        return Result(), told["failed"]
     if spec.takes_outputs:
-        return judge_outputs(spec, x, read_outputs(told["outputs"]))
-    return read_result(spec, None, told.get("residuals", told.get("value")), told.get("constraints"), added=False)
+        result = judge_outputs(spec, x, read_outputs(told["outputs"]), None, condition)
+    else:
+        result = read_result(spec, None, told.get("residuals", told.get("value")), told.get("constraints"), added=False)
+    return result, result.failed or "no value" if result.value is None and not result.is_part else _over_a_limit(
+        spec, told
+    )
 
 
 def _over_a_limit(spec: Spec, told: dict[str, Any]) -> str | None:
@@ -109,19 +173,21 @@ def _over_a_limit(spec: Spec, told: dict[str, Any]) -> str | None:
     return None
 
 
-def _given(spec: Spec, x: list[Any], rehearsal: Rehearsal) -> Iterator[str]:
-    point = dict(zip(spec.variable_names, x, strict=True)) | spec.derived_at(x)
+def _given(spec: Spec, x: list[Any], condition: Condition, rehearsal: Rehearsal) -> Iterator[str]:
+    names = {kind: getattr(condition, kind) for kind in spec.conditions.kinds}
+    point = dict(zip(spec.variable_names, x, strict=True)) | names | condition.values | spec.derived_at(x, condition)
     yield from _section("Point", goal_report.assignments(point, spec.units))
     if rehearsal.command:
         settings = [f"{name}={shlex.quote(value)}" for name, value in rehearsal.env.items()]
         redirection = [f"< {shlex.quote(str(shortest(rehearsal.stdin)))}"] if rehearsal.stdin else []
-        yield from _section("Command", [" ".join([*settings, shlex.join(rehearsal.command), *redirection])])
+        last = " ".join([*settings, shlex.join(rehearsal.command), *redirection])
+        yield from _section("Command", [*map(shlex.join, rehearsal.earlier_commands), last])
     left_out = len(rehearsal.inputs) - _MOST_INPUT_LINES
     more = [f"and {counted(left_out, 'more line')}"] if left_out > 0 else []
     yield from _section("Filled in", rehearsal.inputs[:_MOST_INPUT_LINES] + more)
 
 
-def _verdict(spec: Spec, x: list[Any], result: Result) -> Iterator[str]:
+def _verdict(spec: Spec, result: Result, limits: list[dict[str, Any]]) -> Iterator[str]:
     of = "" if result.residuals is None else f", the {spec.norm} norm of {counted(len(result.residuals), 'residual')}"
     if result.values:
         values = {each.title: value for each, value in zip(spec.all_objectives, result.values, strict=True)}
@@ -129,13 +195,13 @@ def _verdict(spec: Spec, x: list[Any], result: Result) -> Iterator[str]:
         yield from _section("Objectives", goal_report.assignments(values, units))
     else:
         yield f"Objective: {result.value}{goal_report.objective_unit(spec.to_json())}{of}"
-    if spec.takes_outputs:
-        yield from _section("Limits", goal_report.limits(limits_at(spec, x, result.outputs or {})))
+    if limits:
+        yield from _section("Limits", goal_report.limits(limits))
     elif result.constraints is not None:
-        limits = zip(spec.constraint_names, result.constraints.tolist(), strict=True)
-        rows = [f"{name} = {spell(value)}, {'met' if value <= 0 else 'NOT MET'}" for name, value in limits]
+        told = zip(spec.constraint_names, result.constraints.tolist(), strict=True)
+        rows = [f"{name} = {spell(value)}, {'met' if value <= 0 else 'NOT MET'}" for name, value in told]
         yield from _section("Constraints, met at or below 0", rows)
-    if not result.feasible:
+    if not (result.feasible and all(limit["satisfied"] for limit in limits)):
         yield "This point is infeasible. The search can start from it all the same."
 
 

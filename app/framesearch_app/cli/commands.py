@@ -123,6 +123,9 @@ def check(
     read: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="Read a folder that was kept, and run nothing.")
     ] = None,
+    case: Annotated[str | None, typer.Option(metavar="NAME", help="The case to run.  [default: the first]")] = None,
+    all_cases: Annotated[bool, typer.Option("--all-cases", help="Run every case, and judge the design.")] = False,
+    fidelity: Annotated[str | None, typer.Option(metavar="NAME", help="[default: the last]")] = None,
 ) -> None:
     """Run a spec file's start once, and show what is read from it.
 
@@ -130,7 +133,9 @@ def check(
     """
     from .checking import check_spec
 
-    check_spec(spec, as_json, read)
+    if sum(map(bool, (read, case, all_cases))) > 1:
+        raise typer.BadParameter("give only one of --read, --case and --all-cases.")
+    check_spec(spec, as_json, read, case, all_cases, fidelity)
 
 
 @app.command()
@@ -325,24 +330,20 @@ def stop(name: Name, db: Db = None, server: Server = None) -> None:
 @app.command()
 def extend(
     name: Name,
-    max_evals: Annotated[int, typer.Option(min=1, metavar="N", help="The new budget, counting what is spent.")],
+    max_evals: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="The new budget, counting what is spent.")
+    ] = None,
+    max_cost: Annotated[
+        float | None, typer.Option(metavar="RUNS", help="The same for the work, in runs at the last fidelity.")
+    ] = None,
     db: Db = None,
     server: Server = None,
 ) -> None:
     """Set a session's budget, and undo a stop."""
+    if max_evals is None and max_cost is None:
+        raise typer.BadParameter("give --max-evals, or with fidelities --max-cost.")
     with open_session(name, db, server) as (session, connected):
-        spent = session.state().evaluations
-        if max_evals < spent:
-            raise CommandError(
-                f"{name} already has {counted(spent, 'evaluation')}, and --max-evals is the whole budget. "
-                f"For {max_evals} more, give {spent + max_evals}."
-            )
-        state = session.update(max_evals=max_evals, stopped=False)
-    print(report.headline(state))
-    if state.status == "running":
-        print("Run it again, or start workers, to carry on.")
-    else:
-        print(report.how_to_go_on(state, connected) or "No budget makes it go on.")
+        changing.extend(session, max_evals, max_cost, connected)
 
 
 @app.command()

@@ -19,7 +19,10 @@ def table(state: SessionState, front: Sequence[TrialRecord], export: str) -> lis
     if not front or not state.objectives:
         return []
     shown = _worth_showing(state, front)
-    names, units = list(front[0].params) * (len(front[0].x) <= _MOST_VARIABLES), state.spec.get("units") or {}
+    names, units = (
+        list(front[0].params)[: len(front[0].x)] * (len(front[0].x) <= _MOST_VARIABLES),
+        state.spec.get("units") or {},
+    )
     headings = [(each["name"], each["unit"]) for each in state.objectives] + [(name, units.get(name)) for name in names]
     rows = [["trial", *(printable(f"{name} ({unit})" if unit else name) for name, unit in headings), ""]]
     for trial in shown:

@@ -1,11 +1,14 @@
 """Outputs and limits in the user's own names and units."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from framesearch_client import SessionState
 from framesearch_formats.text import printable
 from framesearch_formats.wording import counted, spell
+
+from . import cases_report
 
 Limit = Mapping[str, Any]
 _MOST_OTHER_OUTPUTS = 12
@@ -16,15 +19,16 @@ _MOST_LIMITS_IN_A_LINE = 6
 def of_best(state: SessionState, active: Collection[str] = ()) -> list[str]:
     if (best := state.best) is None:
         return []
-    needed = (state.formulas or {}).get("outputs") or []
+    needed, units = (state.formulas or {}).get("outputs") or [], state.spec.get("units") or {}
     others = [name for name in best.outputs if name not in needed]
     shown = {name: best.outputs[name] for name in [*needed, *others[:_MOST_OTHER_OUTPUTS]] if name in best.outputs}
-    outputs = assignments(shown, state.spec.get("units") or {})
+    outputs = assignments(shown, units)
     if len(others) > _MOST_OTHER_OUTPUTS:
         outputs.append(f"and {len(others) - _MOST_OTHER_OUTPUTS} more, which the export has")
     sections = {
-        "Derived": assignments(best.derived, state.spec.get("units") or {}),
+        "Derived": assignments(best.derived, units),
         "Outputs": outputs,
+        "Cases": cases_report.by_case(best.cases, best.limits, needed, units) if best.cases else [],
         "Limits": limits(best.limits, active),
     }
     return [line for title, rows in sections.items() if rows for line in (f"{title}:", *(f"  {row}" for row in rows))]
@@ -40,7 +44,8 @@ def limits(standings: Sequence[Limit], active: Collection[str] = ()) -> list[str
     for limit in standings:
         rule = " ".join(limit["rule"].split())
         title = rule if limit["name"] == rule else f"{limit['name']}: {rule}"
-        rows.append((title, _amount(limit["value"], limit, 8), _standing(limit, limit["name"] in active)))
+        worst = f", in the case {printable(limit['case'])}" if limit.get("case") else ""
+        rows.append((title, _amount(limit["value"], limit, 8), _standing(limit, limit["name"] in active) + worst))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
@@ -58,11 +63,11 @@ def brief_limits(standings: Sequence[Limit]) -> str:
 
 
 def objective_unit(spec: Mapping[str, Any]) -> str:
-    """Only an objective that is one name has one."""
+    """Only an objective that is one name has one, or that name combined over the cases."""
     objective = spec.get("objective")
     if not isinstance(objective, str) or spec.get("norm"):
         return ""
-    return unit((spec.get("units") or {}).get(objective.strip().strip("`")))
+    return unit((spec.get("units") or {}).get(re.sub(r"^case_\w+\((.*)\)$", r"\1", objective.strip()).strip(" `")))
 
 
 def _standing(limit: Limit, is_active: bool) -> str:

@@ -20,7 +20,8 @@ def lead(connected: Connected, file: SpecFile, revise: bool, stream: TextIO, max
     state = session.state()
     # `extend` may have raised the budget beyond the file's.
     budget = max_evals or max(file.stopping.get("max_evals") or 0, state.spec.get("max_evals") or 0) or None
-    wanted = {"min_gain": None} | file.stopping | {"max_evals": budget}
+    cost = file.stopping.get("max_cost") and max(file.stopping["max_cost"], state.spec.get("max_cost") or 0)
+    wanted = {"min_gain": None} | file.stopping | {"max_evals": budget, "max_cost": cost}
     changes = {field: value for field, value in wanted.items() if value != state.spec.get(field)}
     old, new = parse_spec(state.spec), parse_spec(file.spec)
     if old.differences(new):
@@ -58,6 +59,11 @@ def follow(connected: Connected, file: SpecFile) -> Session:
         raise CommandError(f"{differing}\n{advice}") from None
     print(f"Note: {differing}\nThe variables are the same, so this worker goes on.", file=sys.stderr)
     return session
+
+
+def began_without_fidelities(connected: Connected, file: SpecFile) -> bool:
+    """Before version 0.3, the surrogate in a NOMAD file was ignored."""
+    return "fidelities" in file.spec and "fidelities" not in _find_or_create(connected, file).state().spec
 
 
 def _find_or_create(connected: Connected, file: SpecFile) -> Session:

@@ -4,6 +4,7 @@ import difflib
 import math
 import os
 import re
+import shutil
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -21,6 +22,7 @@ _SINGLE = (
     *("DIMENSION", "BB_EXE", "BB_OUTPUT_TYPE", "BB_REDIRECTION"),
     *("MAX_BB_EVAL", "MAX_EVAL", "MAX_SIM_BB_EVAL", "LH_EVAL", "MAX_BLOCK_EVAL", "BB_MAX_BLOCK_SIZE"),
     *("MAX_TIME", "F_TARGET", "STOP_IF_FEASIBLE", "SEED"),
+    *("SURROGATE_EXE", "EVAL_SURROGATE_COST", "SGTE_EXE", "SGTE_COST"),  # The last two are NOMAD 3's names.
 )
 # These end a run by the state of NOMAD's own method.
 _OTHER_STOPS = (
@@ -53,8 +55,8 @@ def recognizes(text: str) -> bool:
     return re.search(r"^[ \t]*(DIMENSION|BB_EXE)[ \t]+[^=\s]", text, re.IGNORECASE | re.MULTILINE) is not None
 
 
-def translate(text: str, folder: Path) -> Translation:
-    return _ParameterFile(text, folder).translate()
+def translate(text: str, folder: Path, with_surrogate: bool = True) -> Translation:
+    return _ParameterFile(text, folder).translate(with_surrogate)
 
 
 def reword(error: Exception) -> str:
@@ -79,8 +81,8 @@ class _ParameterFile:
         if self._size > MOST_VARIABLES:
             raise self._required("DIMENSION").error(f"it can be at most {MOST_VARIABLES}.")
 
-    def translate(self) -> Translation:
-        blackbox = {"protocol": "nomad", "outputs": self._outputs(), **self._command()}
+    def translate(self, with_surrogate: bool) -> Translation:
+        blackbox = {"protocol": "nomad", "outputs": self._outputs(), **self._command(self._required("BB_EXE"))}
         if (redirection := self._single("BB_REDIRECTION")) and not redirection.boolean():
             blackbox["output_file"] = f"{NOMAD_INPUT_FILE}.output"
         spec: dict[str, Any] = {"variables": self._variables()}
@@ -88,6 +90,11 @@ class _ParameterFile:
             blackbox["outputs"], goal = _as_formulas(blackbox["outputs"])
             spec |= goal
         spec |= self._stopping()
+        if with_surrogate and (command := self._surrogate()):
+            blackbox["command_at"] = {"surrogate": command}
+            times = self._limit("EVAL_SURROGATE_COST") or self._limit("SGTE_COST")
+            spec["fidelities"] = [{"name": "surrogate"} | ({"cost": 1 / times} if times else {}), {"name": "blackbox"}]
+            spec["max_cost"] = spec.pop("max_evals", None)  # NOMAD too counts so many of its runs as one.
         if "objectives" in spec and spec.pop("target") is not None:
             self._notices.append("F_TARGET and STOP_IF_FEASIBLE cannot stop a run that has several objectives.")
         seed = entry.integer(least=-1) if (entry := self._single("SEED")) else 0
@@ -128,13 +135,13 @@ class _ParameterFile:
     def _check_names(self) -> None:
         ignored = []
         for name, (entry, *others) in self._entries.items():
-            if name in _SINGLE and others:
+            if name in _SINGLE and others and name != "SGTE_EXE":
                 raise others[0].error(f"it is also given on line {entry.line}. Keep one.")
             if name in _ARRAYS + _SINGLE + _OTHER_STOPS:
                 continue
             if name in _CANNOT_HONOUR and (name.endswith("_EXE") or entry.boolean()):
                 raise entry.error("framesearch cannot honour it. Remove it to optimize without it.")
-            if near := difflib.get_close_matches(name, _ARRAYS + _SINGLE, n=1, cutoff=0.88):
+            if near := difflib.get_close_matches(name, _ARRAYS + _SINGLE[:-4], n=1, cutoff=0.88):
                 raise entry.error(f"unknown entry. Did you mean {near[0]}?")
             if not re.fullmatch(r"[A-Z]\w*", name):
                 raise entry.error("this is no entry's name. Keep each entry on one line, and start a comment with #.")
@@ -168,9 +175,23 @@ class _ParameterFile:
             self._notices.append("ignoring the output CNT_EVAL: every call counts as an evaluation.")
         return words
 
-    def _command(self) -> dict[str, Any]:
+    def _surrogate(self) -> list[str] | None:
+        """The run does not need it, so one that cannot be started is left out."""
+        if (entry := self._single("SURROGATE_EXE") or self._single("SGTE_EXE")) is None:
+            return None
+        if entry.name == "SGTE_EXE" and len(entry.words) == 2:  # NOMAD 3 lets it name the black box first.
+            entry = replace(entry, words=entry.words[1:])
+        try:
+            command: list[str] = self._command(entry)["command"]
+            if shutil.which(command[0]):
+                return command
+            raise entry.error(f"there is no program {command[0]}.")
+        except InputError as error:
+            self._notices.append(f"{error} The run goes on without a surrogate.")
+            return None
+
+    def _command(self, entry: Entry) -> dict[str, Any]:
         """NOMAD puts its problem folder before each word with no `$`, and hands the line to a shell. We use none."""
-        entry = self._required("BB_EXE")
         words = " ".join(entry.words).split()
         if not words:
             raise entry.error("it names no program.")

@@ -15,7 +15,7 @@ from rich.spinner import Spinner
 from rich.table import Table
 from rich.text import Text
 
-from framesearch_client import ClientError, RequestError, Session, Trial
+from framesearch_client import ClientError, RequestError, Session, SessionState, Trial
 from framesearch_formats.wording import counted, kind_of_failure
 
 from . import analysis_report, goal_report, report
@@ -72,7 +72,9 @@ class Progress(logging.Handler):
         reason = result.get("failed")
         if reason and kind_of_failure(reason) not in self._reasons and len(self._reasons) < _MOST_REASONS_SHOWN:
             self._reasons.add(kind_of_failure(reason))
-            self._say(f"Trial {trial.id} failed: {reason}", "yellow")
+            self._say(
+                f"Trial {trial.id}{f' in the case {trial.case}' if trial.case else ''} failed: {reason}", "yellow"
+            )
 
     def emit(self, record: logging.LogRecord) -> None:
         if record.levelno <= logging.INFO:
@@ -115,7 +117,7 @@ class Progress(logging.Handler):
     def _display(self) -> RenderableType:
         state = self._state
         top = Table.grid(padding=(0, 1))
-        bar = ProgressBar(state.spec.get("max_evals"), state.evaluations, width=40, complete_style="cyan")
+        bar = ProgressBar(*_budget_and_spent(state), width=40, complete_style="cyan")
         top.add_row(self._spinner, bar, Text(f"{_clock(self._elapsed)}, {state.pending} running", "dim", no_wrap=True))
         facts = (Text.assemble((f"{label} ", "dim"), (value, "bold")) for label, value in self._facts())
         return Group(top, Text("  ") + Text("   ").join(facts))
@@ -126,6 +128,7 @@ class Progress(logging.Handler):
             ("evaluations", report.evaluations(state)),
             ("front" if state.objectives else "best", report.best_value(state)),
         ]
+        facts += [("cost", report.cost(state))] * bool(state.spec.get("fidelities") or state.spec.get("max_cost"))
         facts += [("failures", str(state.failed)), ("time left", "unknown" if left is None else _clock(left))]
         if state.best and state.best.limits and not (state.objectives and state.best.feasible):
             facts.append(("limits", goal_report.brief_limits(state.best.limits)))
@@ -136,12 +139,10 @@ class Progress(logging.Handler):
     def _seconds_left(self) -> float | None:
         """Until the budget or the time is spent, at this run's pace. Convergence may come sooner."""
         limits = [] if self._max_time is None else [self._max_time - self._elapsed]
-        made = self._state.evaluations - self._first.evaluations
-        if made > 0 and (budget := self._state.spec.get("max_evals")):
+        budget, spent = _budget_and_spent(self._state)
+        if budget and (made := spent - _budget_and_spent(self._first)[1]) > 0:
             pace = (self._last_result_at - self._started) / made
-            limits.append(
-                (budget - self._state.evaluations) * pace - min(time.monotonic() - self._last_result_at, pace)
-            )
+            limits.append((budget - spent) * pace - min(time.monotonic() - self._last_result_at, pace))
         return max(min(limits), 0) if limits else None
 
     @property
@@ -155,6 +156,12 @@ class Progress(logging.Handler):
             else:
                 self._stream.write(line + "\n")
                 self._stream.flush()
+
+
+def _budget_and_spent(state: SessionState) -> tuple[float | None, float]:
+    if state.spec.get("max_cost"):
+        return state.spec["max_cost"], state.spent or 0
+    return state.spec.get("max_evals"), state.evaluations
 
 
 def _clock(seconds: float) -> str:

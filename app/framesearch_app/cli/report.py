@@ -10,7 +10,7 @@ from framesearch_client import Session, SessionState
 from framesearch_formats.text import printable
 from framesearch_formats.wording import counted, kind_of_failure
 
-from . import analysis_report, front_report, goal_report
+from . import analysis_report, cases_report, front_report, goal_report
 from .analysis_report import Analysis
 from .connecting import Connected
 
@@ -33,6 +33,7 @@ def summary(session: Session, state: SessionState, connected: Connected, best_fo
     lines = [headline(state), *front_report.table(state, front, connected.hint("export", state.name, "--front"))]
     analysis = session.analysis() if state.best else {}
     lines += [best_trial(state, best_folder, analysis), *analysis_report.findings(analysis, state, connected)]
+    lines += cases_report.work(state)
     if state.failed:
         lines += [f"Failures: {state.failed}", *listed(failure_counts(session), state, connected)]
     if unfit := unfit_reasons(session, state):
@@ -77,10 +78,14 @@ def headline(state: SessionState) -> str:
         if budget
         else counted(state.evaluations, "evaluation")
     )
+    if state.spec.get("max_cost"):
+        spent += f", at a cost of {cost(state).replace('/', ' of ')}"
     if state.stop_reason is None:
         return f"{state.name}: {state.status}, {spent} so far."
     is_grown = state.objectives and state.stop_reason == "converged"
     why = "the front has stopped growing" if is_grown else _STOP_REASONS.get(state.stop_reason)
+    if state.conditions and state.stop_reason == "budget":
+        why = "the budget has no room for another design"
     if _has_lost_its_results(state):
         why = "all evaluations are spent, and none of their results counts any more"
     return f"{state.name}: finished after {spent}. Stop reason: {state.stop_reason}{f' ({why})' if why else ''}."
@@ -95,10 +100,13 @@ def best_trial(state: SessionState, folder: Path | None = None, analysis: Analys
     if state.best is None:
         return best_point(state)
     files = [f"The best trial's files are in {folder}"] if folder else []
-    return "\n".join([best_point(state, analysis), *files, f"Best trial: {state.best.id}"])
+    last = ", the last of its design's runs" if state.best.cases else ""
+    return "\n".join([best_point(state, analysis), *files, f"Best trial: {state.best.id}{last}"])
 
 
 def best_point(state: SessionState, analysis: Analysis | None = None) -> str:
+    if state.best is None and state.conditions and state.evaluations + state.added > state.failed:
+        return "No best point: no design has been run in full, with results that all count."
     if state.best is None:
         counts = " that counts" if state.excluded or state.unfit else ""
         return f"No best point: no evaluation has given a value{counts}."
@@ -119,7 +127,13 @@ def shortest(path: Path) -> Path:
 
 
 def how_to_go_on(state: SessionState, connected: Connected) -> str | None:
-    extend = connected.hint("extend", state.name, "--max-evals", "N")
+    flags = [
+        word
+        for field in ("max_evals", "max_cost")
+        if state.spec.get(field)
+        for word in (f"--{field.replace('_', '-')}", "N")
+    ]
+    extend = connected.hint("extend", state.name, *flags or ("--max-evals", "N"))
     return {
         "budget": f"To carry on, raise the budget in the spec file or with {extend}, and run again.",
         "converged": "To search on regardless, set `tolerance = 0` in the spec file and run again.",
@@ -161,6 +175,11 @@ def table(states: list[SessionState], connected: Connected) -> str:
 def evaluations(state: SessionState) -> str:
     budget = state.spec.get("max_evals")
     return f"{state.evaluations}/{budget}" if budget else str(state.evaluations)
+
+
+def cost(state: SessionState) -> str:
+    budget = state.spec.get("max_cost")
+    return f"{state.spent or 0:.5g}" + (f"/{budget:g}" if budget else "")
 
 
 def contents(state: SessionState) -> str:

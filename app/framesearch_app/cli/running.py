@@ -38,14 +38,17 @@ class RunOptions:
 
 
 def run_spec(path: Path, options: RunOptions, db: str | None, server: str | None, name: str | None) -> None:
-    from .joining import follow, lead
+    from .joining import began_without_fidelities, follow, lead
     from .spec_file import read_spec_file
 
     file = read_spec_file(path, name)
-    if options.max_evals:
-        file = replace(file, spec=file.spec | {"max_evals": options.max_evals})
     file.print_notices()
     with connect(db, server, create=True, retry_for=options.retry_for) as connected:
+        if file.is_nomad and not options.revise and began_without_fidelities(connected, file):
+            print(f"Note: Session {file.name} began without the surrogate. `run --revise` adds it.", file=sys.stderr)
+            file = read_spec_file(path, name, with_surrogate=False)
+        if options.max_evals:
+            file = replace(file, spec=file.spec | {"max_evals": options.max_evals})
         if options.leads:
             session = lead(connected, file, options.revise, _text_stream(options), options.max_evals)
         else:
@@ -123,7 +126,8 @@ def _conclude(
     if state.status == "finished" and state.best is None and state.failed and not (state.excluded or state.unfit):
         reason = report.failure_counts(session).most_common(1)[0][0]
         raise CommandError(
-            f"No evaluation succeeded. Most often, in this run and any before it: {reason}{_where_to_look(file)}\n"
+            f"No {'design' if state.conditions else 'evaluation'} succeeded. "
+            f"Most often, in this run and any before it: {reason}{_where_to_look(file)}\n"
             f"Once that is fixed, {connected.hint('delete', state.name)} lets you start afresh."
         )
 

@@ -15,7 +15,7 @@ from framesearch_formats.text import LEGACY_ENCODING, decode, tidy
 from framesearch_formats.wording import suggestion
 
 from . import nomad_file
-from .data_file import take_in_data
+from .data_file import take_in_tables
 from .errors import CommandError
 
 _LARGEST_FILE = 4_000_000
@@ -55,13 +55,13 @@ class SpecFile:
         logging.getLogger("framesearch_client").filters = [lambda record: not hasattr(record, "is_note")]
 
 
-def read_spec_file(path: Path, session: str | None = None) -> SpecFile:
-    """Raises CommandError with the file and the field at fault."""
+def read_spec_file(path: Path, session: str | None = None, with_surrogate: bool = True) -> SpecFile:
+    """Raises CommandError with the file and the field at fault. `with_surrogate` is about a NOMAD file's."""
     text, encoding = _read_text(path)
     is_nomad = path.suffix.lower() != ".toml" and nomad_file.recognizes(text)
     try:
         if is_nomad:
-            nomad = nomad_file.translate(text, path.parent)
+            nomad = nomad_file.translate(text, path.parent, with_surrogate)
             fields, blackbox, max_time, notices = nomad.spec, nomad.blackbox, nomad.max_time, nomad.notices
             starts = nomad.starts
         else:
@@ -69,8 +69,9 @@ def read_spec_file(path: Path, session: str | None = None) -> SpecFile:
             blackbox = _take_blackbox(fields) | {"spec_dir": path.parent}
         if encoding == LEGACY_ENCODING and not repr([fields, blackbox.get("command")]).isascii():
             notices.append(_NOT_UTF_8)
-        notices += take_in_data(fields, path.parent)
         command = Command(**blackbox)
+        placeholders = command.placeholder_names if isinstance(fields.get("cases"), str) else []
+        notices += take_in_tables(fields, path.parent, placeholders)
         if command.declared_constraints and not fields.keys() & {"objective", "objectives"}:
             fields.setdefault("constraints", command.declared_constraints)
         fields["name"] = fields.get("name", _name_from(path)) if session is None else session
@@ -78,6 +79,7 @@ def read_spec_file(path: Path, session: str | None = None) -> SpecFile:
         _check_starts(spec, starts)
         lists = spec.goal.lists(spec.norm is not None)
         formulas = {"outputs": spec.output_names, "lists": lists, "derived": spec.goal.placeholders}
+        formulas |= {"optional": spec.optional_outputs} if spec.cases else {}
         notices += [*spec.notes, *command.check(spec.to_json(), formulas)]
     except (InputError, BlackBoxError) as error:
         table = "blackbox." if isinstance(error, BlackBoxError) else ""
@@ -156,7 +158,7 @@ def _take_blackbox(fields: dict[str, Any]) -> dict[str, Any]:
     for field in blackbox:
         if field not in _BLACKBOX_FIELDS:
             raise InputError(f"blackbox.{field}", f"unknown field. {suggestion(field, _BLACKBOX_FIELDS)}")
-    if "command" not in blackbox:
+    if not blackbox.keys() & {"command", "commands"}:
         raise InputError("blackbox.command", 'it is missing. Give the program, as in command = ["./simulate"].')
     return blackbox
 

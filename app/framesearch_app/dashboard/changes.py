@@ -53,7 +53,9 @@ def changes(read: Reader, session: SessionRecord, cursor: int) -> dict[str, Any]
         spec = parse_spec(session.spec)
         limits, results["derived"] = limits_in(spec), derived_columns(spec, results)
         results["outputs"] = [_without_lists(outputs) for outputs in results["outputs"]]
-    del results["outdated"]
+        if spec.conditions:
+            results |= _as_designs(results)
+    del results["outdated"], results["design"]
     return {
         "now": time.time(),
         "session": Session.of(session),
@@ -69,6 +71,14 @@ def changes(read: Reader, session: SessionRecord, cursor: int) -> dict[str, Any]
         "cursor": news.up_to,
         "more": news.up_to < session.progress.last_position,
     }
+
+
+def _as_designs(results: dict[str, Any]) -> dict[str, Any]:
+    """Only a design that was run in full has a value to plot and to rank. Its last run carries it."""
+    verdicts = {
+        name: [design and design[name] for design in results["design"]] for name in ("value", "values", "feasible")
+    }
+    return verdicts | {"own_value": results["value"]}
 
 
 def _without_lists(outputs: Outputs | None) -> Outputs | None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from framesearch_engine.service_api import Node, Scope, Spec, Undefined, Vector
+from framesearch_engine.service_api import PLAIN, Condition, Node, Scope, Spec, Undefined, Vector
 
 MOST_POINTS = 2000
 _MOST_CURVES = 12
@@ -24,9 +24,10 @@ class _Comparison:
 
 
 class Curves:
-    def __init__(self, spec: Spec) -> None:
-        self._spec, self._goal = spec, spec.goal
-        trees = spec.goal.objective_trees if spec.data else []
+    def __init__(self, spec: Spec, condition: Condition = PLAIN) -> None:
+        self._spec, self._goal = spec, spec.goal_in(condition)
+        self._data = spec.data | spec.case_data.get(condition.case or "", {})
+        trees = self._goal.objective_trees if self._data else []
         found = [(tree, self._comparison_in(tree)) for tree in trees] if len(trees) <= _MOST_CURVES else []
         self._found = [(tree, comparison) for tree, comparison in found if comparison]
         self.cover_the_objective = 0 < len(self._found) == len(trees)
@@ -65,7 +66,9 @@ class Curves:
         if inside := self._without_log(node):
             found = self._ratio(inside)
             return replace(found, is_log=True) if found else self._comparison_in(inside)
-        if node.kind in ("negative", "power") or (node.word in _AROUND_A_DIFFERENCE and len(node.parts) == 1):
+        if node.kind in ("negative", "power") or (
+            node.word.removeprefix("case_") in _AROUND_A_DIFFERENCE and len(node.parts) == 1
+        ):
             return self._comparison_in(node.parts[0])
         if node.kind != "chain":
             return None
@@ -114,10 +117,10 @@ class Curves:
         parts = list(self._walk(found.model))
         asked = [part.parts[0] for part in parts if part.kind == "call" and part.word == "interp"]
         compared = {name for _, each in self._found for part in (each.data, each.sigma) for name in self._data_in(part)}
-        in_model = [part for part in parts if part.kind == "name" and part.word in self._spec.data]
+        in_model = [part for part in parts if part.kind == "name" and part.word in self._data]
         unused = [
             Node("name", name, (), name, 0, len(name))
-            for name, column in self._spec.data.items()
+            for name, column in self._data.items()
             if name not in compared and _is_in_order(np.array(column, dtype=float))
         ]
         for node in [*asked, *in_model, *unused]:
@@ -143,7 +146,7 @@ class Curves:
         return not self._goal.varies(node) and self._goal.compile(node).length is not None
 
     def _data_in(self, node: Node | None) -> set[str]:
-        return {part.word for part in self._walk(node) if part.word in self._spec.data} if node else set()
+        return {part.word for part in self._walk(node) if part.word in self._data} if node else set()
 
     def _walk(self, node: Node) -> Iterator[Node]:
         """Its parts, and once each those of the derived formulas that it uses."""

@@ -1,6 +1,7 @@
 """What the engine works out for the page, which evaluates no formula itself."""
 
 from collections.abc import Collection, Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,9 @@ import numpy as np
 from framesearch_app.dashboard.curves import Curves, spaced
 from framesearch_app.records import Coordinate, Derived, TrialRecord
 from framesearch_app.service.judging import Judge
-from framesearch_app.service.origins import suits_formulas
+from framesearch_app.service.origins import condition_of, suits_formulas
 from framesearch_app.service.views import limits_of
-from framesearch_engine.service_api import Scope, Spec
+from framesearch_engine.service_api import Condition, Scope, Spec
 
 _POINTS_IN_AN_OUTLINE = 40
 
@@ -22,7 +23,8 @@ class Details:
     """
 
     def __init__(self, spec: Spec) -> None:
-        self._spec, self._curves = spec, Curves(spec)
+        self._spec = spec
+        self._curves = cache(lambda case: Curves(spec, Condition(case)))
 
     def in_brief(self, trial: TrialRecord) -> dict[str, Any]:
         """Each constraint's value and margin."""
@@ -32,10 +34,11 @@ class Details:
         return {"limits": [(limit["value"], limit["margin"]) for limit in limits]}
 
     def in_full(self, trial: TrialRecord) -> dict[str, Any]:
-        has_fit = trial.outputs and not trial.outdated
-        curves = list(self._curves.at(_scope(self._spec, trial.x, trial.outputs))) if has_fit else []
+        condition = condition_of(self._spec, trial)
+        fit, scope = self._curves(condition and condition.case), _scope(self._spec, trial.x, trial.outputs, condition)
+        curves = list(fit.at(scope)) if trial.outputs and condition and not trial.outdated else []
         lists = {name: each for name, each in (trial.outputs or {}).items() if isinstance(each, list)}
-        are_drawn = curves and self._curves.cover_the_objective and all(curve["residuals"] for curve in curves)
+        are_drawn = curves and fit.cover_the_objective and all(curve["residuals"] for curve in curves)
         return self.in_brief(trial) | {
             "lists": {name: _outline(entries) for name, entries in lists.items()},
             "curves": curves,
@@ -60,8 +63,9 @@ def limits_in(spec: Spec) -> list[dict[str, Any]]:
 def derived_columns(spec: Spec, results: Mapping[str, Sequence[Any]]) -> dict[str, list[Any]]:
     """The derived formulas that are numbers, at each trial. A placeholder has the value that the trial was run with."""
     columns: dict[str, list[float | None]] = {name: [] for name in spec.derived}
-    for x, told, outdated in zip(results["x"], results["outputs"], results["outdated"], strict=True) if columns else ():
-        scope = _scope(spec, x, told)
+    rows = zip(*(results[name] for name in ("x", "outputs", "outdated", "condition")), strict=True)
+    for x, told, outdated, condition in rows if columns else ():
+        scope = _scope(spec, x, told, condition_of(spec, TrialRecord(x, condition=condition)))
         values: Derived = {name: value for name in columns if isinstance(value := scope.get(name), float)}
         if outdated:
             values |= dict.fromkeys(_resting_on(spec, outdated)) | outdated
@@ -78,8 +82,10 @@ def _resting_on(spec: Spec, names: Collection[str]) -> set[str]:
     return found
 
 
-def _scope(spec: Spec, x: list[Coordinate], outputs: Any) -> Scope:
-    return spec.goal.partial_scope(x, outputs or {}) if suits_formulas(spec, x) else Scope()
+def _scope(spec: Spec, x: list[Coordinate], outputs: Any, condition: Condition | None) -> Scope:
+    if condition is None or not suits_formulas(spec, x):
+        return Scope()
+    return spec.goal_in(condition).partial_scope([*x, *condition.values.values()], outputs or {})
 
 
 def _outline(entries: list[float | None]) -> dict[str, Any]:

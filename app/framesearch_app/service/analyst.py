@@ -3,22 +3,27 @@
 import asyncio
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import accumulate
 from typing import Any
 
 from framesearch_app.records import SessionRecord, TrialRecord
+from framesearch_app.service.designs import past_runs
 from framesearch_app.service.judging import Judge
 from framesearch_app.service.threads import engine_threads
 from framesearch_app.store.database import STORE_ERRORS
 from framesearch_app.store.store import Store
 from framesearch_engine.service_api import (
     Analysis,
+    DesignOptimizer,
     Evidence,
     OutlookInWords,
+    PastRuns,
     Result,
     Spec,
     analysis_of,
     blank_analysis,
+    evidence_of,
     judge_outputs,
     outlook_in_words,
     parse_spec,
@@ -27,6 +32,7 @@ from framesearch_engine.service_api import (
 
 log = logging.getLogger(__name__)
 _MOST_KEPT = 16
+_TRIALS_IN_A_PAGE = 500
 _NUMBERS_IN_A_PAGE = 50_000  # Other threads wait while one is parsed.
 
 
@@ -80,6 +86,8 @@ class Analyst:
             return blank
 
     def _evidence(self, session: SessionRecord, spec: Spec) -> Evidence:
+        if spec.conditions:
+            return self._evidence_of_designs(session, spec)
         progress, best, rows = session.progress, session.progress.best or {}, list[tuple[Any, ...]]()
         page = 1 + _NUMBERS_IN_A_PAGE // (10 + len(session.variable_names) + spec.constraint_count)
         spent = 0
@@ -109,6 +117,21 @@ class Analyst:
             revised_at=progress.revised_at,
             session=session.name,
         )
+
+    def _evidence_of_designs(self, session: SessionRecord, spec: Spec) -> Evidence:
+        progress, trials = session.progress, list[TrialRecord]()
+        while page := self._store.trials(session.id, None, trials[-1].id if trials else 0, _TRIALS_IN_A_PAGE):
+            trials += page
+        ids = {trial.position: trial.id for trial in trials if trial.position}
+        runs = [run for run in past_runs(spec, trials) if run.number]
+        spent = dict(
+            zip((run.number or 0 for run in runs), accumulate(int(run.id is not None) for run in runs), strict=True)
+        )
+        past = PastRuns(
+            runs, converged=progress.stop_reason in ("converged", "stalled"), revised_at=progress.revised_at
+        )
+        evidence = evidence_of(DesignOptimizer.from_runs(spec, past), ids, spent)
+        return replace(evidence, stop_reason=progress.stop_reason, session=session.name)
 
 
 def _state_of(session: SessionRecord) -> object:

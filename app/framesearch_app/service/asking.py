@@ -1,6 +1,7 @@
 """Trials as they go out, and the leases under which workers hold them."""
 
 import time
+from dataclasses import asdict
 from functools import partial
 
 from framesearch_app.records import QueuedPoint, Report, Stage, TrialRecord, Wanted
@@ -18,7 +19,7 @@ def ask(step: Step, wanted: Wanted, arrived_at: float) -> list[TrialRecord]:
 
     Leases are judged as of the ask's arrival: a result that came since may be waiting just behind it.
     """
-    if not step.follower.do(lambda live: not live.optimizer.done):
+    if not step.follower.do(lambda live: not live.optimizer.done) or (step.spec.conditions and not wanted.knows_cases):
         return []
     given = _reclaim(step, wanted, arrived_at) if step.progress.pending else []
     given += _new_trials(step, wanted.count - len(given))
@@ -35,13 +36,19 @@ def ask(step: Step, wanted: Wanted, arrived_at: float) -> list[TrialRecord]:
 def _new_trials(step: Step, count: int) -> list[TrialRecord]:
     deadline, trials = time.monotonic() + _LONGEST_ASK, list[TrialRecord]()
     queue = step.stored.queue(count) if step.progress.queued else []
-    while len(trials) < count and time.monotonic() < deadline and (asked := step.follower.do(LiveOptimizer.ask)):
-        trials.append(TrialRecord(list(asked.x), engine_id=asked.id))
-        step.ledger.insert(trials[-1])
     taken: list[QueuedPoint] = []
-    for trial, point in zip(trials, queue, strict=False):  # The optimizer has the same queue, and gives that first.
-        trial.enqueued_as = point.enqueued_as
-        taken.append(point)
+    while len(trials) < count and time.monotonic() < deadline and (asked := step.follower.do(LiveOptimizer.ask)):
+        condition = step.spec.conditions.named(asked.case, asked.fidelity)
+        trials.append(
+            TrialRecord(
+                list(asked.x), engine_id=asked.id, condition=asdict(condition) if step.spec.conditions else None
+            )
+        )
+        step.ledger.insert(trials[-1])
+        # The optimizer has the same queue.
+        if queue and (live := step.follower.live) and live.optimizer.queued < step.progress.queued - len(taken):
+            taken.append(queue.pop(0))
+            trials[-1].enqueued_as = taken[-1].enqueued_as
     if taken:
         step.progress.queued -= len(taken)
         step.other_writes.append(lambda writer: writer.change_queue(taken, []))

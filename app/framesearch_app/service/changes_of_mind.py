@@ -48,7 +48,7 @@ def set_excluded(step: Step, trial_id: int, excluded: bool) -> TrialRecord:
     with ledger.changing(trial):
         trial.excluded = excluded
     count_has_changed = trial.residual_count and ledger.settle_residual_count()
-    if count_has_changed or not excluded or (best and best["id"] == trial_id):
+    if count_has_changed or not excluded or (best and best["id"] == trial_id) or step.spec.conditions:
         ledger.judge_again()
     else:
         step.progress.edition += 1
@@ -79,6 +79,9 @@ def enqueue(step: Step, points: Sequence[WishedPoint]) -> int:
     wishes = [_read_wish(step, wished) for wished in points]
     waiting: list[QueuedPoint | TrialRecord] = [*step.stored.queue(), *step.stored.open_trials()]
     results = step.stored.results_at([wish.x for wish in wishes])
+    if step.spec.conditions:  # A wish is for the whole design.
+        waiting = [each for each in waiting if each.enqueued_as is not None]
+        results = [trial for trial in results if trial.design]
     known = {tuple(each.x) for each in [*waiting, *(trial for trial in results if trial.counts and not trial.failed)]}
     # The best point, which fills in what a wish leaves out, may have changed since the request was first sent.
     wished_before = {frozenset(each.enqueued_as.items()) for each in waiting if each.enqueued_as is not None}

@@ -2,14 +2,16 @@
 
 import logging
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 from framesearch_app.records import Snapshot
+from framesearch_app.service.designs import past_runs
 from framesearch_app.service.judging import Judge
 from framesearch_app.service.live import LiveOptimizer, UnusableCacheError
 from framesearch_app.store.database import STORE_ERRORS
 from framesearch_app.store.stored_session import StoredSession
-from framesearch_engine.service_api import History, Optimizer, Spec
+from framesearch_engine.service_api import DesignOptimizer, History, Optimizer, PastRuns, Result, Spec
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -21,6 +23,7 @@ class Follower:
         self.error: Exception | None = None  # The method's, if that is why.
         self.was_loaded = False
         self.was_rebuilt = False
+        self.verdicts: dict[int, Result] = {}  # Of the designs that a rebuild found, by their last run's position.
         self._stored = stored
         progress = stored.progress
         if cached and progress.snapshot_version <= cached.version <= progress.version:
@@ -40,10 +43,27 @@ class Follower:
 
     def rebuild(self, spec: Spec, from_the_best_alone: bool) -> None:
         """From the trials as they are stored, so before the step changes any."""
-        history = _history_of(self._stored, spec, from_the_best_alone)
-        version = self._stored.progress.version
-        self.live = self._attempt(lambda: LiveOptimizer(Optimizer.from_history(spec, history), version))
+        make = (
+            self._of_runs(spec)
+            if spec.conditions
+            else partial(Optimizer.from_history, spec, _history_of(self._stored, spec, from_the_best_alone))
+        )
+        self.live = self._attempt(lambda: LiveOptimizer(make(), self._stored.progress.version))
         self.was_rebuilt = True
+
+    def _of_runs(self, spec: Spec) -> Callable[[], Optimizer]:
+        stored, reason = self._stored, self._stored.progress.stop_reason
+        runs, queue = past_runs(spec, stored.all_trials()), [point.x for point in stored.queue()]
+        past = PastRuns(
+            runs, queue, reason in ("converged", "stalled"), reason == "stopped", stored.progress.revised_at
+        )
+
+        def make() -> Optimizer:
+            optimizer = DesignOptimizer.from_runs(spec, past)
+            self.verdicts = optimizer.verdicts
+            return optimizer
+
+        return make
 
     def to_store(self) -> Snapshot | bytes | None:
         """A snapshot, an entry for the journal, or None if there is no optimizer."""

@@ -3,15 +3,24 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
 from framesearch_app.records import ABSENT, Coordinate, Outputs, Progress, Report, TrialRecord
-from framesearch_app.service.origins import Placeholders, carried_point, derived_at, suits_formulas
+from framesearch_app.service.origins import (
+    Placeholders,
+    carried_point,
+    condition_of,
+    derived_at,
+    leave_dropped_kinds,
+    present_condition,
+    suits_formulas,
+)
 from framesearch_app.settings import Settings
 from framesearch_engine.service_api import (
+    Condition,
     InputError,
     Result,
     Spec,
@@ -51,7 +60,7 @@ class Judge:
                 raise InputError("value", f"this session has norm {spec.norm!r}; tell a list, as `residuals`")
             return report
         if not report.has_numbers:
-            return Report(None, outputs=report.outputs)
+            return replace(report, value=None, is_one_line=False)
         count = len(spec.constraint_names)
         if (parts := split_row(numbers, count, spec.norm is not None)) is None:
             first = "the residuals" if spec.norm else "1 value"
@@ -62,8 +71,22 @@ class Judge:
         settings.check("max_residuals", len(parts[0]), None)
         return Report(parts[0] if spec.norm else numbers[0], parts[1] or None, outputs=report.outputs)
 
-    def place(self, point: list[Any] | dict[str, Any], keep_unfit: bool) -> TrialRecord:
-        """A trial for an added result at this point."""
+    def place(self, point: list[Any] | dict[str, Any], report: Report, keep_unfit: bool) -> TrialRecord:
+        """A trial for an added result at this point. A mapping may have the values of its case and fidelity too."""
+        names, conditions, values = self.spec.variable_names, self.spec.conditions, {}
+        if not (conditions or report.case or report.fidelity):
+            return self._place(point, keep_unfit)
+        if isinstance(point, dict):
+            values = {name: value for name, value in point.items() if name not in names and _is_value(value)}
+            point = {name: value for name, value in point.items() if name not in values}
+        trial = self._place(point, keep_unfit)
+        trial.condition = asdict(conditions.as_named(report.case, report.fidelity, values))
+        self._judge_inputs(trial)
+        if not keep_unfit and isinstance(reason := present_condition(self.spec, trial), str):
+            raise InputError("case" if "case" in reason else "fidelity", f"{reason}; {conditions.advice}")
+        return trial
+
+    def _place(self, point: list[Any] | dict[str, Any], keep_unfit: bool) -> TrialRecord:
         try:
             return TrialRecord(read_point(self.spec, point), "added")
         except InputError:
@@ -88,7 +111,7 @@ class Judge:
             result = self._record_outputs(trial, report, count)
         else:
             result = self._record_numbers(trial, report, count)
-        if result.residuals is not None:
+        if result.residuals is not None and not self.spec.conditions:  # Each case may have a count of its own.
             self.residual_count = self.residual_count or len(result.residuals)
         self._conclude(trial, result)
 
@@ -96,6 +119,7 @@ class Judge:
         """Judge a stored trial again, from its point and from what the simulator said there."""
         had_failed_for = trial.unfit is None and trial.failed
         self._judge_inputs(trial)
+        trial.design = None
         if self.spec.takes_outputs:
             if trial.outputs is not None and not trial.told_as_failed:
                 result = self.by_formulas(trial)
@@ -117,7 +141,9 @@ class Judge:
             return Result(failed="its point has a word that the variable can no longer be")
         if trial.outdated and (names := [name for name in trial.outdated if name in self._placeholders.in_formulas]):
             return Result(lacks=names)  # The formulas would join its outputs to a value that did not make them.
-        return judge_outputs(self.spec, trial.x, outputs, residual_count)
+        if (condition := condition_of(self.spec, trial)) is None:
+            return Result(lacks=["case"])
+        return judge_outputs(self.spec, trial.x, outputs, residual_count, condition)
 
     def residuals_of(self, trial: TrialRecord) -> list[float] | None:
         """Those that follow from outputs are not stored."""
@@ -128,6 +154,9 @@ class Judge:
 
     def result_of(self, trial: TrialRecord) -> Result:
         """As the optimizer takes it."""
+        if self.spec.conditions and trial.counts and trial.status == "done":
+            told = _as_array(trial.residuals), _as_array(trial.constraints)
+            return Result(trial.value, *told, outputs=_with_nan_for_none(trial.outputs), is_part=True)
         if not trial.counts or trial.value is None:
             return Result()
         residuals = self.residuals_of(trial) if self.spec.norm else None
@@ -137,8 +166,8 @@ class Judge:
         )
 
     def rank(self, trial: TrialRecord) -> Rank | None:
-        """Lower is better. None if it cannot be the best."""
-        if trial.value is None or not trial.counts:
+        """Lower is better. None if it cannot be the best, as a single run of a design cannot."""
+        if trial.value is None or not trial.counts or self.spec.conditions:
             return None
         return self.rank_of(trial.value, violation_of(trial.constraints))
 
@@ -151,8 +180,25 @@ class Judge:
             trial.x = standard if standard == trial.x else trial.x  # A variable's type may have changed.
         except InputError:
             trial.unfit = self._fault_in(trial.x)
+        if isinstance(condition := present_condition(self.spec, trial), str):
+            trial.unfit = condition
+            return
+        if self.spec.conditions:
+            self._note_condition(trial, condition)
         trial.outdated = self._placeholders.outdated(trial)
         trial.unfit = self._placeholders.why_outdated(trial) or trial.unfit
+
+    def _note_condition(self, trial: TrialRecord, condition: Condition) -> None:
+        """Under its present names. It keeps values that the spec no longer has, since they may come back."""
+        earlier = Condition(**trial.condition or {})
+        if (
+            condition.fidelity
+            and not earlier.fidelity
+            and not condition.values.keys() & {*earlier.values, *(trial.derived or ())}
+        ):
+            self._progress.assumptions = (self._progress.assumptions or {}) | {condition.fidelity: "truth"}
+            condition = replace(condition, fidelity=None, values={})  # It stays an assumption.
+        trial.condition = asdict(replace(condition, values=condition.values | earlier.values))
 
     def _record_numbers(self, trial: TrialRecord, report: Report, count: int | None) -> Result:
         if report.value is ABSENT:
@@ -182,7 +228,7 @@ class Judge:
         result = self.by_formulas(trial, count)
         # A listed trial has the formulas' own verdict, which a revision may overturn. The simulator's stands.
         says_failed = report.value is not ABSENT and not report.has_numbers
-        if says_failed and (result.value is not None or report.failed not in (None, result.failed)):
+        if says_failed and (result.value is not None or result.is_part or report.failed not in (None, result.failed)):
             trial.told_as_failed = True
             return Result(failed=report.failed)
         if result.lacks and report.was_unfit:
@@ -201,7 +247,7 @@ class Judge:
         trial.values = result.values
         if result.value is not None:
             trial.feasible = result.feasible and trial.unfit is None
-        elif result.failed or not result.lacks:
+        elif result.failed or not (result.lacks or result.is_part):
             trial.status, trial.failed = "failed", result.failed or _NOT_FINITE
 
     def _fault_in(self, x: list[Coordinate]) -> str | None:
@@ -223,7 +269,9 @@ def carry_over(trial: TrialRecord, specs: Sequence[Spec]) -> bool:
     """
     old, new = specs
     if old.derived and (old.derived, old.data) != (new.derived, new.data):
-        trial.derived = (derived_at(old, trial.x) | (trial.derived or {})) or None
+        trial.derived = (derived_at(old, trial) | (trial.derived or {})) or None
+    if trial.condition:
+        leave_dropped_kinds(trial, old, new)
     trial.x = carried_point(trial.x, specs, trial.derived)
     if old.takes_outputs or not new.takes_outputs:
         return False
@@ -257,6 +305,10 @@ def _with_none_for_nan(outputs: dict[str, Any]) -> Outputs:
         return None if math.isnan(number) else number
 
     return {name: list(map(finite, each)) if isinstance(each, list) else finite(each) for name, each in outputs.items()}
+
+
+def _with_nan_for_none(outputs: Outputs | None) -> Any:
+    return outputs and read_outputs(outputs)
 
 
 def _as_array(numbers: list[float] | None) -> Any:

@@ -7,6 +7,7 @@ from itertools import chain
 from typing import Any
 
 from framesearch_app.records import Origin, Outputs, TrialRecord
+from framesearch_app.service.designs import answer_document
 from framesearch_app.service.judging import Judge, Rank, agreed_count, carry_over
 from framesearch_app.service.origins import derived_at
 from framesearch_app.service.views import limits_of
@@ -83,6 +84,14 @@ class Ledger:
         believed = {name: getattr(chosen, name) for name in ("value", "values", "feasible", "error", "errors")}
         self.progress.best = (self.progress.best or {}) | believed
 
+    def take_design(self, chosen: Best, last_position: int) -> None:
+        """With cases or fidelities, the optimizer says which design is best. Its last run stands for it."""
+        best, fields = self.progress.best or {}, answer_document(self.judge.spec, chosen)
+        if best.get("position") != last_position:
+            trial = next((each for each in self.results if each.position == last_position), None)
+            self._set_best(trial or self._stored.trial_at(last_position), (0, 0))
+        self.progress.best = (self.progress.best or {}) | fields | {"position": last_position}
+
     def settle_residual_count(self) -> bool:
         """Whether the results now agree on another count. If so, they must be judged again."""
         counts, before = self._stored.residual_counts(), self.judge.residual_count
@@ -95,7 +104,14 @@ class Ledger:
     def revise(self, old: Spec) -> None:
         """Bring every trial from that spec to the judge's."""
         new = self.judge.spec
-        if new.takes_outputs:  # Its formulas may give another count of residuals.
+        dropped = [
+            name for kind, names in old.conditions.kinds.items() if kind not in new.conditions.kinds for name in names
+        ]
+        if dropped:  # The black box used them.
+            self.progress.placeholders = sorted({*(self.progress.placeholders or ()), *dropped})
+        if new.conditions:
+            self._agree_on({})
+        elif new.takes_outputs:  # Its formulas may give another count of residuals.
             counts = {}
             for trial in self._stored.all_trials() if new.norm else ():
                 carry_over(trial, [old, new])
@@ -122,7 +138,7 @@ class Ledger:
                 self._rejudged.append(replace(trial, residuals=None, outputs=None))  # They may be huge.
             if (rank := self.judge.rank(trial)) and trial.position and (not best or (rank, trial.position) < best[:2]):
                 best = rank, trial.position, trial
-        self.progress.best = self.progress.front = self._new_best = None
+        self.progress.best = self.progress.work = self.progress.front = self._new_best = None
         if best:
             self._set_best(best[2], best[0])
         self.progress.edition += 1
@@ -138,7 +154,8 @@ class Ledger:
 
     def _agree_on(self, residual_counts: dict[Any, int]) -> None:
         in_order = (count for _, count in sorted(residual_counts.items()) if count)
-        self.progress.residual_count = self.judge.residual_count = agreed_count(in_order)
+        count = None if self.judge.spec.conditions else agreed_count(in_order)
+        self.progress.residual_count = self.judge.residual_count = count
 
     def _note_shapes(self, outputs: Outputs) -> None:
         shapes = self.progress.output_shapes = self.progress.output_shapes or {}
@@ -151,7 +168,7 @@ class Ledger:
         self._new_best, spec = trial, self.judge.spec
         self.progress.best = {
             **{"id": trial.id, "x": trial.x, "value": trial.value, "feasible": trial.feasible, "violation": rank[0]},
-            **{"outputs": trial.outputs, "derived": derived_at(spec, trial.x), "limits": limits_of(spec, trial)},
+            **{"outputs": trial.outputs, "derived": derived_at(spec, trial), "limits": limits_of(spec, trial)},
             **{"values": trial.values, "setup": trial.setup},
         }
 
@@ -167,4 +184,5 @@ def _judgement(trial: TrialRecord) -> tuple[object, ...]:
         trial.unfit,
         trial.derived,
         trial.outdated,
+        (trial.condition, trial.design, trial.status),
     )

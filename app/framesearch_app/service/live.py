@@ -5,6 +5,7 @@ import threading
 import time
 import zlib
 from collections import OrderedDict
+from dataclasses import asdict
 from functools import cache
 from pathlib import Path
 from typing import Any, Self
@@ -14,9 +15,11 @@ from pydantic_core import from_json, to_json
 
 import framesearch_engine
 from framesearch_app.records import Coordinate, Snapshot, TrialRecord
+from framesearch_app.service.designs import verdict_document
 from framesearch_app.service.judging import Judge
+from framesearch_app.service.origins import condition_of
 from framesearch_app.store.stored_session import StoredSession
-from framesearch_engine.service_api import Optimizer, Result, Trial
+from framesearch_engine.service_api import Condition, DesignOptimizer, Optimizer, Result, Trial
 
 # A snapshot is taken when replaying the journal would cost this many snapshots, so that they take a small, fixed share
 # of the time, and a load never takes much longer than the larger of this and _SHORT_REPLAY.
@@ -33,8 +36,8 @@ class UnusableCacheError(Exception):
 
 
 def snapshot_of(optimizer: Optimizer) -> Snapshot:
-    state = to_json(optimizer.to_state())
-    made_by = _UNCHANGING_METHOD if optimizer.spec.method == _UNCHANGING_METHOD else _engine_digest()
+    state, spec = to_json(optimizer.to_state()), optimizer.spec
+    made_by = _UNCHANGING_METHOD if spec.method == _UNCHANGING_METHOD and not spec.conditions else _engine_digest()
     return Snapshot(state, made_by, zlib.crc32(state))
 
 
@@ -87,7 +90,8 @@ class LiveOptimizer:
             return None
         self._replay_seconds += time.thread_time() - started
         # The point is recorded, since another numerical build might ask for a different one.
-        self.unsaved_calls.append({"call": "ask", "x": trials[0].x})
+        names = {"case": trials[0].case, "fidelity": trials[0].fidelity} if self.optimizer.spec.conditions else {}
+        self.unsaved_calls.append({"call": "ask", "x": trials[0].x} | names)
         return trials[0]
 
     def tell(self, trial: TrialRecord) -> None:
@@ -126,9 +130,14 @@ class LiveOptimizer:
 
     def _record_result(self, call: dict[str, Any], trial: TrialRecord) -> None:
         result = Judge(self.optimizer.spec, None).result_of(trial)
+        if isinstance(optimizer := self.optimizer, DesignOptimizer):
+            condition = condition_of(optimizer.spec, trial) if "x" in call else None
+            call |= {"number": trial.position, "seconds": trial.seconds, "condition": condition and asdict(condition)}
         self._apply(call | {"result": result})
+        if isinstance(optimizer, DesignOptimizer) and (verdict := optimizer.verdicts.get(trial.position or 0)):
+            trial.design = verdict_document(verdict)
         # Residuals and outputs may be many, and follow from the trial's row.
-        is_plain = result.residuals is None and result.outputs is None and result.values is None
+        is_plain = result.residuals is None and result.outputs is None and result.values is None and not result.is_part
         value = result.value if is_plain else {"position": trial.position}
         self.unsaved_calls.append(call | {"value": value, "constraints": trial.constraints})
 
@@ -144,7 +153,13 @@ class LiveOptimizer:
 
     def _apply(self, call: dict[str, Any]) -> None:
         started = time.thread_time()
+        optimizer: Any = self.optimizer
         match call:
+            case {"call": "ask", "x": x, "case": case, "fidelity": fidelity}:
+                optimizer.reopen(x, case, fidelity)
+            case {"result": result, "number": number, "seconds": seconds, "condition": condition}:
+                condition = condition and Condition(**condition)
+                optimizer.take(call.get("id"), call.get("x", []), result, condition, number, seconds)
             case {"call": "ask", "x": x}:
                 self.optimizer.reopen(x)
             case {"call": "tell", "id": engine_id, "result": result}:

@@ -1,11 +1,11 @@
-"""Whether a trial was run with the placeholder values that the spec gives now."""
+"""Whether a trial was run with the placeholder values, the case and the fidelity that the spec gives now."""
 
 import math
 from collections.abc import Sequence
 from functools import cached_property
 
 from framesearch_app.records import Coordinate, Derived, Origin, Progress, TrialRecord
-from framesearch_engine.service_api import Spec, carried_over
+from framesearch_engine.service_api import PLAIN, Condition, Spec, carried_over
 
 _FEWEST_DIGITS = 3  # To which a person's table may have rounded a value.
 
@@ -31,10 +31,14 @@ class Placeholders:
                 waiting += mentions[f"derived.{name}"]
         return found
 
+    @cached_property
+    def _inputs(self) -> set[str]:
+        return {*self._spec.variable_names, *(each.name for each in self._spec.conditions.variables)}
+
     def record(self, trial: TrialRecord, origin: Origin) -> None:
         given, progress = origin.derived, self._progress
         if given and not origin.names_all_used:  # A table's values may be rounded.
-            present = derived_at(self._spec, trial.x)
+            present = derived_at(self._spec, trial)
             given = {
                 name: value
                 for name, value in given.items()
@@ -50,10 +54,10 @@ class Placeholders:
         """The values that its black box used, and that the spec no longer gives. Any assumption is noted."""
         if not trial.derived:
             return None
-        present, outdated = derived_at(self._spec, trial.x), Derived()
+        present, outdated = derived_at(self._spec, trial), Derived()
         for name, value in trial.derived.items():
             is_used, assumption = name in (self._progress.placeholders or ()), None
-            if name in self._spec.variable_names or (name in present and _is_same(value, present[name])):
+            if name in self._inputs or (name in present and _is_same(value, present[name])):
                 continue
             if name not in present:
                 assumption = "gone" if is_used else None
@@ -69,7 +73,7 @@ class Placeholders:
     def why_outdated(self, trial: TrialRecord) -> str | None:
         if not trial.outdated:
             return None
-        present = derived_at(self._spec, trial.x)
+        present = derived_at(self._spec, trial)
         then = ", ".join(f"{name} = {value}" for name, value in trial.outdated.items())
         now = ", ".join(str(present[name]) for name in trial.outdated)
         return f"it was run with {then}, and the spec now gives {now}"
@@ -84,8 +88,43 @@ def carried_point(x: Sequence[Coordinate], specs: Sequence[Spec], given: Derived
     return [start if value is None else value for start, value in zip(carried, values, strict=True)]
 
 
-def derived_at(spec: Spec, x: list[Coordinate]) -> Derived:
-    return spec.derived_at(x) if spec.derived and suits_formulas(spec, x) else {}
+def leave_dropped_kinds(trial: TrialRecord, old: Spec, new: Spec) -> None:
+    """Where a revision drops all the cases or all the fidelities, a run in one may stand as a plain run.
+
+    It does if it was the truth, or if the new spec has all its values as formulas or variables. They are then
+    placeholders like any others, and the run counts only if the spec gives the same.
+    """
+    if (condition := condition_of(old, trial)) is None or trial.condition is None:
+        return
+    truth = old.conditions.at(old.conditions.truth, 0).fidelity
+    for kind, names in old.conditions.kinds.items():
+        is_known = bool(names) and all(name in new.derived or name in new.variable_names for name in names)
+        if kind not in new.conditions.kinds and (is_known or (kind, condition.fidelity) == ("fidelity", truth)):
+            values = {name: value for name, value in trial.condition["values"].items() if name not in names}
+            numbers = {name: value for name in names if not isinstance(value := condition.values[name], str)}
+            trial.condition, trial.derived = (
+                trial.condition | {kind: None, "values": values},
+                (trial.derived or {}) | numbers or None,
+            )
+    if not any(trial.condition.values()):
+        trial.condition = None
+
+
+def derived_at(spec: Spec, trial: TrialRecord) -> Derived:
+    if not (spec.derived and suits_formulas(spec, trial.x)):
+        return {}
+    return spec.derived_at(trial.x, condition_of(spec, trial) or PLAIN)
+
+
+def present_condition(spec: Spec, trial: TrialRecord) -> Condition | str:
+    """The spec's case and fidelity that it was run in, or else why there is none."""
+    if not (spec.conditions or trial.condition):
+        return PLAIN
+    return spec.conditions.present_form(Condition(**trial.condition or {}), trial.derived or {})
+
+
+def condition_of(spec: Spec, trial: TrialRecord) -> Condition | None:
+    return None if isinstance(condition := present_condition(spec, trial), str) else condition
 
 
 def suits_formulas(spec: Spec, x: list[Coordinate]) -> bool:

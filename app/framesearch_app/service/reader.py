@@ -48,9 +48,13 @@ class Reader:
         """Those sessions, and the ids of all."""
         return self._store.sessions_changed_since(time)
 
+    def has_conditions(self, session: SessionRecord) -> bool:
+        """Whether any of its trials has a case or a fidelity."""
+        return self._store.has_conditions(session.id)
+
     def most_residuals(self, session: SessionRecord) -> int:
         """How many its longest result has, whether or not that counts."""
-        if session.spec.get("norm") and (session.progress.unfit or session.progress.excluded):
+        if session.spec.get("norm") and (session.progress.unfit or session.progress.excluded or session.progress.work):
             return self._store.most_residuals(session.id)
         return session.progress.residual_count or 0
 
@@ -83,9 +87,10 @@ class Reader:
     def front(self, session: SessionRecord) -> Iterator[list[ShownTrial]]:
         """In parts. Under noise a trial stands for all those at its point, and has their estimated values."""
         spec = parse_spec(session.spec)
-        front = members(spec, session.progress, partial(self._store.objective_columns, session.id))
+        columns = self._store.design_columns if spec.conditions else self._store.objective_columns
+        front = members(spec, session.progress, partial(columns, session.id))
         for part in self._with_ids(session, list(front)):
-            yield [_estimated(each, front[each.trial.id]) for each in part]
+            yield [_estimated(_as_its_design(each), front[each.trial.id]) for each in part]
 
     def queue(self, session: SessionRecord) -> list[QueuedPoint]:
         # A revision may have been stored since the session was read.
@@ -137,6 +142,15 @@ def _shown(session: SessionRecord, trials: list[TrialRecord], spec: Spec) -> lis
     if not (session.about and session.about["formulas"]):
         return [ShownTrial(trial, session.variable_names, {}) for trial in trials]
     return [shown(spec, trial) for trial in trials]
+
+
+def _as_its_design(shown: ShownTrial) -> ShownTrial:
+    """A design's last run stands for it, without what holds only in that run's case."""
+    verdict = {name: value for name, value in (shown.trial.design or {}).items() if name != "failed"}
+    if (condition := shown.trial.condition) and condition["case"]:
+        verdict |= dict.fromkeys(["condition", "outputs", "constraints", "residuals"])
+        shown = replace(shown, derived={})
+    return replace(shown, trial=replace(shown.trial, **verdict))
 
 
 def _estimated(shown: ShownTrial, estimate: Estimate | None) -> ShownTrial:

@@ -9,7 +9,13 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from framesearch_app.errors import AnotherProblemError, OptimizerFaultError, UnavailableError, UnknownSessionError
+from framesearch_app.errors import (
+    AnotherProblemError,
+    ConflictError,
+    OptimizerFaultError,
+    UnavailableError,
+    UnknownSessionError,
+)
 from framesearch_app.metrics import Metrics
 from framesearch_app.notes import notes_on_results
 from framesearch_app.records import (
@@ -43,6 +49,10 @@ T = TypeVar("T")
 
 # How often the first waiting ask looks for what nothing here announces: a lease's end, or another replica's work.
 _POLL_SECONDS = 0.25
+_TOO_OLD = (
+    "The session {name} has cases or fidelities. This client is of framesearch 0.2 or earlier, which would run the "
+    "same case every time. Upgrade it to 0.3. If it is a program of your own, send a User-Agent header of your own."
+)
 
 
 class Service:
@@ -165,7 +175,9 @@ class Service:
     async def _tell_and_ask(self, name: str, results: Sequence[Told], wanted: Wanted | None) -> Exchange:
         stepped = await self._step(name, lambda step: telling.tell(step, results), wanted)
         spec, progress = stepped.spec, stepped.progress
-        derived = [derived_at(spec, trial.x) for trial in stepped.trials]
+        if spec.conditions and wanted and not wanted.knows_cases and not results:
+            raise ConflictError(_TOO_OLD.format(name=name))
+        derived = [derived_at(spec, trial) for trial in stepped.trials]
         notes = notes_on_results(name, progress, spec.output_names)
         return Exchange(progress, spec.variable_names, stepped.trials, derived, stepped.answer, notes)
 

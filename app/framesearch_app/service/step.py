@@ -10,6 +10,7 @@ from functools import cached_property
 from framesearch_app.errors import InvalidError, OverLimitError
 from framesearch_app.metrics import Metrics
 from framesearch_app.records import Snapshot, TrialRecord
+from framesearch_app.service.designs import verdict_document
 from framesearch_app.service.follower import Follower
 from framesearch_app.service.lease_clock import LeaseClock
 from framesearch_app.service.ledger import Ledger
@@ -17,7 +18,7 @@ from framesearch_app.service.live import LiveOptimizer
 from framesearch_app.service.views import about, state_of_the_front
 from framesearch_app.settings import Settings
 from framesearch_app.store.stored_session import StepWriter, StoredSession
-from framesearch_engine.service_api import InputError, Spec, parse_spec
+from framesearch_engine.service_api import DesignOptimizer, InputError, Spec, parse_spec
 
 log = logging.getLogger(__name__)
 
@@ -98,7 +99,9 @@ class Step:
             return False
         if (findings := follower.do(lambda live: live.optimizer.notes)) is not None:
             progress.findings = findings
-        if (self.spec.noisy or self.spec.objectives) and (ledger.results or follower.was_rebuilt):
+        if self.spec.conditions and (ledger.results or follower.was_rebuilt):
+            follower.do(self._take_designs)
+        elif (self.spec.noisy or self.spec.objectives) and (ledger.results or follower.was_rebuilt):
             if chosen := follower.do(lambda live: live.optimizer.best):
                 ledger.take_best(chosen)
             progress.front = follower.do(lambda live: state_of_the_front(live.optimizer)) or progress.front
@@ -122,6 +125,19 @@ class Step:
         self._report(metrics)
         return True
 
+    def _take_designs(self, live: LiveOptimizer) -> None:
+        optimizer, progress = live.optimizer, self.progress
+        assert isinstance(optimizer, DesignOptimizer)
+        if self.follower.was_rebuilt:
+            designs = {position: verdict_document(verdict) for position, verdict in self.follower.verdicts.items()}
+            self.other_writes.append(lambda writer: writer.replace_designs(designs))
+            progress.best, progress.edition = None, progress.edition + 1
+        if self.follower.was_rebuilt or any(trial.design for trial in self.ledger.results):
+            if chosen := optimizer.best:
+                self.ledger.take_design(chosen, max(optimizer.numbers_of(chosen)))
+            progress.front = state_of_the_front(optimizer)
+        progress.work = optimizer.work
+
     def _plain_stop_reason(self) -> str | None:
         """As far as it is known without an optimizer. The rebuild takes the first three from here."""
         progress = self.progress
@@ -130,7 +146,7 @@ class Step:
         if progress.stop_reason in ("stopped", "converged", "stalled"):
             return progress.stop_reason
         if progress.evaluations >= (self.spec.max_evals or math.inf):
-            return "budget" if progress.best else "failed"
+            return "budget" if progress.best or self.spec.conditions else "failed"
         return None
 
     def _report(self, metrics: Metrics) -> None:

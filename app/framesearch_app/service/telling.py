@@ -26,7 +26,8 @@ def tell(step: Step, results: Sequence[Told]) -> Receipt:
         trial = trials.get(told.trial_id)
         x = told.x and _in_present_terms(step, told.x, (trial and trial.derived) or _derived_in(told.report))
         with refusing_bad_input(told.place):
-            if trial is None or (x is not None and x != trial.x):  # As after a restore, which gives ids out again.
+            # As after a restore, which gives ids out again.
+            if trial is None or (x is not None and (x != trial.x or _is_of_another_run(step, told.report, trial))):
                 receipt.misplaced.append(told.trial_id)
                 report = replace(judge.as_told(told.report, step.settings), keep_unfit=True)
                 strays.append(EarlierResult(x or [], report, told.place))
@@ -38,7 +39,9 @@ def tell(step: Step, results: Sequence[Told]) -> Receipt:
                     and (told.report.has_numbers or told.report.outputs)
                     and _has_no_numbers(trial)
                 ):
-                    strays.append(EarlierResult(trial.x, judge.as_told(told.report, step.settings), told.place))
+                    strays.append(
+                        EarlierResult(trial.x, _named_as(trial, judge.as_told(told.report, step.settings)), told.place)
+                    )
             else:
                 were_open |= {trial.id} if trial.stage == "open" else set()
                 _record(step, trial, judge.as_told(told.report, step.settings))
@@ -76,6 +79,18 @@ def _derived_in(report: Report) -> Derived | None:
     return report.origin.derived if report.origin else None
 
 
+def _is_of_another_run(step: Step, report: Report, trial: TrialRecord) -> bool:
+    """A name that the spec no longer has may be that of the trial's own case, from before a revision."""
+    conditions, own = step.spec.conditions, trial.condition or {}
+    kinds = ("case", report.case, conditions.cases), ("fidelity", report.fidelity, conditions.fidelities)
+    return any(name != own.get(kind) and any(each.name == name for each in known) for kind, name, known in kinds)
+
+
+def _named_as(trial: TrialRecord, report: Report) -> Report:
+    own = trial.condition or {}
+    return replace(report, case=own.get("case"), fidelity=own.get("fidelity"))
+
+
 def _has_no_numbers(trial: TrialRecord) -> bool:
     return trial.value is None and trial.residuals is None and not trial.outputs
 
@@ -88,7 +103,7 @@ def _record(step: Step, trial: TrialRecord, report: Report) -> None:
         step.ledger.note_origin(trial, report.origin)
         step.ledger.judge.record(trial, report)
     step.ledger.note_result(trial)
-    if trial.excluded or trial.outdated:
+    if trial.excluded or trial.outdated or (trial.unfit and trial.condition):
         step.follower.drop()  # It would take the point for one that fails.
 
 
@@ -116,7 +131,7 @@ def _judged(step: Step, results: Sequence[EarlierResult]) -> list[TrialRecord]:
         point, report = result.point, result.report
         point = _in_present_terms(step, point, _derived_in(report)) if isinstance(point, list) else point
         try:
-            trial = trials[index] = judge.place(point, report.keep_unfit or result.excluded)
+            trial = trials[index] = judge.place(point, report, report.keep_unfit or result.excluded)
             trial.told_at, trial.excluded = now, result.excluded
             judge.record(trial, replace(report, keep_unfit=True) if result.excluded else report)
         except InputError as error:
@@ -155,7 +170,8 @@ def _result_key(trial: TrialRecord) -> tuple[object, ...]:
     numbers = (
         hash(repr([trial.residuals, sorted((trial.outputs or {}).items())])) if trial.value is None else trial.value
     )
-    return numbers, *(trial.values or ()), *trial.x, *(trial.constraints or ()), *sorted((trial.outdated or {}).items())
+    made_by = *sorted((trial.outdated or {}).items()), *map((trial.condition or {}).get, ("case", "fidelity"))
+    return numbers, *(trial.values or ()), *trial.x, *(trial.constraints or ()), *made_by
 
 
 def _follow(step: Step, were_open: set[int], placeholders: list[str] | None, has_excluded: bool = False) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 from framesearch_app.errors import InvalidError
 from framesearch_app.records import ShownTrial, TrialRecord
 from framesearch_app.service.judging import Judge
-from framesearch_app.service.origins import derived_at, suits_formulas
+from framesearch_app.service.origins import condition_of, derived_at, suits_formulas
 from framesearch_engine.service_api import Optimizer, Spec, limits_at
 
 
@@ -19,7 +19,18 @@ def about(spec: Spec) -> dict[str, Any]:
         for each in spec.all_objectives
     ]
     has_formulas = spec.takes_outputs or spec.derived
-    return {"formulas": formulas if has_formulas else None, "notes": spec.notes, "objectives": objectives or None}
+    known = {"formulas": formulas if has_formulas else None, "notes": spec.notes, "objectives": objectives or None}
+    return known | ({"conditions": _conditions(spec)} if spec.conditions else {})
+
+
+def _conditions(spec: Spec) -> dict[str, Any]:
+    conditions = spec.conditions
+    return {
+        "cases": len(conditions.cases),
+        "fidelities": [each.name for each in conditions.fidelities],
+        "values": [each.name for each in conditions.variables],
+        "optional": spec.optional_outputs,
+    }
 
 
 def state_of_the_front(optimizer: Optimizer) -> dict[str, Any] | None:
@@ -37,11 +48,13 @@ def check_some_point_is_allowed(spec: Spec) -> None:
 def limits_of(spec: Spec, trial: TrialRecord) -> list[dict[str, Any]]:
     """In the user's own units."""
     outputs: Any = trial.outputs or {}
-    return limits_at(spec, trial.x, outputs) if spec.takes_outputs and suits_formulas(spec, trial.x) else []
+    if not (spec.takes_outputs and suits_formulas(spec, trial.x) and (condition := condition_of(spec, trial))):
+        return []
+    return limits_at(spec, trial.x, outputs, condition)
 
 
 def shown(spec: Spec, trial: TrialRecord) -> ShownTrial:
-    derived = derived_at(spec, trial.x) | (trial.outdated or {})
+    derived = derived_at(spec, trial) | (trial.outdated or {})
     if spec.takes_outputs and trial.outputs is not None:
         values: Any = [limit["value"] for limit in limits_of(spec, trial)]
         trial = replace(trial, residuals=Judge(spec, None).residuals_of(trial), constraints=values or None)

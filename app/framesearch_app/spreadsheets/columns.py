@@ -25,6 +25,7 @@ def own_column(name: str, spec: Spec) -> str:
 
 def read_spreadsheet(body: bytes, charset: str | None, spec: Spec) -> str:
     choices = [str(choice) for variable in spec.all_variables for choice in variable.choices or ()]
+    choices += [each.name for each in spec.conditions.cases[:100]]
     text = read_text(body, charset, [*spec.variable_names, *spec.constraint_names, *spec.output_names, *choices])
     if text.strip() and not re.search("[\r\n]", text):
         raise FormatError("has only one line. With curl, use --data-binary, because -d drops the line ends")

@@ -28,8 +28,14 @@ def export_csv(
     objectives = output_columns.objective_headings(spec, shapes)
     errors = [f"error:{each.title}" for each in spec.all_objectives if with_errors]
     setup = [output_columns.setup_heading(spec, shapes)] if session.progress.setups else []
+    # Runs in cases or at fidelities that the spec has dropped must not pass for plain ones.
+    dropped = [kind for kind in ("case", "fidelity") if kind not in spec.conditions.kinds]
+    dropped = dropped if session.progress.unfit and read.has_conditions(session) else []
+    conditions = output_columns.condition_headings(spec)
+    verdicts = ["value", "feasible"] if spec.cases else []
     header = [
-        *("id", "status", *session.variable_names, *output_columns.derived_headings(spec), "value"),
+        *("id", "status", *session.variable_names, *conditions, *(f"trial:{kind}" for kind in dropped)),
+        *(*output_columns.derived_headings(spec), *(f"design:{name}" for name in verdicts), "value"),
         *(*objectives, *errors, *output_columns.headings(numbers, spec), *limits),
         *("feasible", "failed", "worker", "asked_at", "told_at", *(own_column(name, spec) for name in remarks)),
         *(f"residual_{number}" for number in range(1, residual_count + 1)),
@@ -38,10 +44,12 @@ def export_csv(
     ]
 
     def row(shown: ShownTrial) -> list[object]:
-        trial = shown.trial
+        trial, design = shown.trial, shown.trial.design or {}
+        condition = trial.condition | trial.condition["values"] if trial.condition else {}
         return [
-            *(trial.id, trial.status, *trial.x, *map(shown.derived.get, derived), trial.value),
-            *(*_padded(trial.values, len(objectives)), *_padded(shown.errors, len(errors))),
+            *(trial.id, trial.status, *trial.x, *map(condition.get, conditions + dropped)),
+            *(*map(shown.derived.get, derived), *map(design.get, verdicts), trial.value),
+            *(*_padded(trial.values or design.get("values"), len(objectives)), *_padded(shown.errors, len(errors))),
             *(*output_columns.cells(numbers, trial.outputs), *_padded(trial.constraints, len(limits))),
             *(trial.feasible, trial.failed, trial.worker, _time(trial.asked_at), _time(trial.told_at)),
             *(getattr(trial, name) for name in remarks),

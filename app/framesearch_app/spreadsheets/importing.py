@@ -63,6 +63,8 @@ def _results_of(
             if result := result or ResultRow(number, cells, columns, numbers).result(verdicts):
                 if columns.derived or columns.setup is not None:
                     result.report.origin = ResultRow(number, cells, columns, numbers).origin()
+                if columns.kinds or columns.values:
+                    ResultRow(number, cells, columns, numbers).with_condition(result)
                 results.append(result)
         except FormatError as error:
             faults[number] = error

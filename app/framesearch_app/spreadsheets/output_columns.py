@@ -11,7 +11,7 @@ from framesearch_formats.table import Table, column_key
 from framesearch_formats.wording import brief
 
 _PREFIX = "output:"
-_OF_OTHERS = ("limit:", "derived:", "objective:", "error:", "setup:")
+_OF_OTHERS = ("limit:", "derived:", "objective:", "error:", "setup:", "design:", "trial:")
 _ENTRY = re.compile(r"(.+)\[([0-9]{1,7})\]")
 
 Shapes = Mapping[str, int | None]  # By name, the length of the longest list; None for a number.
@@ -43,6 +43,11 @@ def cells(shapes: Shapes, outputs: Outputs | None) -> list[float | str | None]:
 
 def derived_headings(spec: Spec) -> list[str]:
     return [f"derived:{name}" if is_reserved_column(name) else name for name in spec.goal.placeholders]
+
+
+def condition_headings(spec: Spec) -> list[str]:
+    """The name of a run's case and then its values, and the same of its fidelity."""
+    return [heading for kind, names in spec.conditions.kinds.items() for heading in (kind, *names)]
 
 
 def setup_heading(spec: Spec, others: Iterable[str]) -> str:
@@ -102,7 +107,7 @@ def _in_order(name: str, indexes: dict[int | None, int], table: Table) -> int | 
 
 def _taken(spec: Spec) -> set[str]:
     own = [own_column(name, spec) for name in ("excluded", "unfit")]
-    return set(map(column_key, [*spec.variable_names, *spec.goal.placeholders, *own]))
+    return set(map(column_key, [*spec.variable_names, *spec.goal.placeholders, *own, *condition_headings(spec)]))
 
 
 def _is_taken(name: str, taken: set[str]) -> bool:

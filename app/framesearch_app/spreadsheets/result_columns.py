@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from functools import cached_property
 from itertools import islice
 from typing import Any
 
@@ -10,7 +11,7 @@ from framesearch_app.settings import Settings
 from framesearch_app.spreadsheets import output_columns
 from framesearch_app.spreadsheets.columns import own_column, remark_columns
 from framesearch_app.spreadsheets.verdicts import says_no, says_yes
-from framesearch_engine.service_api import InputError, Spec, is_reserved_column, read_point
+from framesearch_engine.service_api import InputError, Spec, Variable, is_reserved_column, read_point
 from framesearch_formats.cell_numbers import NumberReader
 from framesearch_formats.cells import guarded
 from framesearch_formats.errors import FormatError
@@ -36,6 +37,7 @@ class ResultColumns:
         self._indexes = {key: index for index, key in enumerate(keys)}
 
         self.variables = [(variable, self._require(variable.name)) for variable in spec.all_variables]
+        self.kinds, self.values = self._find_conditions()
         self.status, self.failed = self._find("status"), self._find("failed")
         self.excluded, self.unfit = (self._find(own_column(name, spec)) for name in ("excluded", "unfit"))
         self.may_be_ragged = self.unfit is not None  # An export is as wide as its longest result, fit or not.
@@ -64,6 +66,9 @@ class ResultColumns:
         self.numeric += [index for each in entries for index in ([each] if isinstance(each, int) else each)]
         self.numeric += [*self.residuals, *self.constraints, *value]  # Only these decide the decimal mark.
         self.words = [index for variable, index in self.variables if variable.type == "choice"] + remark_columns(table)
+        texts = [index for variable, index in self.values if isinstance(variable.first_value, str)]
+        self.numeric += [index for _, index in self.values if index not in texts]
+        self.words += [*self.kinds.values(), *texts]
         self._remarks = [index for index in (self.status, self.failed, self.excluded, self.unfit) if index is not None]
         self._choices = [
             (place, index, {guarded(spell(choice)): choice for choice in variable.choices})
@@ -98,6 +103,7 @@ class ResultColumns:
     def unread(self) -> dict[int, str]:
         """The headings of the columns that the spec makes nothing of."""
         read = {*self.results, *self.constraints, *self._remarks, *(index for _, index in self.variables)}
+        read.update([*self.kinds.values(), *(index for _, index in self.values)])
         read.update(index for each in self.outputs.values() if isinstance(each, list) for index in each)
         unread = {index: key for index, key in enumerate(self.header) if index not in read and index != self.setup}
         return {index: key for index, key in unread.items() if not is_reserved_column(key)}
@@ -140,6 +146,27 @@ class ResultColumns:
 
     def _output_indexes(self) -> list[int]:
         return [index for each in self.outputs.values() for index in ([each] if isinstance(each, int) else each)]
+
+    def _find_conditions(self) -> tuple[dict[str, int], list[tuple[Variable, int]]]:
+        """The columns that name a row's case and fidelity, and those of their values. Either will do."""
+        conditions, kinds = self._spec.conditions, {}
+        values = [(each, index) for each in conditions.variables if (index := self._find(each.name)) is not None]
+        for kind in "case", "fidelity":
+            names = conditions.kinds.get(kind)
+            if (index := self._find(f"trial:{kind}" if names is None else kind)) is not None:
+                kinds[kind] = index
+            elif names is not None and not (names and all(self._find(name) is not None for name in names)):
+                raise self._no_column(kind)
+        return kinds, values
+
+    def as_the_spec_names(self, kind: str, name: str) -> str:
+        """Its names differ by more than letter case."""
+        return self._names_of_conditions.get((kind, name.casefold()), name)
+
+    @cached_property
+    def _names_of_conditions(self) -> dict[tuple[str, str], str]:
+        kinds = ("case", self._spec.conditions.cases), ("fidelity", self._spec.conditions.fidelities)
+        return {(kind, each.name.casefold()): each.name for kind, settings in kinds for each in settings}
 
     def _find_outputs(self, table: Table, settings: Settings) -> dict[str, int | list[int]]:
         outputs = output_columns.find(table, self._spec)

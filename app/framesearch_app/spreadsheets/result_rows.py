@@ -42,6 +42,15 @@ class ResultRow(Cells):
         report.outputs = self._outputs() or ({} if report.value is ABSENT else None)
         return EarlierResult(x, report, self.place, is_excluded)
 
+    def with_condition(self, result: EarlierResult) -> None:
+        """Gives it the row's case and fidelity, by their names or their values."""
+        columns = self._columns
+        for kind, index in columns.kinds.items():
+            setattr(result.report, kind, columns.as_the_spec_names(kind, unguarded(self._content(index))) or None)
+        values = {each.name: self.coordinate(each, at, True) for each, at in columns.values if self._content(at)}
+        if values:
+            result.point = dict(zip((each.name for each, _ in columns.variables), result.point, strict=True)) | values
+
     def origin(self) -> Origin:
         columns, derived = self._columns, Derived()
         for name, index in columns.derived.items():

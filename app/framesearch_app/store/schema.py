@@ -141,7 +141,7 @@ sessions = Table(
     Column("about", JsonText),
     Column("findings", JsonText),
     Column("front", JsonText),
-    *(Column(name, JsonText) for name in ("placeholders", "assumptions", "setups", "remarks", "list_lengths")),
+    *(Column(name, JsonText) for name in ("placeholders", "assumptions", "setups", "remarks", "list_lengths", "work")),
     Column("revised_at", BigInteger, nullable=False, server_default="0"),
     sqlite_autoincrement=True,
 )
@@ -175,6 +175,8 @@ trials = Table(
     Column("outdated", JsonText),
     Column("names_its_placeholders", Boolean, nullable=False),
     Column("setup", Text),
+    Column("condition", JsonText, quote=True),
+    Column("design", JsonText),
     Column("x", JsonText, nullable=False),
     Column("constraints", Floats),
     # Last, so that SQLite reads the other columns without passing over these.

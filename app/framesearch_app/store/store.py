@@ -39,7 +39,7 @@ _SESSIONS = select(
 _TRIALS = select(*TRIAL_COLUMNS)
 _RESULTS = select_columns(
     *("id", "x", "value", "values", "feasible", "failed", "unfit", "excluded", "worker", "asked_at", "told_at"),
-    *("stage", "outdated", "setup"),
+    *("stage", "outdated", "setup", "condition", "design"),
 )
 _OUTPUTS_WITHOUT_LISTS = type_coerce(trials.c.outputs, NumbersAlone()).label("outputs")
 _JUDGED = select_columns("id", "x", "value", "values", "constraints", "stage", "unfit", "excluded")
@@ -163,9 +163,22 @@ class Store:
             has_a_value = trials.c.session_id == session_id, COUNTS, trials.c.value.is_not(None)
             return read_columns(connection, query.where(*has_a_value))
 
+    def design_columns(self, session_id: int, with_points: bool) -> dict[str, Sequence[Any]]:
+        """The same of the designs that were run in full. Each has its last run's id."""
+        query = select_columns("id", "design", *["x"] * with_points).order_by(trials.c.position)
+        with self.database.reading() as connection:
+            is_last = trials.c.session_id == session_id, COUNTS, trials.c.design.is_not(None)
+            found = read_columns(connection, query.where(*is_last))
+        return found | {name: [design[name] for design in found["design"]] for name in ("values", "feasible")}
+
     def trials_with_ids(self, session_id: int, ids: Sequence[int]) -> dict[int, TrialRecord]:
         with self.database.reading() as connection:
             return read_trials(connection, session_id, ids)
+
+    def has_conditions(self, session_id: int) -> bool:
+        query = select(trials.c.id).where(trials.c.session_id == session_id, trials.c.condition.is_not(None)).limit(1)
+        with self.database.reading() as connection:
+            return connection.scalar(query) is not None
 
     def most_residuals(self, session_id: int) -> int:
         query = select(func.max(trials.c.residual_count)).where(trials.c.session_id == session_id)

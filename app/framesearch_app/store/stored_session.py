@@ -1,6 +1,6 @@
 """The reads and the one write of a step."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, fields
 from itertools import islice
@@ -23,7 +23,7 @@ _NUMBERS_IN_A_PAGE = 500_000
 _NEW_FIELDS = [field.name for field in fields(TrialRecord) if field.name != "id"]
 _JUDGED_FIELDS = [
     *("x", "value", "values", "constraints", "residual_count", "status", "feasible", "failed", "unfit"),
-    *("derived", "outdated"),
+    *("derived", "outdated", "condition", "design"),
 ]
 
 # Statements that every tell runs are built once.
@@ -220,6 +220,12 @@ class StepWriter:
     def update_judgements(self, records: Iterable[TrialRecord]) -> None:
         """Leaves alone what the simulator said, and the leases, which a heartbeat may have renewed meanwhile."""
         self._write(_UPDATE_TRIAL, (values_of(record, _JUDGED_FIELDS) | {"trial": record.id} for record in records))
+
+    def replace_designs(self, by_position: Mapping[int, dict[str, Any]]) -> None:
+        own = update(trials).where(trials.c.session_id == self._session_id)
+        self._connection.execute(own.where(trials.c.design.is_not(None)), {"design": None})
+        rows = ({"place": position, "design": design} for position, design in by_position.items())
+        self._write(own.where(trials.c.position == bindparam("place")), rows)
 
     def change_queue(self, removed: Iterable[QueuedPoint], appended: Iterable[QueuedPoint]) -> None:
         self._write(delete(queue).where(queue.c.id == bindparam("point")), ({"point": each.id} for each in removed))

@@ -7,9 +7,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from framesearch_formats.wording import suggestion
+
 from ..errors import BlackBoxError, ClientError, EvaluationError
 from ..problem import Problem, Value, numbered
-from ..records import Rehearsal, SessionState, Trial, session_key
+from ..records import Rehearsal, SessionState, Trial, names_of, session_key
 from ..work.signals import termination_unwinds
 from .folders import TrialFolders
 from .inputs import Point
@@ -30,14 +32,19 @@ class Command(Settings):
 
         It runs and writes nothing. The spec itself is not checked. `formulas` is that of a `SessionState`.
         """
-        return Simulator(self, _problem(spec, formulas)).notices
+        notices = Simulator(self, _problem(spec, formulas)).notices
+        names = [each if isinstance(each, str) else each.get("name") for each in spec.get("fidelities") or ()]
+        if unknown := [name for name in self.command_at or () if name not in names]:
+            fix = suggestion(str(unknown[0]), list(filter(None, names))) if any(names) else "Add fidelities with names."
+            raise BlackBoxError(f"command_at: {unknown[0]!r} is not a fidelity. {fix}")
+        return notices
 
     def rehearse(
         self, spec: Mapping[str, Any], formulas: Mapping[str, Any] | None, trial: Trial, folder: Path | None = None
     ) -> Rehearsal:
         """Runs the trial once, outside any session, and keeps its folder. Given a folder, it only reads that."""
         simulator = Simulator(self, _problem(spec, formulas))
-        point = Point(trial.id, trial.params, trial.derived)
+        point = Point(trial.id, trial.params, trial.derived, names_of(trial))
         if folder is None:
             with termination_unwinds(stop := threading.Event()):
                 outcome = simulator.attempt(point, stop, "check")
@@ -47,11 +54,17 @@ class Command(Settings):
             point = Point.saved_in(folder) or point
             outcome = simulator.read_again(folder.absolute(), point)
         place = Path(outcome.folder) if outcome.folder else None
-        launch = simulator.inputs.launch(place, point) if place and outcome.command else None
+        launches = simulator.inputs.launches(place, point) if place and outcome.command else []
+        steps = [list(each.arguments) for each in launches]
+        last = steps.index(list(outcome.command)) if list(outcome.command) in steps else len(steps) - 1
+        launch = launches[last] if launches else None
         return Rehearsal(
             params=dict(point.params),
+            case=point.names.get("case"),
+            fidelity=point.names.get("fidelity"),
             folder=place,
             command=list(outcome.command),
+            earlier_commands=steps[:last],
             env=dict(launch.env) if launch else {},
             stdin=launch.stdin if launch else None,
             inputs=simulator.inputs.changed_lines(place, point) if place and launch else [],

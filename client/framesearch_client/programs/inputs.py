@@ -6,7 +6,7 @@ import os
 import re
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Self
@@ -16,7 +16,7 @@ from framesearch_formats.wording import suggestion
 from framesearch_formats.worker_terms import NOMAD_INPUT_FILE
 
 from ..errors import BlackBoxError
-from ..problem import Problem, Value
+from ..problem import Problem, Value, names_in
 from .copies import Copies
 from .mistakes import check_shell_words, check_submitting
 from .number_formats import Formatted, sample_values
@@ -35,6 +35,7 @@ class Point:
     trial_id: int
     params: Mapping[str, Value]
     derived: Mapping[str, Value | None]
+    names: Mapping[str, str] = field(default_factory=dict)  # Of its "case" and its "fidelity".
 
     def save(self, folder: Path) -> None:
         """Formulas need it, if the folder is read again."""
@@ -44,7 +45,9 @@ class Point:
     def saved_in(cls, folder: Path) -> Self | None:
         with contextlib.suppress(OSError, ValueError, TypeError):
             fields = json.loads((folder / _POINT_FILE).read_bytes())
-            return cls(fields["trial_id"], dict(fields["params"]), dict(fields["derived"]))
+            return cls(
+                fields["trial_id"], dict(fields["params"]), dict(fields["derived"]), dict(fields.get("names", {}))
+            )
         return None
 
 
@@ -52,7 +55,7 @@ class Inputs:
     def __init__(self, settings: Settings, problem: Problem, trials: Path) -> None:
         self._settings, self._problem = settings, problem
         self._spec_dir = Path(settings.spec_dir)
-        names = [*problem.variables, *problem.derived]
+        names = [*problem.params, *problem.derived, *problem.kinds]
         self._known = [*names, *BUILT_IN_NAMES]
         self._placeholders = Placeholders(self._known)
         self._templates = [Template.read(source, target, names) for target, source in settings.template_sources.items()]
@@ -61,16 +64,22 @@ class Inputs:
         self._check_placeholders()
         self._check_result_files()
         self._stdin = self._find_stdin()
-        self._arguments = [self._find_program(), *settings.arguments[1:]]
+        self._steps = {
+            fidelity: [[self._find_program(first), *rest] for first, *rest in steps]
+            for fidelity, steps in settings.steps.items()
+        }
+        self._arguments = [word for steps in self._steps.values() for step in steps for word in step]
         texts = [*self._arguments, *self._env.values(), *(template.text for template in self._templates)]
         self._used = self._placeholders.used_in("\n".join(texts))
-        self._check_spelling([name for name in names if name not in self._used])
-        self._appends_values = settings.protocol == "args" and self._used.isdisjoint(names)
+        self._check_spelling([name for name in names if name not in self._used and name not in problem.kinds])
+        self._appends_values = settings.protocol == "args" and self._used.isdisjoint(
+            [*problem.variables, *problem.derived]
+        )
         self._formatted = self._find_formats()
         formatted = {each.name for each in self._formatted}
         samples = {each["name"]: sample_values(each) for each in problem.domains if each["name"] in formatted}
         self._format_notes = self._notes_on_formats(samples)
-        self.notices = [*self._likely_mistakes(), *self._format_notes]
+        self.notices = [*self._unused_values(), *self._likely_mistakes(), *self._format_notes]
 
     def fault_at(self, point: Point) -> str | None:
         """Why the program cannot be given this point: a formula has no value there, or a value overflows its field."""
@@ -126,13 +135,24 @@ class Inputs:
             digests[self._stdin.name] = digest_of_file(self._stdin)
         return digests | {str(Path(template.target)): digest_of_text(template.text) for template in self._templates}
 
-    def launch(self, folder: Path, point: Point) -> Launch:
-        arguments = [self._fill(argument, folder, point) for argument in self._arguments]
+    def launches(self, folder: Path, point: Point) -> list[Launch]:
+        """One for each step. Standard input, and values that no placeholder passes, go to the last."""
+        steps = self._steps.get(point.names.get("fidelity"), self._steps[None])
+        *earlier, last = (self._arguments_of(step, folder, point) for step in steps)
         if self._appends_values:
-            arguments += map(spell_for_program, point.params.values())
+            last += (spell_for_program(value) for name, value in point.params.items() if name not in self._used)
         cwd = folder if self._settings.runs_in_trial_folder else self._spec_dir
         env = {name: self._fill(value, folder, point) for name, value in self._env.items()}
-        return Launch(arguments, cwd, env, self._stdin and folder / self._stdin)
+        return [
+            *(Launch(each, cwd, env, None) for each in earlier),
+            Launch(last, cwd, env, self._stdin and folder / self._stdin),
+        ]
+
+    def _arguments_of(self, step: list[str], folder: Path, point: Point) -> list[str]:
+        program, *others = (self._fill(word, folder, point) for word in step)
+        used = self._placeholders.used_in(step[0])
+        is_named_by_the_run = used and used.isdisjoint([*self._problem.variables, *BUILT_IN_NAMES])
+        return [self._find_program(program) if is_named_by_the_run else program, *others]
 
     def _fill(self, text: str, folder: Path, point: Point) -> str:
         # A folder that is read again may be from before the spec had all its names.
@@ -142,7 +162,10 @@ class Inputs:
 
     @staticmethod
     def _values(point: Point) -> dict[str, Value]:
-        return {name: value for name, value in point.derived.items() if value is not None} | dict(point.params)
+        return {name: value for name, value in point.derived.items() if value is not None} | {
+            **point.params,
+            **point.names,
+        }
 
     def _find_formats(self) -> list[Formatted]:
         texts = [(text, None) for text in (*self._arguments, *self._env.values())]
@@ -158,15 +181,15 @@ class Inputs:
 
     def _check_placeholders(self) -> None:
         texts = [("command", argument) for argument in self._settings.arguments]
-        for field, text in texts + [(f"env.{name}", value) for name, value in self._env.items()]:
+        for place, text in texts + [(f"env.{name}", value) for name, value in self._env.items()]:
             if re.search(r"[\s;]", text):
                 continue  # A script has braces of its own.
             for name in ANY_PLACEHOLDER.findall(text):
                 if not self._placeholders.used_in(f"{{{name}}}"):
-                    self._refuse_formula(f"{field}: {{{name}}}", name)
-                    raise BlackBoxError(f"{field}: {{{name}}} names no variable. {suggestion(name, self._known)}")
+                    self._refuse_formula(f"{place}: {{{name}}}", name)
+                    raise BlackBoxError(f"{place}: {{{name}}} names no variable. {suggestion(name, self._known)}")
             if wrong := self._placeholders.misformatted_in(text):
-                raise BlackBoxError(f"{field}: {wrong[0]} has an unknown format. Write one such as 12.5e, .3f or d.")
+                raise BlackBoxError(f"{place}: {wrong[0]} has an unknown format. Write one such as 12.5e, .3f or d.")
         for template in self._templates:
             for name in set(ANY_PLACEHOLDER.findall(template.text)).difference(self._known):
                 self._refuse_formula(f"templates: {{{name}}} in {template.source}", name)
@@ -186,10 +209,10 @@ class Inputs:
         if settings.runs_in_trial_folder or settings.protocol != "args" or "{trial_dir}" in told:
             return
         files = {f"read.{name}.file": rule.file for name, rule in settings.rules.items()}
-        for field, name in ({"output_file": settings.result_name} | files).items():
-            if name and (field == "output_file" or name not in (LOG, "stderr.log")):
+        for place, name in ({"output_file": settings.result_name} | files).items():
+            if name and (place == "output_file" or name not in (LOG, "stderr.log")):
                 raise BlackBoxError(
-                    f"{field}: {name} is read from each trial's own folder, so that workers never share it. "
+                    f"{place}: {name} is read from each trial's own folder, so that workers never share it. "
                     f'Pass "{{trial_dir}}/{name}" in `command`, or list a file under `copy` to run the program there.'
                 )
 
@@ -203,15 +226,31 @@ class Inputs:
                         f"{meant[0]} to the program. Write {{{meant[0]}}}."
                     )
 
+    def _unused_values(self) -> Iterator[str]:
+        """Raises BlackBoxError if nothing at all tells one case, or one fidelity, from another."""
+        settings, problem = self._settings, self._problem
+        gets_params = self._appends_values or settings.protocol != "args"
+        reached = self._behind_formulas([*self._used, *problem.in_formulas]) | self._used | problem.in_formulas
+        reached |= {*problem.params * gets_params, *["fidelity"] * bool(settings.command_at)}
+        for kind, names in problem.kinds.items():
+            if reached.isdisjoint([kind, *names]):
+                raise BlackBoxError(
+                    f"command: every {kind} would be the same run, since no placeholder passes it to the program. "
+                    f"Write {{{next(iter(names), kind)}}} in the command or in a template."
+                )
+            if unused := [name for name in names if name not in reached and kind not in reached]:
+                yield f"no placeholder passes the {kind}'s {', '.join(unused)} to the program, and no formula uses it."
+
     def _likely_mistakes(self) -> Iterator[str]:
         settings, problem = self._settings, self._problem
-        unused = [name for name in problem.variables if name not in self._used | self._behind_formulas()]
+        unused = [name for name in problem.variables if name not in self._used | self._behind_formulas(self._used)]
         if unused and settings.protocol == "args" and not self._appends_values:
             yield f"no placeholder passes {', '.join(unused)} to the program."
         # os.path takes any text, where pathlib raises for an argument too long to be a name.
-        files = [word for word in self._arguments[1:] if os.path.isfile(self._spec_dir / word.lstrip("<"))]  # noqa: PTH113
+        arguments = [word for step in self._steps[None] for word in step]
+        files = [word for word in arguments[1:] if os.path.isfile(self._spec_dir / word.lstrip("<"))]  # noqa: PTH113
         inputs = [*(word.lstrip("<") for word in files), *self._copies, *settings.template_sources]
-        yield from check_shell_words(self._arguments, inputs)
+        yield from check_shell_words(arguments, inputs)
         scripts = (self._original(word) or settings.locate(word) for word in self._arguments)
         yield from check_submitting(self._arguments, scripts)
         for argument in files if settings.runs_in_trial_folder else ():
@@ -223,12 +262,12 @@ class Inputs:
         for name in settings.rules.keys() & {*problem.variables, *problem.formula_names}:
             yield f"the output {name} is recorded, but in formulas that name is the spec's own. Rename one of them."
 
-    def _behind_formulas(self) -> set[str]:
-        """The names that reach the program by way of a derived placeholder."""
+    def _behind_formulas(self, names: Iterable[str]) -> set[str]:
+        """The names that the derived formulas among these rest on."""
         formulas, reached = dict(self._problem.formulas), set()
-        waiting = list(self._used)
+        waiting = list(names)
         while waiting:
-            words = {"".join(match) for match in re.findall(r"`([^`]*)`|([^\W\d]\w*)", formulas.pop(waiting.pop(), ""))}
+            words = names_in(formulas.pop(waiting.pop(), ""))
             waiting += words
             reached |= words
         return reached
@@ -256,10 +295,10 @@ class Inputs:
             raise BlackBoxError(f"stdin: {name} has placeholders. List it under `templates`, and give its name there.")
         return path
 
-    def _find_program(self) -> str:
-        program = self._settings.arguments[0].replace("{spec_dir}", str(self._spec_dir))
+    def _find_program(self, word: str) -> str:
+        program = word.replace("{spec_dir}", str(self._spec_dir))
         if self._placeholders.used_in(program):
-            if " " in self._settings.arguments[0]:
+            if " " in word:
                 raise BlackBoxError(f"command: {program!r} is a shell line. Give each argument as an entry of its own.")
             return program
         path = self._settings.locate(program)

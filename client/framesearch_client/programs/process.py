@@ -84,6 +84,7 @@ class Ending:
     status: int | None  # Negative for a signal. None if the program was ended for its time-out, or by `cancel`.
     fault: Fault | None = None  # Of a Slurm job, if that leaves the output no result whatever the status is.
     job_output: Path | None = None  # A Slurm job's file, which was taken as standard output.
+    seconds_left: float | None = None  # Of its time-out, for a step that follows.
 
 
 class _Stopwatch:
@@ -94,6 +95,10 @@ class _Stopwatch:
         self._began = self._ticked_at = time.monotonic()
         self._next_look = self._began + _SHORTEST_LOOK_SECONDS
         self._is_stopped = False
+
+    @property
+    def seconds_left(self) -> float:
+        return max(self._left, _POLL_SECONDS)
 
     def has_time_left(self) -> bool:
         now = time.monotonic()
@@ -128,7 +133,8 @@ def run_program(
     ):
         jobs.notice(process.pid, None)
         try:
-            status = _follow(process, stdout, stderr, _Stopwatch(process.pid, timeout, jobs, room), cancel, jobs)
+            stopwatch = _Stopwatch(process.pid, timeout, jobs, room)
+            status = _follow(process, stdout, stderr, stopwatch, cancel, jobs)
             if status is None:
                 return Ending(None)
             fault = jobs.fault(bytes(stdout.end + stderr.end), cancel)
@@ -136,7 +142,7 @@ def run_program(
                 with job_output.open("rb") as file:
                     while data := file.read(2**20):
                         stdout.write(data)
-            return Ending(status, fault, job_output)
+            return Ending(status, fault, job_output, stopwatch.seconds_left)
         finally:
             jobs.cancel()
 

@@ -160,17 +160,19 @@ class ResultReader:
         results = {name: self._in_its_unit(name, results[name]) for name in self._rules}
         found = {name: result for name, result in results.items() if isinstance(result, Reading)}
         unread = {name: result for name, result in results.items() if isinstance(result, Unread)}
-        needed = self._problem.outputs or ()
+        needed, optional = self._problem.needed, self._problem.optional
         self.has_found_any = not found.keys().isdisjoint(needed)
         self.read_in_part = [
-            name for name in needed if name in found and any(note.remedies for note in found[name].notes)
+            name for name in needed + optional if name in found and any(note.remedies for note in found[name].notes)
         ]
         outputs = {name: reading.value for name, reading in (found | others).items()}
         account = list(map(self._described, found.items()))
         if others:
             recorded = (name + f" (the last of {each.places})" * (each.places > 1) for name, each in others.items())
             account.append(f"also recorded: {', '.join(recorded)}")
-        unrecorded = (_unrecorded(name, fault) for name, fault in unread.items() if name not in needed)
+        # Another case may be the one that has to give it. But one that is there must be clear.
+        needed += tuple(name for name in optional if name in unread and unread[name].kind != "missing")
+        unrecorded = (_unrecorded(name, fault) for name, fault in unread.items() if name not in needed + optional)
         doubts = (*self._notes(found), *unrecorded)
         outcome = replace(Evaluation.of_outputs(outputs, needed), account=tuple(account), doubts=doubts)
         faults = {name: unread[name] for name in needed if name in unread}

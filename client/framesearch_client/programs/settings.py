@@ -18,6 +18,7 @@ from framesearch_formats.worker_terms import CONSTRAINT_WORDS
 from ..errors import BlackBoxError
 from ..problem import is_output_name
 from .protocols import PROTOCOLS
+from .templates import ANY_PLACEHOLDER, Template
 
 PathLike = str | os.PathLike[str]
 _TEMPLATE_SUFFIXES = (".template", ".tmpl", ".tpl")
@@ -26,8 +27,10 @@ _MOST_OUTPUTS = 1_000_000
 
 @dataclass(frozen=True)
 class Settings:
-    command: Sequence[PathLike | float]
+    command: Sequence[PathLike | float] = ()
     _: KW_ONLY
+    commands: Sequence[Sequence[PathLike | float]] | None = None  # Steps, in place of `command`.
+    command_at: Mapping[str, Sequence[PathLike | float]] | None = None  # By fidelity, in place of `command`.
     timeout: float | None = None
     retries: int = 0
     protocol: str = "args"
@@ -49,11 +52,26 @@ class Settings:
         outputs, templates = self.outputs, self.templates
         sources = list(templates.values()) if isinstance(templates, Mapping) else templates
         self._require(
+            "commands",
+            self.commands is None
+            or (
+                not self.command
+                and _is_list(self.commands, (list, tuple))
+                and any(self.commands)
+                and all(map(_is_command, self.commands))
+            ),
+            'a list of steps in place of `command`, such as [["gmsh", "-2", "part.geo"], ["ccx", "job"]]',
+        )
+        self._require(
             "command",
-            _is_list(self.command, (str, os.PathLike, int, float))
-            and any(self.command[:1])
-            and "\0" not in "".join(self.arguments),
+            bool(self.commands) or _is_command(self.command),
             'a list of the program and its arguments, such as ["./simulate", "{span}"]',
+        )
+        self._require(
+            "command_at",
+            self.command_at is None
+            or (isinstance(self.command_at, Mapping) and all(map(_is_command, self.command_at.values()))),
+            'a table of commands by the name of a fidelity, such as { coarse = ["./estimate", "{span}"] }',
         )
         self._require(
             "timeout",
@@ -117,7 +135,24 @@ class Settings:
 
     @property
     def arguments(self) -> list[str]:
-        return [os.fspath(word) if isinstance(word, os.PathLike) else str(word) for word in self.command]
+        """Those of every step, at every fidelity."""
+        return [word for steps in self.steps.values() for step in steps for word in step]
+
+    @property
+    def steps(self) -> dict[str | None, list[list[str]]]:
+        """The commands of one run, by fidelity. Those under None are for any other."""
+        own = ((name, [_words(command)]) for name, command in (self.command_at or {}).items())
+        return dict([(None, list(map(_words, self.commands or [self.command]))), *own])
+
+    @property
+    def placeholder_names(self) -> list[str]:
+        """All that look like placeholders, in the commands, the environment and the templates."""
+        texts = [
+            *self.arguments,
+            *map(str, (self.env or {}).values()),
+        ]
+        texts += (Template.read(source, target, ()).text for target, source in self.template_sources.items())
+        return ANY_PLACEHOLDER.findall("\n".join(texts))
 
     @property
     def rules(self) -> dict[str, Rule]:
@@ -158,7 +193,7 @@ class Settings:
 
     @property
     def runs_in_trial_folder(self) -> bool:
-        return bool(self.templates or self.copy) or self.protocol == "dakota"
+        return bool(self.templates or self.copy or self.commands) or self.protocol == "dakota"
 
     def trials_folder(self, session_name: str) -> Path:
         """Where the trials of that session get their folders. Those of failed trials stay there."""
@@ -176,6 +211,14 @@ def place_in_trial(source: PathLike) -> str:
     """A file keeps its path below the spec's folder. One from elsewhere keeps only its name."""
     path = os.fspath(source).removeprefix("{spec_dir}/")
     return path if _stays_inside(path) and not path.startswith("~") else PurePath(path).name
+
+
+def _words(command: Sequence[PathLike | float]) -> list[str]:
+    return [os.fspath(word) if isinstance(word, os.PathLike) else str(word) for word in command]
+
+
+def _is_command(value: Any) -> bool:
+    return _is_list(value, (str, os.PathLike, int, float)) and any(value[:1]) and "\0" not in "".join(_words(value))
 
 
 def _stays_inside(name: str | None) -> bool:

@@ -62,13 +62,14 @@ class Simulator:
         cancel: threading.Event | None = None,
         pauses: float = 8.0,
         derived: Mapping[str, Value | None] | None = None,
+        names: Mapping[str, str] | None = None,
     ) -> Evaluation:
         """Each retry comes after a longer pause than the last, and `pauses` is the most that they add up to."""
         cancel = cancel or threading.Event()
         retries, spare_runs = self._settings.retries, 2
         pause, step = 0.0, min(_FIRST_RETRY_PAUSE_SECONDS, 2 * pauses / max(retries * (retries + 1), 1))
         while True:
-            outcome = self.attempt(Point(trial_id, params, derived or {}), cancel)
+            outcome = self.attempt(Point(trial_id, params, derived or {}, names or {}), cancel)
             if not outcome.crashed or cancel.is_set():
                 return outcome
             if isinstance(outcome, _Mishap) and outcome.folder and spare_runs:
@@ -123,10 +124,6 @@ class Simulator:
         with contextlib.closing(self._reader(folder, point, replays=True)) as reader:
             return replace(_result(reader, folder, 0, hints=True), folder=str(folder))
 
-    def launch(self, folder: Path, point: Point) -> Launch:
-        launch = self.inputs.launch(folder, point)
-        return replace(launch, env={**self._protocol.environment(folder, self._spec_dir), **launch.env})
-
     def digests(self, folder: Path | None = None) -> dict[str, str]:
         """Of all that makes a setup."""
         return self.inputs.digests(self._written_files, folder) | dict(digests_of_rules(self._rules))
@@ -140,28 +137,40 @@ class Simulator:
             self._protocol, self._rules, self.inputs.filled(folder, point), self._units, replays=replays
         )
 
+    def _launches(self, folder: Path, point: Point) -> list[Launch]:
+        *earlier, last = self.inputs.launches(folder, point)
+        more = self._protocol.pass_point(folder, point.trial_id, point.params)
+        env = {**self._protocol.environment(folder, self._spec_dir), **last.env}
+        return [replace(each, env=env) for each in (*earlier, replace(last, arguments=[*last.arguments, *more]))]
+
     def _run(self, folder: Path, point: Point, lock: int, cancel: threading.Event) -> Evaluation:
         self.inputs.write(folder, point, self._written_files)
         digests = self.digests(folder)
-        launch = self.launch(folder, point)
-        more = self._protocol.pass_point(folder, point.trial_id, point.params)
-        launch = replace(launch, arguments=[*launch.arguments, *more])
+        launches = self._launches(folder, point)
         if self._protocol.problem.outputs is not None:
             point.save(folder)
-        code = shell_code(launch.arguments, (launch.cwd / word for word in launch.arguments))
-        jobs, room = SlurmJobs(folder, launch.env, expected=is_submitter(code)), Room(folder)
+        room, left = Room(folder), self._settings.timeout
         with contextlib.closing(self._reader(folder, point)) as reader:
             with (
                 contextlib.closing(Log(folder / LOG, reader.feed)) as stdout,
                 contextlib.closing(Log(folder / _ERROR_LOG)) as stderr,
             ):
-                ending = run_program(launch, lock, stdout, stderr, self._settings.timeout, cancel, jobs, room)
+                for launch in launches:
+                    code = shell_code(launch.arguments, [launch.cwd / word for word in launch.arguments])
+                    jobs = SlurmJobs(folder, launch.env, expected=is_submitter(code))
+                    ending = run_program(launch, lock, stdout, stderr, left, cancel, jobs, room)
+                    if ending.status != 0 or ending.fault:
+                        break
+                    left = ending.seconds_left
             if ending.status in _ENDED_FROM_OUTSIDE:
                 cancel.wait(1.0)  # A scheduler signals the whole job, and the program may notice before its worker.
             for stream in stdout, stderr:
                 if stream.error:
                     room.note(stream.error, stream.path)
-            outcome = self._outcome(ending, reader, folder, room, cancel)
+            outcome = self._outcome(ending, reader, folder, room, cancel, is_last=launch is launches[-1])
+        if launches[1:] and outcome.crashed and (ending.status != 0 or ending.fault):
+            step = f"step {launches.index(launch) + 1}, {Path(launch.arguments[0]).name}"
+            outcome = replace(outcome, result=Evaluation.failure(f"{step}: {outcome.reason}").result)
         if ending.status and outcome.crashed:
             check_interpreter(launch, ending.status, last_lines(folder / _ERROR_LOG))
         origin = self.inputs.origin(point)
@@ -180,14 +189,14 @@ class Simulator:
         return [*filter(None, [self._protocol.result_file, *(rule.file for rule in self._rules.values())])]
 
     def _outcome(
-        self, ending: Ending, reader: ResultReader, folder: Path, room: Room, cancel: threading.Event
+        self, ending: Ending, reader: ResultReader, folder: Path, room: Room, cancel: threading.Event, is_last: bool
     ) -> Evaluation:
         if ending.status is None:
             reason = "interrupted" if cancel.is_set() else f"timed out after {self._settings.timeout:g} s"
             return replace(_crash(reason, folder), timed_out=not cancel.is_set())
         if ending.fault:
             return _crash(ending.fault.reason, folder, Evaluation if ending.fault.may_be_the_points else _Mishap)
-        if self._protocol.accepts(ending.status):
+        if is_last and self._protocol.accepts(ending.status):
             for path in filter(None, [*(folder / name for name in self._result_files), ending.job_output]):
                 if room.may_have_cut(path):
                     return _Mishap.failure(f"{path.name} may have been cut short by a full disk")

@@ -1,19 +1,24 @@
 """A function or a `Command`, run here or in an executor, behind one face for the worker."""
 
 import concurrent.futures
+import contextlib
+import inspect
 import os
 import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor
 from dataclasses import replace
+from functools import partial
 from typing import Any
+
+from framesearch_formats.keywords import keywords_for
 
 from ..errors import BlackBoxError, EvaluationError
 from ..problem import LONGEST_GRACE_SECONDS, Evaluation, Problem
 from ..programs.command import Command
 from ..programs.simulator import Simulator
-from ..records import Trial
+from ..records import Trial, names_of
 from ..returned import evaluation_of
 from .signals import Terminated
 
@@ -23,7 +28,7 @@ _GRACE_SHARE = 1 / 15
 
 
 class BlackBox:
-    def __init__(self, f: Callable[[list[Any]], Any], problem: Problem, executor: Executor | None) -> None:
+    def __init__(self, f: Callable[..., Any], problem: Problem, executor: Executor | None) -> None:
         if not callable(f):
             raise BlackBoxError(f"{f!r:.80} cannot be called. Give a function, or Command([...]) for a program.")
         if isinstance(f, Command) and os.name != "posix":
@@ -32,6 +37,7 @@ class BlackBox:
         self._problem = problem
         self._executor = executor
         self._simulator = Simulator(f, problem) if isinstance(f, Command) else None
+        self._keywords = [] if self._simulator else _checked_keywords(f, problem)
         self._timeout = f.timeout if isinstance(f, Command) else None
         self.folders = self._simulator.folders if self._simulator else None
         self.can_be_cancelled = bool(self._simulator or executor)
@@ -63,14 +69,17 @@ class BlackBox:
         return replace(outcome, began=began, seconds=seconds)
 
     def _run(self, simulator: Simulator | None, trial: Trial, cancel: threading.Event, pauses: float) -> Evaluation:
+        names = names_of(trial)
         if simulator and not self._executor:
-            return simulator.evaluate(trial.id, trial.params, cancel, pauses, trial.derived)
+            return simulator.evaluate(trial.id, trial.params, cancel, pauses, trial.derived, names)
         try:
             if simulator:
-                arguments = (trial.id, trial.params, None, pauses, trial.derived)
+                arguments = (trial.id, trial.params, None, pauses, trial.derived, names)
                 outcome: Evaluation = self._call(cancel, simulator.evaluate, *arguments)
                 return outcome
-            return evaluation_of(self._problem, self._call(cancel, self._f, list(trial.x)))
+            keywords = {name: (trial.params | names)[name] for name in self._keywords}
+            f = partial(self._f, **keywords) if keywords else self._f
+            return evaluation_of(self._problem, self._call(cancel, f, list(trial.x)))
         except (BlackBoxError, Terminated):
             raise
         except BrokenExecutor as error:
@@ -98,6 +107,17 @@ class BlackBox:
         if future.cancelled():
             raise BlackBoxError("the executor cancelled an evaluation: it may have been shut down.")
         return future.result()
+
+
+def _checked_keywords(f: Callable[..., Any], problem: Problem) -> list[str]:
+    if keywords := keywords_for(f, problem.kinds):
+        try:
+            with contextlib.suppress(ValueError):  # A compiled function may have no signature.
+                inspect.signature(f).bind([], **dict.fromkeys(keywords))
+        except TypeError as error:
+            form = f"def f({', '.join(['x', *keywords[:20]])})"
+            raise BlackBoxError(f"The function cannot be told which run to make: {error}. Write {form}.") from None
+    return keywords
 
 
 def _work_of_ended_children() -> object:

@@ -13,7 +13,7 @@ from ..connection import log
 from ..errors import BlackBoxError, RequestError
 from ..problem import MANY_TRIES, Evaluation, without_origin
 from ..programs.folders import TrialFolders
-from ..records import Trial, session_key
+from ..records import Trial, names_of, session_key
 from .joined import JoinedSession
 from .outbox import Letter, Outbox
 
@@ -42,7 +42,8 @@ class Courier:
         self, trial: Trial, outcome: Evaluation, stop: threading.Event, *, as_added: bool = False
     ) -> tuple[Path | None, Letter] | None:
         """Puts the outcome on the disk, where it sits out its grace. None if `stop` is set by the end of that."""
-        letter = Letter(None if as_added else trial.id, trial.x, outcome.result | outcome.origin, outcome.folder)
+        result = outcome.result | outcome.origin | names_of(trial)
+        letter = Letter(None if as_added else trial.id, trial.x, result, outcome.folder)
         if outcome.grace is None or outcome.reason:
             return self._outbox.put(letter, held=False), letter
         path, passed = None if stop.is_set() else self._outbox.put(letter, held=True), False
@@ -121,7 +122,7 @@ class Courier:
         """One such result must not end a good run. But if none has counted yet, the next will fare no better."""
         if path is None:
             raise BlackBoxError(f"The server refused a result, and {self._outbox.folder} cannot keep it: {why}")
-        if not self._session.state().best:
+        if not self._session.working_point(None):
             raise BlackBoxError(
                 f"The server refused a result: {why}\nIt is kept in {path}, and its trial is still open. Once the "
                 "server takes such a result, run again and it is told. If the result is at fault, delete that file."
@@ -154,8 +155,10 @@ class Courier:
         if folder.parent != self._folders.root:
             return  # Left by a worker with another spec file, so not ours to remove.
         best = answer.get("best") or {"id": 0, "x": None}
-        # The point is longer on the server if a revision has added a variable.
-        if best["x"] == letter.x or (best["id"] == letter.trial_id and not answer.get("added")):
+        # The point is longer on the server if a revision has added a variable. A design's last run stands for it.
+        if (best["x"] == letter.x and not self._session.problem.kinds) or (
+            best["id"] == letter.trial_id and not answer.get("added")
+        ):
             self._folders.keep_as_best(folder, session_key(self._session.start), answer["evaluations"])
         else:
             self._folders.discard(folder)

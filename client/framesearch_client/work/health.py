@@ -209,7 +209,7 @@ class Health:
             since, deadline = self._blamed_at, self._blamed_at + _FIRST_WAIT_FOR_OTHERS_SECONDS * 2**doubts
             if outcome.began < self._blamed_at + _SHORTEST_PAUSE_SECONDS:
                 log.warning("The black box keeps failing here. Waiting for another worker's result, to check against.")
-        elif self._session.state().best:  # The other worker has just finished.
+        elif self._session.working_point(None):  # The other worker has just finished.
             return False
         if time.monotonic() < deadline:
             with self._waiting_empty_handed(hand_back):
@@ -220,7 +220,7 @@ class Health:
         with self._waiting_empty_handed(hand_back):
             while self._under_way and not self._known_good:  # Crashes are quick, and a success may be on its way.
                 time.sleep(0.05)
-        if self._known_good or self._session.state().best:
+        if self._known_good or self._session.working_point(None):
             return False
         raise BlackBoxError(
             f"The black box failed at {crashes} points, and has not worked at any. The last time: {outcome.reason}\n"

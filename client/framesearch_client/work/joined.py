@@ -11,7 +11,7 @@ from framesearch_formats.wording import brief
 
 from ..errors import BlackBoxError, RequestError
 from ..problem import Problem, without_origin
-from ..records import SessionState, Trial
+from ..records import SessionState, Trial, names_of
 from ..routes import Routes
 
 
@@ -20,7 +20,7 @@ class JoinedSession:
         self.routes = routes
         answer = routes.read()
         self.start = SessionState._from_json(answer)
-        self.problem = Problem.from_spec(routes.name, self.start.spec, self.start.formulas)
+        self.problem = Problem.of_session(self.start)
         self.key = _lasting_key(self.start)
         # A server of version 0.1 has no revisions, and refuses the fields of a tell that came with them.
         self.keeps_unfit = "revision" in answer
@@ -44,9 +44,9 @@ class JoinedSession:
         if _lasting_key(state) != self.key:
             raise self.deleted()
         if answer.get("revision", 0) != self.revision:
-            revised = Problem.from_spec(state.name, state.spec, state.formulas)
             # A program's input is as it was set up, whatever has become of the placeholders.
-            self.problem = replace(revised, variables=self.problem.variables, derived=self.problem.derived)
+            inputs = {name: getattr(self.problem, name) for name in ("variables", "derived", "kinds")}
+            self.problem = replace(Problem.of_session(state), **inputs)
             self.revision, self._revision_seen_at = answer.get("revision", 0), time.monotonic()
         return state
 
@@ -72,13 +72,14 @@ class JoinedSession:
 
     def check_variables(self, trial: Trial) -> None:
         """Raises BlackBoxError if the trial has other variables than the session had when this worker joined."""
-        if tuple(trial.params) == self.problem.variables:
+        if tuple(trial.params) == self.problem.params and names_of(trial).keys() == self.problem.kinds.keys():
             return
         if _lasting_key(self.routes.state()) != self.key:
             raise BlackBoxError(f"Session {self.start.name!r} was replaced by another problem while this worker ran.")
         raise BlackBoxError(
             f"The spec of session {self.start.name!r} was revised, and now has the variables "
-            f"{brief(list(trial.params))}. This worker hands its trials back and stops. Start it with the new spec."
+            f"{brief([*trial.params, *names_of(trial)])}. "
+            "This worker hands its trials back and stops. Start it with the new spec."
         )
 
     def working_point(self, own: Trial | None) -> Trial | None:
@@ -86,7 +87,10 @@ class JoinedSession:
         row = self.row(own.id) if own else {}
         if own and row.get("x") == own.x and not (row.get("excluded") or row.get("unfit")):
             return own
-        return self.state().best
+        if not self.problem.kinds:
+            return self.state().best
+        # The best is a whole design, and not one run.
+        return next((each for each in self.routes.trials("done") if not (each.excluded or each.unfit)), None)
 
     def waits_for_another_worker(self, own_names: Collection[str]) -> bool:
         """Whether another has the oldest open trial. No two workers can then wait for each other."""

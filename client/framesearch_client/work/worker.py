@@ -55,7 +55,7 @@ class Worker:
     def __init__(
         self,
         routes: Routes,
-        f: Callable[[list[Any]], Any],
+        f: Callable[..., Any],
         *,
         slots: int = 1,
         executor: Executor | None = None,

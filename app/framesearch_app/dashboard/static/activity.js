@@ -37,7 +37,7 @@ export class Activity {
     if (stop_reason === "failed" && (unfit || excluded)) return "uncounted";
     if (stop_reason) return stop_reason;
     if (fault) return "faulty";
-    if (failures >= FAILURES_IN_A_ROW || (failures > 0 && !best)) return "failing";
+    if (failures >= FAILURES_IN_A_ROW || (failures > 0 && !best && !this.session.conditions)) return "failing";
     if (!evaluations && !this.pending.length) return "waiting";
     if (this.isIdle) return "idle";
     return held.length && held.every((trial) => this.isOverdue(trial)) ? "stuck" : "running";
@@ -97,7 +97,8 @@ export class Activity {
   /** The unit's label of a variable, an output or a formula, or "". */
   unitOf(name) {
     const units = this.session.spec.units ?? {};
-    return Object.hasOwn(units, name) ? units[name] : "";
+    const inner = name?.replace(/^case_\w+\((.*)\)$/, "$1");
+    return Object.hasOwn(units, inner) ? units[inner] : "";
   }
 
   /** The objective's formula, if one formula gives the value itself. */

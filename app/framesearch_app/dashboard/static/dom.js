@@ -95,9 +95,9 @@ export function evaluationsOf({ evaluations, spec: { max_evals: budget } }) {
   return [count(evaluations), budget && h("span.muted", evaluations > budget ? ` (budget ${count(budget)})` : ` of ${count(budget)}`)];
 }
 
-export function progressBar(session) {
-  const budget = session.spec.max_evals;
-  return budget && h("progress", { max: budget, value: session.evaluations, ariaLabel: "Budget used" });
+export function progressBar({ spec, evaluations, spent }) {
+  const [max, value] = spec.max_cost ? [spec.max_cost, spent] : [spec.max_evals, evaluations];
+  return max && h("progress", { max, value, ariaLabel: "Budget used" });
 }
 
 /** Buttons of which one is pressed. Of the others, only those that are of use are shown. */

@@ -8,7 +8,7 @@ const MOST_REASONS = 20;
 const shortened = (text) => (text.length > 80 ? `${text.slice(0, 79)}…` : text);
 
 export function describe(run) {
-  const [{ spec, objectives, revision, excluded, queued }, names] = [run.session, run.names];
+  const [{ spec, objectives, conditions, revision, excluded, queued }, names] = [run.session, run.names];
   const constraints = spec.constraints.length ?? spec.constraints;
   const norms = { l1: "l1 norm of", linf: "largest size of", squares: "sum of the squared", max: "largest of" };
   const formulas = spec.objective && shortened([spec.objective].flat().join(", "));
@@ -17,6 +17,8 @@ export function describe(run) {
   return [
     objectives ? `Trades off ${shortened(objectives.map(({ name }) => name).join(", "))}` : `${spec.maximize ? "Maximizes" : "Minimizes"} ${objective}`,
     count(names.length, "variable"),
+    conditions?.cases > 0 && count(conditions.cases, "case"),
+    conditions?.fidelities.length > 1 && `${conditions.fidelities.length} fidelities`,
     constraints > 0 && count(constraints, "constraint"),
     spec.target !== null && `target ${number(spec.target)}`,
     spec.min_gain > 0 && `least gain ${gainOf(run, spec.min_gain, 6)}`,
@@ -42,17 +44,21 @@ export function tiles(run) {
     objectives
       ? tile("The front", count(run.front.size, "design"), warning || note(best && "that no other beats"))
       : tile(run.isInfeasible ? "Least infeasible" : "Best value", value, warning || note(best && originOfTheBest(run))),
-    tile("Evaluations", evaluationsOf(run.session), progressBar(run.session) ?? note("no budget"), note(added ? `and ${count(added)} imported` : null)),
+    tile("Evaluations", evaluationsOf(run.session), progressBar(run.session) ?? note("no budget"), note(costOf(run.session)), note(added ? `and ${count(added)} imported` : null)),
     tile("Each takes", usual === null ? "–" : duration(usual), note(pace)),
     tile("Failed", count(failed), note(failed ? `${percent(failed / (evaluations + added))} of the results` : null)),
   ];
+}
+
+function costOf({ spent, spec }) {
+  return (spec.max_cost || spec.fidelities) && `at a cost of ${number(spent, 4)}${spec.max_cost ? ` of ${number(spec.max_cost)}` : ""} full runs`;
 }
 
 function originOfTheBest(run) {
   const [{ error }, first, unit] = [run.session.best, run.improvements[0], run.unitOf(run.objective)];
   if (error) return `± ${amount(error, 2, unit)}, an estimated mean`;
   if (!first) return null;
-  const since = first === run.trials[0] ? "at the start" : run.trials[0].feasible === false ? "when first feasible" : "at the first that counts";
+  const since = run.session.conditions ? "at the first feasible design that was run in full" : first === run.trials[0] ? "at the start" : run.trials[0].feasible === false ? "when first feasible" : "at the first that counts";
   return `from ${amount(first.value, 6, unit)} ${since}`;
 }
 

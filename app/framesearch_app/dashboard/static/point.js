@@ -24,12 +24,12 @@ export function limitsAt(run, details) {
 /** Those of the best point. Under noise they are estimates, and not those of its one trial. */
 export function bestLimits(run) {
   const { best } = run.session;
-  return best?.limits.length ? best.limits : limitsAt(run, run.bestDetails);
+  return best?.limits.length || best?.cases ? best.limits : limitsAt(run, run.bestDetails);
 }
 
 export function limitTable(limits) {
-  const rows = limits.map(({ name, rule, value, margin, unit }) => [
-    [breakable(name), name !== rule && h("div.muted", rule)],
+  const rows = limits.map(({ name, rule, value, margin, unit, case: worst }) => [
+    [breakable(name), name !== rule && h("div.muted", rule), worst && h("div.muted", `worst in ${worst}`)],
     withUnit(value, 6, unit),
     margin === null ? h("span.muted", "no value") : margin < 0 ? badge("bad", `misses by ${number(-margin, 3)}`) : h("span.muted", number(margin, 3)),
   ]);
@@ -57,6 +57,6 @@ export function bestPoint(run) {
     objectives && table(["Objective", ["Value", "number"]], objectives),
     variableTable(run, best.x),
     limitTable(bestLimits(run)),
-    outputTable(run, { ...run.best?.outputs, ...Object.fromEntries(told) }, details?.lists),
+    !best.cases && outputTable(run, { ...run.best?.outputs, ...Object.fromEntries(told) }, details?.lists),
   ].map((each) => each && h("div.scrolls", each));
 }

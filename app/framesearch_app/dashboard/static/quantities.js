@@ -27,7 +27,8 @@ export function variableOf(run, index) {
 /** The objectives, the outputs with those under a limit first, and the variables. Each has its fixed `limits`. */
 export function quantitiesOf(run) {
   const objectives = objectivesOf(run);
-  const outputs = run.otherOutputs.map((name) => {
+  // A design stands there by its last run, whose outputs are those of just one case.
+  const outputs = (run.session.spec.cases ? [] : run.otherOutputs).map((name) => {
     return { key: `output ${name}`, group: "Outputs", name, unit: run.unitOf(name), of: (trial) => outputOf(trial, name) };
   });
   return [...objectives, ...outputs, ...run.names.map((_, index) => variableOf(run, index))].map((quantity) => {

@@ -40,6 +40,9 @@ export class Run extends Activity {
         excluded: results.excluded[row],
         unfit: results.unfit[row],
         setup: results.setup[row],
+        case: results.condition[row]?.case,
+        fidelity: results.condition[row]?.fidelity,
+        ownValue: results.own_value?.[row] ?? null, // At a stand-in. `value` is that of a design that was run in full.
         worker: results.worker[row],
         askedAt: results.asked_at[row],
         toldAt: results.told_at[row],
@@ -122,6 +125,7 @@ export class Run extends Activity {
   get whyNoBest() {
     const valued = this.trials.filter((trial) => trial.failed === null);
     if (!valued.length) return this.trials.length ? "No trial has given a value." : "No result has come yet.";
+    if (this.session.conditions && valued.some(counts)) return "No design has been run in full yet.";
     if (valued.every((trial) => trial.excluded)) return "Every result that has a value is excluded.";
     return `No result counts: each is ${valued.some((trial) => trial.excluded) ? "excluded, or " : ""}at odds with the present spec.`;
   }

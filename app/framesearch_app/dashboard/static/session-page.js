@@ -1,5 +1,6 @@
 // A session's live page: the view, kept up to date, and what the reader can do to the session.
 import { BudgetDialog } from "./budget-dialog.js";
+import { costDialog } from "./cost-dialog.js";
 import { h, show } from "./dom.js";
 import { count } from "./format.js";
 import { Mistake, Outcome } from "./outcome.js";
@@ -39,6 +40,7 @@ export function sessionPage(name, container, signal, refreshNow) {
     read: () => get(path, signal),
     outlook: (runs) => get(`${path}/outlook?runs=${runs}`, signal),
     setBudget: async (evaluations) => outcome.say(await change({ max_evals: evaluations })),
+    setCost: async (cost) => outcome.say(await change({ max_cost: cost })),
   };
 
   /** What to tell the reader, if the change makes a finished session go on. */
@@ -62,9 +64,11 @@ export function sessionPage(name, container, signal, refreshNow) {
   const stop = h("button", { onclick: outcome.handler(() => change({ stopped: stop.textContent === "Stop" })) });
   const searchOn = h("button", { title: "Remove min_gain", onclick: outcome.handler(() => change({ min_gain: null })) }, "Search on");
   const more = h("button", { onclick: () => budget.open(run.session) });
+  const cost = costDialog(source);
+  const moreCost = h("button", { onclick: () => cost.open(run.session) }, "Allow more cost");
   const front = saving("Download front", "/front", "text/csv", `${name}-front.csv`);
-  const buttons = [stop, searchOn, more, saving("Download CSV", "/trials", "text/csv", `${name}.csv`), front, saving("Save report", "/report", "text/html", `${name}.html`)];
-  const actions = h("div.actions", h("div.tools", buttons), outcome.element, budget.element);
+  const buttons = [stop, searchOn, more, moreCost, saving("Download CSV", "/trials", "text/csv", `${name}.csv`), front, saving("Save report", "/report", "text/html", `${name}.html`)];
+  const actions = h("div.actions", h("div.tools", buttons), outcome.element, budget.element, cost.element);
 
   document.title = `${name} · framesearch`;
   show(container, h("p.empty", "Loading…"));
@@ -114,6 +118,8 @@ export function sessionPage(name, container, signal, refreshNow) {
     show(more, spec.max_evals ? "More budget" : "Set a budget");
     // No budget makes a run go on that has ended for another reason.
     more.hidden = ![null, "budget", "stopped", "failed"].includes(stop_reason);
+    moreCost.hidden = more.hidden || !spec.max_cost;
+    more.hidden ||= Boolean(spec.max_cost && !spec.max_evals);
     front.hidden = !run.front.size;
     if (outcome.element.textContent === START_WORKERS && (run.held.length || status === "finished")) outcome.say();
     budget.update(run.session);

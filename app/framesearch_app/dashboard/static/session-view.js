@@ -1,6 +1,7 @@
 // A session's page, for the live dashboard and for the report alike.
 import { AnalysisView } from "./analysis.js";
 import { drawPath, drawProgress, suitsLog } from "./charts.js";
+import { DesignsView } from "./designs.js";
 import { badge, card, h, pager, show, toggle } from "./dom.js";
 import { Explorer } from "./explorer.js";
 import { hasFit, showFit } from "./fit.js";
@@ -28,6 +29,7 @@ export class SessionView {
   #trials = new TrialTable();
   #slices = new Slices();
   #front = new FrontView();
+  #designs = new DesignsView();
   #scale = null; // Until the reader chooses one, it follows the data.
   #zoom = null;
   #drawn = {}; // What the plots were last asked to show.
@@ -80,6 +82,7 @@ export class SessionView {
       parts.notes,
       parts.tiles,
       h("div.columns.wide-left", cards.progress, this.#front.card, cards.best),
+      this.#designs.cards,
       cards.fit,
       h("div.columns", cards.workers, cards.failures),
       this.#queue.card,
@@ -114,9 +117,10 @@ export class SessionView {
     cards.paths.hidden = !run.trials.length;
     [cards.progress.hidden, this.#front.card.hidden] = [Boolean(run.session.objectives), !run.session.objectives];
     show(cards.best.querySelector("h2"), TITLES[run.bestLabel]);
-    show(cards.fit.querySelector("h2"), `The fit at the ${run.bestLabel} point`);
+    show(cards.fit.querySelector("h2"), `The fit at the ${run.bestLabel} point${run.best?.case ? `, in the case ${run.best.case}` : ""}`);
     show(parts.noProgress, run.whyNoBest);
     this.#queue.update(run);
+    this.#designs.update(run);
     if (this.#drawn.analysis !== run.analysis || this.#drawn.run !== run || !run.analysis) {
       this.#analysis.update(run);
       this.#slices.update(run);

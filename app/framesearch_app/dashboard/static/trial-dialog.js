@@ -160,6 +160,7 @@ function summaryOf(run, trial) {
           trial.toldAt !== null && `took ${duration(trial.toldAt - trial.askedAt)}`,
           trial.toldAt !== null && moment(trial.toldAt),
         ];
+  origin.push(trial.case && `case ${trial.case}`, trial.fidelity && `fidelity ${trial.fidelity}`, trial.case && trial.value !== null && "the last run of its design");
   return [h("p.muted", origin.filter(Boolean).join(" · ")), aboutTheSetup(run, trial), trial.value !== null && h("div.figures", figures)];
 }
 

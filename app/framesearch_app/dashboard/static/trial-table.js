@@ -71,20 +71,26 @@ export function standing(run, trial) {
   return run.front.has(trial) ? badge("active", "front") : trial.feasible === false && badge("warn", "infeasible");
 }
 
+function valueCell({ ownValue }, value, place) {
+  return value === null && ownValue !== null && place === 0 ? h("span.muted", exact(ownValue, 8)) : exact(value, 8);
+}
+
 function columnsOf(run) {
   const numbers = (key, title, of, more) => ({ key, title, kind: "number", of, cell: (trial) => exact(of(trial)), ...more });
   const named = (name) => labelOf({ name, unit: run.unitOf(name) });
   const objectives = objectivesOf(run).map(({ key, name, unit, of, maximize }, place) => {
     const title = labelOf({ name: run.session.objectives || run.outputNames.has(name) ? name : "Value", unit });
-    const cell = (trial) => (place === 0 && trial.failed !== null ? h("span.badge.bad", { title: trial.failed }, "failed") : exact(of(trial), 8));
+    const cell = (trial) => (place === 0 && trial.failed !== null ? h("span.badge.bad", { title: trial.failed }, "failed") : valueCell(trial, of(trial), place));
     return numbers(key, title, of, { cell, isDescending: maximize });
   });
+  const kinds = [run.session.spec.cases && ["case", "Case"], run.session.spec.fidelities && ["fidelity", "Fidelity"]].filter(Boolean);
   const took = ({ askedAt, toldAt }) => (askedAt === null || toldAt === null ? null : toldAt - askedAt);
   return [
     numbers("id", "Trial", ({ id }) => id, { cell: ({ id }) => trialLink(id, id) }),
     numbers("evaluation", "Evaluation", ({ place }) => place, { cell: (trial) => (trial.askedAt === null ? "–" : count(trial.evaluation)), isDescending: true }),
     ...objectives,
     { key: "standing", title: "Standing", kind: "plain", of: (trial) => run.rankOf(trial), cell: (trial) => standing(run, trial) },
+    ...kinds.map(([key, title]) => ({ key, title, kind: "plain", of: (trial) => trial[key] ?? null, cell: (trial) => trial[key] ?? "–" })),
     ...run.names.slice(0, MOST_VARIABLE_COLUMNS).map((name, index) => numbers(`variable ${name}`, named(name), ({ x }) => x[index])),
     ...run.otherOutputs.slice(0, MOST_OUTPUT_COLUMNS).map((name) => numbers(`output ${name}`, named(name), (trial) => outputOf(trial, name))),
     { key: "worker", title: "Worker", kind: "aside", of: ({ worker }) => worker, cell: (trial) => (trial.askedAt === null ? h("span.muted", "imported") : (trial.worker ?? "–")) },

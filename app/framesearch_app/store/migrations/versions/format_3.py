@@ -1,4 +1,4 @@
-"""Format version 3: a result remembers its placeholders' values and its input files."""
+"""Format version 3: a result remembers its placeholders' values, its input files, its case and its fidelity."""
 
 import json
 
@@ -12,7 +12,7 @@ down_revision = "2"
 def upgrade() -> None:
     connection = op.get_bind()
     _extend_trials(connection)
-    for name in "placeholders", "assumptions", "setups", "remarks", "list_lengths":
+    for name in "placeholders", "assumptions", "setups", "remarks", "list_lengths", "work":
         op.add_column("sessions", sa.Column(name, sa.Text))
     op.add_column("sessions", sa.Column("revised_at", sa.BigInteger, nullable=False, server_default="0"))
     # Format 2 does not tell when a session was revised, so the outlook assumes that it was just now.
@@ -32,6 +32,8 @@ def _extend_trials(connection: sa.Connection) -> None:
             sa.Column("outdated", sa.Text),
             sa.Column("names_its_placeholders", sa.Boolean, nullable=False, server_default=sa.false()),
             sa.Column("setup", sa.Text),
+            sa.Column("condition", sa.Text, quote=True),
+            sa.Column("design", sa.Text),
         ):
             table.add_column(column, insert_before="x" if is_sqlite else None)
     if last_id is not None:  # It may have been a deleted session's, and must not be given out again.
