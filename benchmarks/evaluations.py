@@ -18,6 +18,7 @@ from .explaining import explaining
 from .floors import floors
 from .fronts import fronts
 from .noise import noise
+from .outlook import outlook
 from .problems import equalities as with_equalities
 from .problems.boxes import boxes
 from .problems.case import Case
@@ -30,6 +31,7 @@ from .problems.more_wild import more_wild
 from .problems.paper import BEST_PEER_EVALUATIONS, NINE, TABLE_1_ACCURACY, TABLE_1_EVALUATIONS, has_failed
 from .scarce import scarce
 from .solvers import REBUILDS
+from .studies import cases_and_stand_ins
 from .tables import in_parallel, print_table
 
 SEEDS = (1, 2, 3)
@@ -260,7 +262,10 @@ def profiles() -> None:
 
 _OF_THE_OPEN_SUITE = values, residuals, profiles, distortions, restated, workers, rebuilds
 _OTHERS = held_out, constraints, minima, choices, noise, equalities, many_variables, fronts, explaining, nine
-SECTIONS = {section.__name__: section for section in (*_OF_THE_OPEN_SUITE, *_OTHERS, scarce, floors)}
+SECTIONS = {
+    section.__name__: section
+    for section in (*_OF_THE_OPEN_SUITE, *_OTHERS, scarce, outlook, cases_and_stand_ins, floors)
+}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(SECTIONS):

@@ -55,7 +55,8 @@ class BadNetwork(httpx.HTTPTransport):
         if request.method == "POST" and request.url.path.endswith(("/tell", "/trials")) and response.status_code == 200:
             for result in json.loads(request.content)["results"]:
                 already_told = result.get("id") in response.json().get("already_told", ())
-                self._ledger.note("acknowledgements", value=result["value"], already_told=already_told)
+                value = result["outputs"]["y"] if "outputs" in result else result["value"]
+                self._ledger.note("acknowledgements", value=value, already_told=already_told)
         return response
 
 
@@ -69,8 +70,15 @@ def main(url: str, session: str, ledger_path: str, seed: str) -> None:
         ledger.note("evaluations", x=x, value=value)
         return value
 
+    def simulate_a_case(x: list[float], shift: float, bias: float, case: str, fidelity: str) -> dict[str, float]:
+        time.sleep(chance.uniform(0, 0.05))
+        value = sum(abs(coordinate - 1 - shift) for coordinate in x) + bias * x[0] + 1e-3 * chance.random()
+        ledger.note("evaluations", x=[*x, case, fidelity], value=value)
+        return {"y": value}
+
     with Client(url, transport=BadNetwork(ledger, random.Random(f"{seed} network")), retry_for=600) as client:
-        client.session(session).run(simulate, lease=LEASE_SECONDS)
+        joined = client.session(session)
+        joined.run(simulate_a_case if joined.state().conditions else simulate, lease=LEASE_SECONDS)
 
 
 if __name__ == "__main__":

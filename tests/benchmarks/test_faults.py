@@ -17,13 +17,28 @@ EVENTS = [
 
 
 @pytest.mark.slow
-def test_every_acknowledged_result_is_stored_at_its_point_whatever_happens(tmp_path):
-    report = run(tmp_path, workers=3, evaluations=150, kills=4, seed=1)
+@pytest.mark.parametrize("cases", [False, True])
+def test_every_acknowledged_result_is_stored_at_its_point_whatever_happens(tmp_path, cases):
+    report = run(tmp_path, workers=3, evaluations=150, kills=4, seed=1, cases=cases)
 
     assert report.violations == []
-    assert report.counts["results stored"] + report.counts["trials given up"] >= 150
+    assert (
+        report.counts["results stored"] + report.counts["trials given up"] >= 140
+    )  # The budget may have no room for a design.
     for fault in "kills of a server", "restores", "faults in the method", "answers dropped", "requests repeated":
         assert report.counts[fault] > 0
+
+
+def test_the_audit_notices_a_best_design_that_lacks_a_true_run():
+    rows = [replace(ROW, id=y, outputs={"y": y}, case=case, fidelity="fine") for y, case in ((1, "a"), (2, "b"))]
+    events = [{"event": "evaluations", "x": [1.0, row.case, "fine"], "value": row.id} for row in rows]
+    best = SimpleNamespace(x=[1.0], value=2, cases={"a": {"y": 1}, "b": {"y": 2}})
+    state = SimpleNamespace(**vars(STATE) | {"evaluations": 2, "best": best})
+    state.spec = {"lower": [0], "cases": {"shift": [0, 1]}}
+
+    assert audit(state, rows, events, set(), set()).violations == []
+    rows[0] = replace(rows[0], fidelity="coarse")
+    assert "not run in every case" in audit(state, rows, events, set(), set()).violations[-1]
 
 
 @pytest.mark.parametrize(

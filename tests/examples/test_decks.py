@@ -59,6 +59,34 @@ def test_the_bracket_bends_as_a_beam(tmp_path):
     assert outputs["tip"] == pytest.approx(-1000 * 300**3 / (3 * 210000 * 8 * 40**3 / 12), rel=0.03)
 
 
+def framesearch_in(example, command, *flags):
+    shutil.copytree(EXAMPLES / example, example, ignore=shutil.ignore_patterns("*.trials"))
+    arguments = ["framesearch", command, f"{example}/{example}.toml", "--json", *flags]
+    return json.loads(subprocess.run(arguments, stdout=subprocess.PIPE, check=True).stdout)
+
+
+def test_the_lug_is_meshed_and_solved_under_each_load():
+    require("gmsh", "ccx")
+
+    design = framesearch_in("lug", "check", "--all-cases", "--fidelity", "coarse")
+
+    weight, pull, lift = design["cases"].values()
+    assert design["value"] == pytest.approx(6 * (300 * 65 - np.pi * 10.8**2) * 7.85e-6, rel=1e-3)
+    assert pull["sag"] == pytest.approx(weight["sag"] * 600 / -1500, rel=0.01)
+    assert lift["stretch"] == pytest.approx(pull["stretch"] * -3000 / 12000, rel=0.01)
+    assert [limit["case"] for limit in design["limits"]] == ["weight", "pull"]
+
+
+def test_the_amplifier_holds_at_all_its_corners_after_a_dozen_designs_worth_of_runs():
+    require("ngspice")
+
+    best = framesearch_in("corners", "run", "--max-evals", "324")["best"]
+
+    assert len(best["cases"]) == 27
+    assert min(corner["gain"] for corner in best["cases"].values()) >= 30
+    assert best["value"] == max(corner["power"] for corner in best["cases"].values()) < 0.0155
+
+
 @pytest.mark.parametrize(
     ("example", "program", "optimum", "active"),
     [("amplifier", "ngspice", 4.6044e-3, 2), ("diode", "ngspice", 6.6747, 0), ("bracket", "ccx", 0.57915, 2)],

@@ -99,7 +99,10 @@ def test_the_languages_page_runs(server):
     assert "steps: finished" in run("sh", code, server)
 
 
-@pytest.mark.parametrize("code", blocks("README.md", "toml") + blocks("docs/spec.md", "toml"), ids=lambda code: "")
+SPECS = [code for page in ("README.md", "docs/spec.md", "docs/cases.md") for code in blocks(page, "toml")]
+
+
+@pytest.mark.parametrize("code", SPECS, ids=lambda code: "")
 def test_each_spec_in_the_manual_is_valid(code):
     for program in "simulate", "solver", "truth.exe", "driver.sh", "case.inp.tmpl", "materials", "a.dat":
         script(Path(program), "# {x1}")
