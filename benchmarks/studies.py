@@ -45,13 +45,13 @@ def _is_there(study: Study, optimizer: Any) -> bool:
 
 
 def ours(study: Study, seed: int, workers: int = 1) -> float:
-    spec = _spec(study, f"case_{study.combiner}", seed) | {"max_cost": budget(study)}
+    spec = _spec(study, f"case_{study.combiner}", seed)
     if study.stand_in:
         spec["fidelities"] = [{"name": "stand-in", "cost": COST}, {"name": "truth"}]
     if len(study.cases) > 1:
         spec["cases"] = {"place": list(range(len(study.cases)))}
     optimizer = Optimizer(**spec)
-    while not optimizer.done:
+    while not optimizer.done and optimizer.spent < budget(study):
         optimizer.ask(workers - len(optimizer.pending))
         for trial in optimizer.pending[:1]:
             run = study.stand_in if trial.fidelity == "stand-in" else study.cases[trial.params.get("place", 0)]

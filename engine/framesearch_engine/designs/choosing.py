@@ -11,7 +11,7 @@ from ..spec import Spec
 from .design import Design, joined
 from .estimates import Estimate
 
-OPTIMISM = 1.0  # A case is run if it would be the worst with so many standard deviations added.
+OPTIMISM = 3.0  # A case is run if it would be the worst with so many standard deviations added.
 SLACK = 1.0  # A limit that is met by so many standard deviations needs no run.
 
 

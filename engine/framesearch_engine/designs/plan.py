@@ -75,6 +75,7 @@ class Pace:
     agreements: dict[int, tuple[float | None, int]] = field(default_factory=dict)  # By stand-in, and of how many.
     checked_at: float = 0.0  # What had been spent when the last check ended, or the fidelity changed.
     searched: int = 0  # Designs since then.
+    bests: list[float] = field(default_factory=list)  # The search's best value after each of the last few.
     setbacks: int = 0  # Checks in a row that gained little of what was expected.
     pauses: int = 0  # How often the search has gone from a stand-in to the truth.
     pause: int = 0  # Designs to be run at the last fidelity before a stand-in is tried again.

@@ -14,33 +14,28 @@ import math
 
 import numpy as np
 
-from ..arrays import Vector
-from ..optimizer import Best
 from ..outlook import USUAL_RUNS, Outlook
 from ..problem.variable import Value
 from ..spec.results import Result
 from . import choosing
+from .budget import Budgeting
 from .design import Design, Measurement, Place, judged
-from .estimates import Estimate
-from .following import Designs
-
-Rank = tuple[float, float]
+from .selecting import Rank
 
 # A check is due once the search has spent the first of these and gains little, or has spent the second.
-SOONEST, LATEST = 0.5, 4.0  # Times what a check costs.
+SOONEST, LATEST = 0.5, 4.0  # Times what a check costs. For a mean, whose estimates drift, the second is halved.
 SPACING = 0.1  # Times all that has been spent, if that is more.
 CALM = 0.05  # Of the gain that a check would show. If the last n + 1 designs gained less, the search gains little.
 FAIR = 0.25  # Of the expected gain. A check that shows less is a setback.
-FIRST_SAMPLE = 0.15  # Of the cases, where all count.
+FIRST_SAMPLE = 0.25  # Of the cases, where all count.
 LEAST_AGREEMENT, LEAST_COMPARED = 0.4, 8  # A stand-in that ranks so many designs no better than this is given up.
 DEAREST = 0.5  # A stand-in that costs more than this saves nothing.
 PATIENCE = 10  # Times n + 1 designs, in which a search at a stand-in must find one that is worth a check.
-EXTRA = 2  # Cases that a design which may win is run in, beside one for the objective and for each limit.
 TYPICAL = 0.75  # The quantile of the search's values that the first check's gain is counted from.
 _LONG_LIST = 8  # Of wanted runs. It is not chosen again after each result.
 
 
-class Scheduler(Designs):
+class Scheduler(Budgeting):
     def next_run(self) -> tuple[int, Place] | None:
         """The key of a design, and the run of it that is to go out next. It stays wanted until it is opened."""
         while (key := self._with_a_run()) is None:
@@ -50,26 +45,6 @@ class Scheduler(Designs):
             self._begin_search(self.plan.designs[keys[0] if keys else self.new(trials[0].x)], trials[0].id)
             self.carry_on()
         return key, self.plan.designs[key].wanted[-1]
-
-    @property
-    def has_a_run(self) -> bool:
-        return self._with_a_run() is not None
-
-    @property
-    def may_propose(self) -> bool:
-        """Whether the search goes on, and the budget has room for a new design and for a check after it."""
-        if not self.plan.designs:
-            return not self.search.done and self.plan.work.can_afford(self.spec, self._runs(self.plan.pace.fidelity, 1))
-        return not self.search.done and self._has_room(checks=1)
-
-    @property
-    def has_a_candidate(self) -> bool:
-        """Whether the search's best has not been run in full."""
-        return self._candidate() is not None
-
-    @property
-    def can_afford_a_check(self) -> bool:
-        return self.plan.work.can_afford(self.spec, self._runs(self.truth, self.spec.conditions.case_count))
 
     def begin_users(self, x: list[Value]) -> tuple[int, Place]:
         """Its first run. A point that has no run left to make is run again."""
@@ -175,99 +150,12 @@ class Scheduler(Designs):
     def _newest(self) -> Design | None:
         return next(reversed(self.plan.designs.values()), None)
 
-    def _is_usable(self, design: Design) -> bool:
-        """Whether it has the runs that the search needs of it."""
-        fidelity = self.plan.pace.fidelity
-        if design.has_failed_at(fidelity) or design.is_complete(self.spec, fidelity):
-            return True
-        return self.picks_cases and bool(design.at(fidelity)) and not self._unseen_cases()
-
-    def _with_a_run(self) -> int | None:
-        """Checks come first."""
-        waiting = [(design.purpose != "check", key) for key, design in self.plan.designs.items() if design.wanted]
-        return next((key for _, key in sorted(waiting) if self._can_afford_a_run(self.plan.designs[key])), None)
-
-    def _can_afford_a_run(self, design: Design) -> bool:
-        """One that only guides the search must leave room to check the best guess, or else its own design."""
-        work, fidelity, cases = self.plan.work, design.wanted[-1][0], self.spec.conditions.case_count
-        if work.can_afford(self.spec, self._runs(fidelity, 1) + self._runs(self.truth, cases)):
-            return True
-        if design.purpose != "check" and (fidelity != self.truth or (self.picks_cases and self._candidate())):
-            return False
-        missing = 1 if design.purpose == "check" else cases - design.open - len(design.at(fidelity))
-        return work.can_afford(self.spec, self._runs(fidelity, max(missing, 1)))
-
-    def _runs(self, fidelity: int, count: float) -> Vector:
-        return count * (np.arange(self.truth + 1) == fidelity)
-
-    def _has_room(self, checks: float) -> bool:
-        """For the runs that are wanted, a new design, and so many checks."""
-        fidelity, cases = self.plan.pace.fidelity, self.spec.conditions.case_count
-        runs = self._runs(self.truth, checks * cases)
-        for design in self.plan.designs.values():
-            runs += self._runs(design.wanted[-1][0], len(design.wanted)) if design.wanted else 0
-        if fidelity != self.truth or (self.picks_cases and self._candidate()):
-            runs += self._runs(fidelity, min(self.plan.pace.sample, cases) if self.picks_cases else cases)
-        return self.plan.work.can_afford(self.spec, runs)
-
-    def _want(self, design: Design, fidelity: int, cases: list[int]) -> None:
-        taken = self._taken(design, fidelity)
-        design.wanted = [(fidelity, case) for case in reversed(cases) if case not in taken]
-
-    def _taken(self, design: Design, fidelity: int) -> set[int]:
-        under_way = self.plan.open_runs.values() if design.open else ()
-        own = (run.place for run in under_way if self.plan.designs.get(run.design or 0) is design)
-        return {*design.at(fidelity), *(case for at, case in own if at == fidelity)}
-
-    def _estimate(self, design: Design) -> Estimate | None:
-        """None until every case has been run in some design."""
-        return self.estimator().of(design) if self.picks_runs and not self._unseen_cases() else None
-
-    def _unseen_cases(self) -> list[int]:
-        fidelity, unseen = self.plan.pace.fidelity, set(range(self.spec.conditions.case_count))
-        for design in self.plan.designs.values():
-            unseen -= design.at(fidelity).keys() - {case for at, case in design.failures if at == fidelity}
-            if not unseen:
-                break
-        return sorted(unseen)
-
     def _begin_search(self, design: Design, search_id: int) -> None:
         if design.purpose == "check":  # The user's own point, which is under way.
             design.search_id = search_id
             return
         design.purpose, design.search_id = "search", search_id
         self._choose_cases(design)
-
-    def _choose_cases(self, design: Design) -> None:
-        fidelity, count = self.plan.pace.fidelity, self.spec.conditions.case_count
-        if design.has_failed_at(fidelity) or design.is_complete(self.spec, fidelity):
-            design.wanted = []
-        elif not self.picks_cases or (estimate := self._estimate(design)) is None:
-            self._want(design, fidelity, self._unseen_cases() if self.picks_cases else list(range(count)))
-        elif design.at(fidelity) and not self.plan.work.can_afford(
-            self.spec, self._runs(self.truth, count - len(design.at(self.truth)))
-        ):
-            design.wanted = []
-        else:
-            self._want(design, fidelity, self._cases_for(design, estimate))
-
-    def _cases_for(self, design: Design, estimate: Estimate) -> list[int]:
-        fidelity, goal = self.plan.pace.fidelity, self.spec.design_goal
-        is_taken = np.isin(range(len(estimate.table)), [*self._taken(design, fidelity)])
-        # A case that has just failed may well fail here too, and no estimate would show it.
-        cases = [
-            case for other in list(self.plan.designs.values())[-3:] for at, case in other.failures if at == fidelity
-        ]
-        missing = (self.plan.pace.sample if goal.is_averaged else 1) - is_taken.sum()
-        best, expected = self.search.best, self.estimator().result_of(design, estimate)
-        has_lost = bool(
-            best and best.feasible and not self.spec.objectives and self.rank(expected) > self._rank_of_best(best)
-        )
-        has_lost |= expected.violation > 0
-        deciding = choosing.deciding_cases(self.spec, design, estimate, is_taken, 0 if has_lost else choosing.OPTIMISM)
-        cases += deciding[: max(len(goal.worst_cases) + (not has_lost) * EXTRA - is_taken.sum(), 0)]
-        cases += choosing.least_known(estimate, is_taken, max(missing - len(cases), 0))
-        return list(dict.fromkeys(cases))
 
     def _leave_search(self, design: Design) -> None:
         if design.search_id is not None:
@@ -286,7 +174,9 @@ class Scheduler(Designs):
                 return
         self._leave_search(design)
         pace.searched += 1
-        if self.picks_cases and pace.searched % (self.search._space.dimension + 1) == 0 and design.at(pace.fidelity):
+        (violation, value), size = self._rank_of_best(self.search.best), self.search._space.dimension + 1
+        pace.bests = [*pace.bests, 1e300 if violation else value][-min(pace.searched, size + 1) :]
+        if self.picks_cases and pace.searched % size == 0 and design.at(pace.fidelity):
             pace.length = self.estimator().likeliest_length(design)
         if pace.pause and (stand_in := self.best_stand_in()) != self.truth:
             design.purpose = "compare"
@@ -372,26 +262,17 @@ class Scheduler(Designs):
         if best is None or not (best.feasible or pace.fidelity != self.truth) or work < SOONEST:
             return False
         # The last check but one leaves room to mend what it finds.
-        if work >= LATEST or self.spec.objectives or (work >= 1 and not self._has_room(checks=2.5)):
+        if (
+            work >= LATEST / (1 + self.spec.design_goal.is_averaged)
+            or self.spec.objectives
+            or (work >= 1 and not self._has_room(checks=2.5))
+        ):
             return True
-        if not best.feasible or pace.searched < size or (outlook := self.search.outlook()) is None:
+        if not best.feasible or pace.searched <= size:
             return False
         now, before = self._rank_of_best(best)[1], float(np.quantile(self.plan.search.trail.values, TYPICAL))
         before = min(before, self._rank_of_best(checked)[1]) if checked and checked.feasible else before
-        return outlook.expected <= CALM * (before - now)
-
-    def _candidate(self) -> Design | None:
-        """The search's best design, if that has not been checked. Of a front, the furthest from those that have."""
-        leaders = self.search.front or list(filter(None, [self.search.best]))
-        if self.spec.objectives and len(leaders) > 1 and (checked := self.answers.front):
-            ours, theirs = (np.array([each.values for each in front]) for front in (leaders, checked))
-            gaps = np.abs((ours[:, None] - theirs) / (np.ptp(ours, axis=0) + 1e-300)).max(axis=2).min(axis=1)
-            leaders = [leaders[place] for place in np.argsort(-gaps, kind="stable")]
-        designs = (self.plan.designs[key] for leader in leaders for key in self.at(leader.x))
-        unchecked = (
-            each for each in designs if not (each.is_complete(self.spec, self.truth) or each.has_failed_at(self.truth))
-        )
-        return next((each for each in unchecked if each.purpose is None), None)
+        return pace.bests[0] - now <= CALM * (before - now)
 
     def _has_lost(self, design: Design) -> bool:
         """Whether the runs of its check so far show that it will not be the answer."""
@@ -400,15 +281,6 @@ class Scheduler(Designs):
             return False
         rank, pace = self.rank(judged(self.spec, design.x, design.estimate, None)), self.plan.pace
         return rank[0] > pace.expected[0] or (rank > pace.to_beat and not self.spec.objectives)
-
-    def rank(self, result: Result) -> Rank:
-        return (math.inf, math.inf) if result.value is None else (result.violation, self.spec.signs[0] * result.value)
-
-    def _rank_of_best(self, best: Best | None) -> Rank:
-        """Its violation matters only as being 0 or not."""
-        return (
-            (math.inf, math.inf) if best is None else (0 if best.feasible else 1e300, self.spec.signs[0] * best.value)
-        )
 
 
 def _is_fair(before: Rank, expected: Rank, found: Rank) -> bool:
