@@ -1,4 +1,4 @@
-"""The server's time and memory for a run, as the cases grow to 1,000. Each session makes three runs for every case."""
+"""The server's time and memory for a run, as the cases grow to 1,000. The budget is five runs for every case."""
 
 import tempfile
 import time
@@ -15,7 +15,7 @@ from .tables import in_parallel, print_table
 
 def _measure(cases: int) -> list[object]:
     spec = {"lower": [0.5] * 4, "upper": [5] * 4, "objective": "case_max(mass)", "constraints": ["stress <= 1"]}
-    spec |= {"cases": {"phase": list(range(cases))}, "max_evals": 3 * cases, "tolerance": 0, "seed": 1}
+    spec |= {"cases": {"phase": list(range(cases))}, "max_evals": 5 * cases, "tolerance": 0, "seed": 1}
 
     def simulate(x: list[float], phase: int) -> dict[str, float]:
         loads = (1 + (phase * prime % 101) / 101 for prime in (7, 19, 43, 71))

@@ -261,12 +261,9 @@ class Scheduler(Budgeting):
         work = (spent - pace.checked_at) / max(self.spec.conditions.case_count, SPACING * spent)
         if best is None or not (best.feasible or pace.fidelity != self.truth) or work < SOONEST:
             return False
+        latest = LATEST / 2 if self.spec.design_goal.is_averaged else LATEST
         # The last check but one leaves room to mend what it finds.
-        if (
-            work >= LATEST / (1 + self.spec.design_goal.is_averaged)
-            or self.spec.objectives
-            or (work >= 1 and not self._has_room(checks=2.5))
-        ):
+        if work >= latest or self.spec.objectives or (work >= 1 and not self._has_room(checks=2.5)):
             return True
         if not best.feasible or pace.searched <= size:
             return False
