@@ -246,11 +246,9 @@ class Scheduler(Budgeting):
                 )
                 self.begin_check(design)
                 return
-        if (
-            pace.fidelity != self.truth
-            and plan.designs
-            and (is_ending or (not design and pace.searched > PATIENCE * size))
-        ):
+        is_in_vain = not design and pace.searched > PATIENCE * size
+        may_end_at_the_truth = is_ending and (self.search.done or self.can_afford_a_check)
+        if pace.fidelity != self.truth and plan.designs and (is_in_vain or may_end_at_the_truth):
             self._pause()
             self.rebuild_search()
             self._check_if_due()
