@@ -15,6 +15,8 @@ from .wording import brief
 
 Value = int | float | str
 _NAMES = ("name", "case", "load case", "corner", "scenario")  # Headings of the column that names each case.
+_REMARKS = re.compile(r"(remark|comment|note|description)s?")
+_SUMMARY = re.compile(r"totals?|sum|average|mean", re.IGNORECASE)
 
 
 def read_cases(body: bytes, known_words: Sequence[str] = ()) -> tuple[list[dict[str, Value]], list[str]]:
@@ -29,6 +31,10 @@ def read_cases(body: bytes, known_words: Sequence[str] = ()) -> tuple[list[dict[
     if label is not None and (names[label] not in known_words or table.header[label] in _NAMES[:2]):
         names[label] = "name"
     used = [at for at in range(len(names)) if any(cells[at] for _, cells in rows)]
+    # A case is known by its values, so a remark among them would cost its runs whenever it was edited.
+    for at in [at for at in used if _REMARKS.fullmatch(table.header[at]) and names[at] not in known_words]:
+        table.notes.append(f"column {brief(names[at])} is used nowhere, and is left out")
+        used.remove(at)
     for at in used:
         if not names[at] or names.count(names[at]) > 1:
             fault = f"two columns are named {brief(names[at])}" if names[at] else f"column {at + 1} has no heading"
@@ -46,6 +52,10 @@ def read_cases(body: bytes, known_words: Sequence[str] = ()) -> tuple[list[dict[
         table.notes.append(f"row {rows.pop(0)[0]} has no numbers, and is taken for units")
     columns = {names[at]: _column(names[at], at, rows, numbers if at in numeric else None) for at in used}
     cases = [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
+    if _SUMMARY.fullmatch(name := str(cases[-1].get("name", ""))):
+        table.notes.append(
+            f"row {rows[-1][0]}, {brief(name)}, is run as a case; delete it if it only sums up the others"
+        )
     return cases, table.notes_with(numbers)
 
 

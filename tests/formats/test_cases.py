@@ -13,6 +13,7 @@ CLEAN = "name,fx,fy,deck\nMax,1500,-0.5,wet\nBöe,0,2.25,dry\n"
         CLEAN.encode(),
         CLEAN.encode("utf-8-sig"),
         CLEAN.encode("utf-16"),
+        CLEAN.replace("deck", "deck,Remarks").replace("wet", "wet,from the tender").encode(),
         CLEAN.replace("\n", "\r\n").encode("cp1252"),
         CLEAN.replace(",", ";").replace(".", ",").encode(),
         CLEAN.replace(",", "\t").encode(),
@@ -26,6 +27,10 @@ def test_a_table_of_cases_reads_the_same_however_it_was_saved(body):
 
     assert cases == CASES
     assert [type(cases[0][name]) for name in ("fx", "fy")] == [int, float]
+
+
+def test_a_row_of_totals_gets_a_note():
+    assert "row 4, 'Total', is run as a case" in read_cases(b"name,fx\na,1\nb,2\nTotal,3\n")[1][0]
 
 
 def test_a_table_of_words_alone():
