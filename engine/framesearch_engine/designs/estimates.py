@@ -17,6 +17,7 @@ from .imputing import LENGTHS, Correction, covariance, points_of, with_all_cases
 MOST_NEIGHBOURS = 40  # Designs that a new one's cases are estimated from, beside those with the most runs.
 MOST_COMPARED = 40  # Designs that a stand-in is corrected by.
 CAUTION = 0.5  # Standard deviations by which a stand-in's limits are tightened, so that the truth tends to meet them.
+BACK_OFF = 0.3  # After a check that broke a limit, this share of its error is added to each standard deviation.
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,7 @@ class Estimator:
     fidelity: int
     length: float
     correction: Correction | None = None
+    has_missed: bool = False  # Whether the last check broke a limit.
 
     def of(self, design: Design) -> Estimate:
         """Some design must have a run at this fidelity."""
@@ -127,7 +129,7 @@ class Estimator:
         row = _in_a_row(table, residuals)
         if self.correction is None or len(row) != len(self.correction.sizes):
             return Estimate(table, deviations, residuals)
-        row, errors = self.correction(self.space, self.space.encode(design.x), row)
+        row, errors = self.correction(self.space, self.space.encode(design.x), row, BACK_OFF * self.has_missed)
         table, errors = row[: table.size].reshape(table.shape), errors[: table.size].reshape(table.shape)
         residuals, known = (
             None if residuals is None else row[table.size :],

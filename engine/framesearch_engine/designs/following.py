@@ -46,6 +46,7 @@ class Designs:
             fidelity,
             pace.length,
             pace.correction if fidelity == pace.fidelity else None,
+            pace.has_missed,
         )
 
     def at(self, x: list[Value]) -> list[int]:

@@ -141,6 +141,7 @@ class Correction:
     weights: Matrix
     scale: _Scale
     sizes: Vector  # The standard deviation of each column's difference.
+    last_miss: Vector  # By which the last design's difference was off from what the others foretold.
 
     @classmethod
     def of(cls, space: Space, points: Matrix, cheap: Matrix, true: Matrix, may_be_log: Mask) -> Self:
@@ -151,14 +152,15 @@ class Correction:
         weights = inverse @ differences
         energies = np.abs((differences * weights).sum(axis=0))
         scale = scale.likeliest(true, energies, None if len(points) > 2 else 0)
-        return cls(points, inverse, scale.picked(weights), scale, np.sqrt(scale.picked(energies) / len(points)))
+        weights, sizes = scale.picked(weights), np.sqrt(scale.picked(energies) / len(points))
+        return cls(points, inverse, weights, scale, sizes, np.abs(weights[-1]) / inverse[-1, -1])
 
-    def __call__(self, space: Space, point: Vector, cheap: Vector) -> tuple[Vector, Vector]:
-        """The truth's numbers, and their standard deviations."""
+    def __call__(self, space: Space, point: Vector, cheap: Vector, miss: float) -> tuple[Vector, Vector]:
+        """The truth's numbers, and their standard deviations, to which this share of the last `miss` is added."""
         cross, scale = covariance(space, point[None], self.points)[0], self.scale
         variance = 1 + CONSTANT - cross @ self.inverse @ cross - NUGGET
         true = scale.inverse(scale.picked(scale.all_ways(cheap)) + cross @ self.weights)
         # Beyond a logarithm's origin, nothing is known of the difference.
         is_clear = scale.picked(scale.signs.ravel()) * (cheap - _ORIGINS[scale.ways]) >= 0
         true = np.where(is_clear, true, cheap)
-        return true, np.sqrt(max(variance, 0)) * self.sizes * scale.slopes(true)
+        return true, (np.sqrt(max(variance, 0)) * self.sizes + miss * self.last_miss) * scale.slopes(true)

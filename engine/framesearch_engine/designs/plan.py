@@ -76,6 +76,8 @@ class Pace:
     checked_at: float = 0.0  # What had been spent when the last check ended, or the fidelity changed.
     searched: int = 0  # Designs since then.
     bests: list[float] = field(default_factory=list)  # The search's best value after each of the last few.
+    least_violation: float = math.inf  # That a check has found.
+    has_missed: bool = False  # Whether the last check broke a limit.
     setbacks: int = 0  # Checks in a row that gained little of what was expected.
     pauses: int = 0  # How often the search has gone from a stand-in to the truth.
     pause: int = 0  # Designs to be run at the last fidelity before a stand-in is tried again.

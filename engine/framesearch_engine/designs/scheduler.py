@@ -208,6 +208,7 @@ class Scheduler(Budgeting):
         if found == pace.expected and pace.fidelity == self.truth:
             return
         self.plan.is_stale, is_setback = True, not _is_fair(pace.to_beat, pace.expected, found)
+        pace.least_violation, pace.has_missed = min(pace.least_violation, found[0]), 0 < found[0] < math.inf
         pace.setbacks = pace.setbacks + 1 if is_setback else 0
         if is_setback and self.spec.design_goal.is_averaged:
             pace.sample = math.ceil(1.5 * pace.sample)
@@ -240,10 +241,8 @@ class Scheduler(Budgeting):
         if design and (is_ending or self._is_time(size)):
             missing = self.spec.conditions.case_count - len(design.at(self.truth))
             if plan.work.can_afford(self.spec, self._runs(self.truth, missing)):
-                pace.expected, pace.to_beat = (
-                    self.rank(self.estimator().result_of(design)),
-                    self._rank_of_best(self.answers.best),
-                )
+                pace.expected, best = self.rank(self.estimator().result_of(design)), self.answers.best
+                pace.to_beat = self._rank_of_best(best) if best and best.feasible else (pace.least_violation, math.inf)
                 self.begin_check(design)
                 return
         is_in_vain = not design and pace.searched > PATIENCE * size
@@ -280,5 +279,5 @@ class Scheduler(Budgeting):
 
 def _is_fair(before: Rank, expected: Rank, found: Rank) -> bool:
     if before[0] > 0:
-        return found[0] < before[0]
+        return found[0] == 0 or found[0] < before[0] / 2
     return found[0] == 0 and before[1] - found[1] > FAIR * (before[1] - expected[1])
