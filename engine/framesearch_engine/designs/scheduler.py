@@ -23,7 +23,8 @@ from .design import Design, Measurement, Place, judged
 from .selecting import Rank
 
 # A check is due once the search has spent the first of these and gains little, or has spent the second.
-SOONEST, LATEST = 0.5, 4.0  # Times what a check costs. For a mean, whose estimates drift, the second is halved.
+SOONEST, LATEST = 0.5, 4.0  # Times what a check costs.
+LATEST_FOR_A_MEAN = 0.6  # Its estimates drift, and each design that is run in full mends them all.
 SPACING = 0.1  # Times all that has been spent, if that is more.
 CALM = 0.05  # Of the gain that a check would show. If the last n + 1 designs gained less, the search gains little.
 FAIR = 0.25  # Of the expected gain. A check that shows less is a setback.
@@ -258,7 +259,7 @@ class Scheduler(Budgeting):
         work = (spent - pace.checked_at) / max(self.spec.conditions.case_count, SPACING * spent)
         if best is None or not (best.feasible or pace.fidelity != self.truth) or work < SOONEST:
             return False
-        latest = LATEST / 2 if self.spec.design_goal.is_averaged else LATEST
+        latest = LATEST_FOR_A_MEAN if self.spec.design_goal.is_averaged else LATEST
         # The last check but one leaves room to mend what it finds.
         if work >= latest or self.spec.objectives or (work >= 1 and not self._has_room(checks=2.5)):
             return True
