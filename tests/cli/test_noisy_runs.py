@@ -2,7 +2,9 @@ import json
 
 import pytest
 
-NOISY = """awk -v luck=$$ 'BEGIN { srand(luck); print 1 + (ARGV[1] - 1)^2 + 0.4 * (rand() - 0.5) }' "$@" """
+NOISY = (
+    """awk -v luck=$(wc -l < calls) 'BEGIN { srand(luck); print 1 + (ARGV[1] - 1)^2 + 0.4 * (rand() - 0.5) }' "$@" """
+)
 
 
 @pytest.fixture

@@ -80,3 +80,12 @@ def test_a_lucky_result_does_not_reach_the_target():
 def test_the_papers_method_refuses_noise():
     with pytest.raises(InputError, match='use method = "auto"'):
         Optimizer(x0=[1.0], noisy=True, method="paper")
+
+
+def test_results_with_no_replicates_give_a_mean_that_is_not_drawn_to_the_lucky_ones():
+    luck, optimizer = np.random.default_rng(1), Optimizer(x0=[3.0], noisy=True, seed=1)
+
+    for x in luck.normal(1, 0.1, 140):
+        optimizer.add([x], 1 + (x - 1) ** 2 + luck.uniform(-0.3, 0.3))
+
+    assert optimizer.best.value == pytest.approx(1, abs=0.05)

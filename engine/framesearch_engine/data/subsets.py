@@ -14,6 +14,7 @@ MOST_LOW_ROWS = 240
 _MOST_TURNED = 30  # With more coordinates, the rows are too few to tell how those go together.
 _LOW_NOISES = 8  # A row within so many noises of the lowest ones counts as low.
 _PLAIN_NOISES = 25  # Up to so many noises above them, values are modelled as they are.
+_MANY = 15  # Times n + 1 rows. With so many, neighbours differ mostly by noise.
 _HORIZON = 12  # In radii of the frame. Rows further out say nothing about its inside.
 
 
@@ -63,6 +64,7 @@ class LowRegion(Subset):
     frame: Frame  # Choices have no spread in it.
     floor: float  # A low value, though not the luckiest.
     depth: float  # Above the floor by more than this, values matter only roughly.
+    scatter: float  # What stands in for the noise while there are too few replicates to measure it; else 0.
 
     @classmethod
     def of(cls, space: Space, data: Dataset, count: int) -> Self:
@@ -70,6 +72,9 @@ class LowRegion(Subset):
         rows = np.flatnonzero(data.works)
         good = data.only(rows)
         values, noise, merits = good.means[:, 0], good.noise(), _merits(good)
+        has_many = len(good) >= _MANY * (space.dimension + 1)
+        scatter = _scatter_of_neighbours(space, good) if has_many and not good.knows_noise else 0.0
+        noise = max(noise, scatter)
         order, count = np.argsort(merits, kind="stable"), min(count, 2 * len(good) // 3)
         lucky = order[min(2, len(good) // 8)]
         heights = np.maximum(merits - merits[lucky], 0)
@@ -85,7 +90,14 @@ class LowRegion(Subset):
         is_near = np.square(frame.local(points[kept])[1]).sum(axis=1) <= _HORIZON**2 * space.dimension
         kept = np.union1d(kept[is_near], rows[order[:1]])
         depth = max(_PLAIN_NOISES * noise, 2 * float(np.ptp(values[order[: count + 1]]))) or np.ptp(values) or 1.0
-        return cls(data.only(kept), np.square(lowness[kept]), frame=frame, floor=values[lucky], depth=float(depth))
+        weights = np.square(lowness[kept])
+        return cls(data.only(kept), weights, frame=frame, floor=values[lucky], depth=float(depth), scatter=scatter)
+
+
+def _scatter_of_neighbours(space: Space, data: Dataset) -> float:
+    """In place of replicates, which results from before `noisy` was set do not have."""
+    gaps = distances(space, data.points, data.points, np.ones(space.dimension)) + np.diag(np.full(len(data), np.inf))
+    return float(np.median(np.abs(data.means[:, 0] - data.means[gaps.argmin(axis=1), 0])))
 
 
 def _merits(data: Dataset) -> Vector:

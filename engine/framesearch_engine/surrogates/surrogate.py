@@ -152,5 +152,5 @@ def _tamed(output: Output, region: LowRegion) -> Output:
     tamed = region.depth * (heights * slopes - np.sign(heights) * np.log(slopes))
     squares = output.squares * slopes**2
     unit = float(np.sqrt((np.square(tamed) + squares / output.counts).mean())) or 1.0
-    sure = np.maximum(tamed - 2 * region.data.noise() / np.sqrt(output.counts), 0)
+    sure = np.maximum(tamed - 2 * max(region.data.noise(), region.scatter) / np.sqrt(output.counts), 0)
     return replace(output, means=region.floor + tamed, squares=squares, heights=sure / unit)
