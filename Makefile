@@ -12,8 +12,9 @@ PYTEST := OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q
 quick: .venv/.dev
 	$(PYTEST) -n 2 -m "not slow"
 
+# Many of these wait for processes, so three at a time keep two cores busy.
 test: .venv/.dev
-	$(PYTEST) -n 2
+	$(PYTEST) -n 3
 
 # On a real Slurm, PgBouncer and Firefox. See docs/code.md for what to install.
 test-hosts: .venv/.dev

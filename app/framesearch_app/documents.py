@@ -25,7 +25,12 @@ class Limit(BaseModel):
     margin: float | None = Field(description="Positive where there is slack.")
     satisfied: bool
     unit: str | None
-    case: str | None = Field(None, description="With `cases`, the one in which it is worst.")
+
+
+class LimitOverCases(Limit):
+    """The same, of a design that was run in several cases."""
+
+    case: str | None = Field(description="The one in which it is worst. Null if no one case decides it.")
 
 
 class Conditions(BaseModel):
@@ -109,7 +114,9 @@ class Best(BaseModel):
     cases: dict[str, Outputs] | None = Field(None, description="With `cases`, the outputs in each.")
     derived: Derived = Field(default_factory=dict)
     setup: str | None = None
-    limits: list[Limit] = Field(default_factory=list, description="One for each comparison among the constraints.")
+    limits: list[LimitOverCases | Limit] = Field(
+        default_factory=list, description="One for each comparison among the constraints."
+    )
 
     @classmethod
     def of(cls, progress: Progress, names: Sequence[str]) -> Self | None:

@@ -60,7 +60,7 @@ def test_a_formula_has_its_usual_meaning(formula, expected):
         ("0x10", "a sign is missing"),
         ("a if b else c", "a sign is missing before 'if'"),
         ("a.real", "'.' has no meaning"),
-        ("__import__('os')", "has no meaning"),
+        ("__import__('os')", "is not a function"),
         ("a % 2", "'%' has no meaning"),
         ("[1, 2]", "put a list of numbers in data"),
         ("1,5 * a", "1.5"),

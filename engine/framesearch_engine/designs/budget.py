@@ -12,9 +12,7 @@ class Budgeting(Selecting):
     @property
     def may_propose(self) -> bool:
         """Whether the search goes on, and the budget has room for a new design and for a check after it."""
-        if not self.plan.designs:
-            return not self.search.done and self.plan.work.can_afford(self.spec, self._runs(self.plan.pace.fidelity, 1))
-        return not self.search.done and self._has_room(checks=1)
+        return not self.search.done and (self._has_room(checks=1) if self.plan.designs else self.can_afford_a_check)
 
     @property
     def can_afford_a_check(self) -> bool:

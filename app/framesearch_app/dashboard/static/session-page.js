@@ -68,7 +68,7 @@ export function sessionPage(name, container, signal, refreshNow) {
   const moreCost = h("button", { onclick: () => cost.open(run.session) }, "Allow more cost");
   const front = saving("Download front", "/front", "text/csv", `${name}-front.csv`);
   const buttons = [stop, searchOn, more, moreCost, saving("Download CSV", "/trials", "text/csv", `${name}.csv`), front, saving("Save report", "/report", "text/html", `${name}.html`)];
-  const actions = h("div.actions", h("div.tools", buttons), outcome.element, budget.element, cost.element);
+  const actions = h("div.actions", h("div.tools", buttons), outcome.element, budget.element);
 
   document.title = `${name} · framesearch`;
   show(container, h("p.empty", "Loading…"));
@@ -118,6 +118,7 @@ export function sessionPage(name, container, signal, refreshNow) {
     show(more, spec.max_evals ? "More budget" : "Set a budget");
     // No budget makes a run go on that has ended for another reason.
     more.hidden = ![null, "budget", "stopped", "failed"].includes(stop_reason);
+    if (spec.max_cost && !cost.element.parentNode) actions.append(cost.element);
     moreCost.hidden = more.hidden || !spec.max_cost;
     more.hidden ||= Boolean(spec.max_cost && !spec.max_evals);
     front.hidden = !run.front.size;
