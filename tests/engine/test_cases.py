@@ -254,3 +254,13 @@ def test_minimize_passes_keywords_and_the_analysis_prices_the_deciding_case():
     assert found.value == optimizer.best.value == pytest.approx(LIGHTEST, rel=1e-3)
     assert (limit["case"], limit["active"]) == ("heavy", True)
     assert limit["price"] == pytest.approx(-LIGHTEST / 2, rel=0.05)
+
+
+def test_added_results_do_not_count_as_work_that_was_saved():
+    optimizer = Optimizer(**BEAM)
+    for step in range(360):
+        optimizer.add(x := [1 + step / 100, 3], beam(x), case="heavy")
+
+    run(optimizer, most=1)
+
+    assert optimizer.work["designs"] == 1

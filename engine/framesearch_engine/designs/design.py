@@ -63,6 +63,11 @@ class Design:
     has_long_lists: bool = False
     estimate: Matrix | None = None  # While it is checked: its quantities, as far as they are known or else expected.
 
+    @property
+    def was_asked(self) -> bool:
+        """Whether any of its results is of a trial, and was not added."""
+        return any(run.trial_id for runs in self.runs.values() for run in runs.values())
+
     def at(self, fidelity: int) -> dict[int, Measurement]:
         return self.runs.get(fidelity, {})
 

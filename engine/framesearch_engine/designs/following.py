@@ -102,10 +102,7 @@ class Designs:
             )
             results = [(design, self.estimator().result_of(design)) for design in ended]
         keys = {design: key for key, design in plan.designs.items()}
-        ids = [
-            keys[each] if any(run.trial_id for runs in each.runs.values() for run in runs.values()) else None
-            for each, _ in results
-        ]
+        ids = [keys[each] if each.was_asked else None for each, _ in results]
         history = history_of(ids, [design.x for design, _ in results], [result for _, result in results])
         history = replace(
             history,
@@ -142,7 +139,7 @@ class Designs:
             design = designs[key]
             is_needed = tuple(design.x) in wanted and latest.get(tuple(design.x), key) == key
             if not (is_needed or design.purpose or design.open):
-                del designs[key]
+                self.plan.dropped += designs.pop(key).was_asked
 
 
 def history_of(ids: Sequence[int | None], points: Sequence[list[Value]], results: Sequence[Result]) -> History:

@@ -97,6 +97,7 @@ class Plan:
     asked: int = 0  # The last trial's id.
     numbered: int = 0  # The last result's place among all.
     tried: int = 0  # Designs, with those that are no longer kept.
+    dropped: int = 0  # Those of them that are no longer kept, and had a trial.
     revised_at: int = 0  # How many there were when the problem or its answer was last changed by hand.
     queue: list[list[Value]] = field(default_factory=list)
     residual_count: int | None = None  # Of a whole design.

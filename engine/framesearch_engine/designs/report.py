@@ -38,10 +38,7 @@ def summary_of(scheduler: Scheduler) -> dict[str, Any]:
         fidelities.append(
             {"name": each.name, **figures, "agreement": agreement, "compared": compared, "in_use": is_used}
         )
-    searched = sum(
-        any(run.trial_id for runs in each.runs.values() for run in runs.values()) for each in plan.designs.values()
-    )
-    designs = searched + plan.tried - len(plan.designs)
+    designs = plan.dropped + sum(each.was_asked for each in plan.designs.values())
     return {
         "spent": plan.work.spent(spec),
         "in_full": designs * spec.conditions.case_count,
