@@ -6,6 +6,7 @@ psutil is imported where it is used, since a worker that runs a Python function 
 import contextlib
 import os
 import signal
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -23,6 +24,8 @@ class Glimpse:
 
 def glimpse(leader: int) -> Glimpse:
     """Only of the leader's session, which is quick enough to be asked for often."""
+    if sys.platform == "win32":  # It has neither stopping signals nor Slurm.
+        return Glimpse(False, None)
     import psutil
 
     states, env = set(), None
@@ -38,6 +41,7 @@ def glimpse(leader: int) -> Glimpse:
 
 def end_family(leader: int, reap: Callable[[], object] = lambda: None) -> None:
     """Ends a session leader and its descendants: by SIGTERM, then by SIGKILL."""
+    assert sys.platform != "win32"
     family = _living_family({leader})
     _send(signal.SIGTERM, leader, family)
     deadline = time.monotonic() + _GRACE_SECONDS
@@ -51,6 +55,7 @@ def end_family(leader: int, reap: Callable[[], object] = lambda: None) -> None:
 
 
 def _send(number: signal.Signals, leader: int, family: set[int]) -> None:
+    assert sys.platform != "win32"
     for target in -leader, *family:
         with contextlib.suppress(OSError):
             os.kill(target, number)
@@ -59,6 +64,7 @@ def _send(number: signal.Signals, leader: int, family: set[int]) -> None:
 
 def _living_family(roots: set[int]) -> set[int]:
     """The process group is not enough: `mpirun` and `timeout`, among others, put their children in new ones."""
+    assert sys.platform != "win32"
     import psutil
 
     relatives = {}

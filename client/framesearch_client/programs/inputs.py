@@ -4,7 +4,6 @@ import contextlib
 import json
 import os
 import re
-import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from difflib import get_close_matches
@@ -17,7 +16,9 @@ from framesearch_formats.worker_terms import NOMAD_INPUT_FILE
 
 from ..errors import BlackBoxError
 from ..problem import Problem, Value, names_in
+from .batch_files import check_texts
 from .copies import Copies
+from .finding import find_program
 from .mistakes import check_shell_words, check_submitting
 from .number_formats import Formatted, sample_values
 from .process import Launch
@@ -75,6 +76,8 @@ class Inputs:
         self._appends_values = settings.protocol == "args" and self._used.isdisjoint(
             [*problem.variables, *problem.derived]
         )
+        for steps in self._steps.values():
+            self._check_texts(steps, dict(problem.choices))
         self._formatted = self._find_formats()
         formatted = {each.name for each in self._formatted}
         samples = {each["name"]: sample_values(each) for each in problem.domains if each["name"] in formatted}
@@ -138,6 +141,7 @@ class Inputs:
     def launches(self, folder: Path, point: Point) -> list[Launch]:
         """One for each step. Standard input, and values that no placeholder passes, go to the last."""
         steps = self._steps.get(point.names.get("fidelity"), self._steps[None])
+        self._check_texts(steps, {name: [value] for name, value in self._values(point).items()})
         *earlier, last = (self._arguments_of(step, folder, point) for step in steps)
         if self._appends_values:
             last += (spell_for_program(value) for name, value in point.params.items() if name not in self._used)
@@ -178,6 +182,13 @@ class Inputs:
 
     def _notes_on_formats(self, values: Mapping[str, list[Value]]) -> list[str]:
         return [note for each in self._formatted for note in each.notes(values.get(each.name, []))]
+
+    def _check_texts(self, steps: list[list[str]], values: Mapping[str, Iterable[Value]]) -> None:
+        for step in steps:
+            passed = self._placeholders.used_in("\n".join(step[1:]))
+            if self._appends_values and step is steps[-1]:
+                passed = passed | (values.keys() - self._used)
+            check_texts(step[0], (value for name in values if name in passed for value in values[name]))
 
     def _check_placeholders(self) -> None:
         texts = [("command", argument) for argument in self._settings.arguments]
@@ -301,21 +312,11 @@ class Inputs:
             if " " in word:
                 raise BlackBoxError(f"command: {program!r} is a shell line. Give each argument as an entry of its own.")
             return program
-        path = self._settings.locate(program)
-        if self._settings.protocol == "dakota" and os.sep not in program:  # Dakota looks in these two places first.
-            original = self._original(program) or path
-            program = f"./{program}" if original.is_file() and os.access(original, os.X_OK) else program
-        if os.sep in program and self._original(program) and not self._copies.may_vanish:
-            return program
-        if os.sep not in program:
-            if found := shutil.which(program, path=self._env.get("PATH")):
-                return str(Path(found).absolute())
-            advice = f'Write "./{program}" for the file beside the spec.' if path.is_file() else "Give its full path."
-            if " " in program:
-                advice = "Give each argument as an entry of its own."
-            raise BlackBoxError(f"command: there is no program {program!r} on the PATH. {advice}")
-        if not path.is_file():
-            raise BlackBoxError(f"command: there is no program {program!r} (looked for {path}).")
-        if not os.access(path, os.X_OK):
-            raise BlackBoxError(f"command: {path} is not executable. Use chmod +x, or put its interpreter before it.")
-        return str(path)
+        return find_program(
+            program,
+            self._env,
+            self._settings.locate,
+            self._original,
+            looks_here_first=self._settings.protocol == "dakota",  # As Dakota does.
+            prefers_copy=not self._copies.may_vanish,
+        )

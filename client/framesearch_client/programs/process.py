@@ -5,12 +5,12 @@ import errno
 import math
 import os
 import re
-import selectors
-import signal
+import select
 import subprocess
+import sys
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO
@@ -23,8 +23,9 @@ from .reaper import ended_with_this_process
 from .room import Room
 from .slurm import Fault, SlurmJobs
 
-# Those by which a job is ended. Windows has no SIGHUP.
-ENDING_SIGNALS = {getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)}
+if sys.platform == "win32":
+    from . import windows
+
 _POLL_SECONDS = 0.05
 _LINGER_SECONDS = 1.0
 _LONGEST_TICK_SECONDS = 0.25  # A longer gap between two polls means that the worker itself was suspended.
@@ -125,7 +126,7 @@ def run_program(
     jobs: SlurmJobs,
     room: Room,
 ) -> Ending:
-    """Returns once the program and its Slurm jobs have ended. The program inherits the descriptor `lock`."""
+    """Returns once the program and its Slurm jobs have ended. On POSIX it inherits the descriptor `lock`."""
     with (
         _open_input(launch.stdin) as stdin,
         _start(launch, stdin, lock) as process,
@@ -156,28 +157,26 @@ def _follow(
     jobs: SlurmJobs,
 ) -> int | None:
     assert process.stdout is not None and process.stderr is not None
-    with selectors.PollSelector() as pipes:
-        pipes.register(process.stdout, selectors.EVENT_READ, stdout)
-        pipes.register(process.stderr, selectors.EVENT_READ, stderr)
-        try:
-            while process.poll() is None and not cancel.is_set() and stopwatch.has_time_left():
-                if pipes.get_map():
-                    _pump(pipes)
-                else:
-                    with contextlib.suppress(subprocess.TimeoutExpired):
-                        process.wait(_POLL_SECONDS)
-        finally:
-            status = process.poll()
-            if status is None:
-                jobs.notice(process.pid, glimpse(process.pid).submitter_env)
-                end_family(process.pid, reap=process.poll)
-        # Something that the program left running may hold the pipes open for ever.
-        linger_until = time.monotonic() + _LINGER_SECONDS
-        while pipes.get_map():
-            last_round = time.monotonic() > linger_until
-            _pump(pipes)
-            if last_round:
-                break
+    pipes = {process.stdout.fileno(): stdout, process.stderr.fileno(): stderr}
+    try:
+        while process.poll() is None and not cancel.is_set() and stopwatch.has_time_left():
+            if pipes:
+                _pump(pipes)
+            else:
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    process.wait(_POLL_SECONDS)
+    finally:
+        status = process.poll()
+        if status is None:
+            jobs.notice(process.pid, glimpse(process.pid).submitter_env)
+            _end_family(process)
+    # Something that the program left running may hold the pipes open for ever.
+    linger_until = time.monotonic() + _LINGER_SECONDS
+    while pipes:
+        last_round = time.monotonic() > linger_until
+        _pump(pipes)
+        if last_round:
+            break
     return status
 
 
@@ -194,18 +193,29 @@ def last_lines(log: Path) -> str:
     return "\n".join(lines[-6:])[-600:].strip()
 
 
-def describe_status(status: int) -> str:
-    if status >= 0:
-        return f"exit status {status}"
-    return f"killed by signal {-status} ({signal.strsignal(-status)})"
+def _end_family(process: subprocess.Popen[bytes]) -> None:
+    if sys.platform == "win32":
+        assert isinstance(process, windows.Program)
+        process.end_family()
+    else:
+        end_family(process.pid, reap=process.poll)
 
 
-def _pump(pipes: selectors.BaseSelector) -> None:
-    for key, _ in pipes.select(_POLL_SECONDS):
-        if data := os.read(key.fd, 2**20):
-            key.data.write(data)
+def _pump(pipes: dict[int, Log]) -> None:
+    for pipe in _readable(pipes):
+        if data := os.read(pipe, 2**20):
+            pipes[pipe].write(data)
         else:
-            pipes.unregister(key.fileobj)
+            del pipes[pipe]
+
+
+def _readable(pipes: Collection[int]) -> list[int]:
+    if sys.platform == "win32":
+        return windows.readable(pipes, _POLL_SECONDS)
+    poll = select.poll()
+    for pipe in pipes:
+        poll.register(pipe, select.POLLIN)
+    return [pipe for pipe, _ in poll.poll(1000 * _POLL_SECONDS)]
 
 
 def check_interpreter(launch: Launch, status: int, complaint: str) -> None:
@@ -227,11 +237,14 @@ def _open_input(path: Path | None) -> IO[bytes]:
 def _start(launch: Launch, stdin: IO[bytes], lock: int, attempts: int = 20) -> subprocess.Popen[bytes]:
     arguments, cwd = launch.arguments, launch.cwd
     environment = {name: value for name, value in os.environ.items() if name != "FRAMESEARCH_TOKEN"}
+    environment |= {"PWD": str(cwd), **launch.env}
     try:
+        if sys.platform == "win32":
+            return windows.Program(arguments, cwd, environment, stdin)
         return subprocess.Popen(
             arguments,
             cwd=cwd,
-            env=environment | {"PWD": str(cwd), **launch.env},
+            env=environment,
             stdin=stdin,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
@@ -244,7 +257,7 @@ def _start(launch: Launch, stdin: IO[bytes], lock: int, attempts: int = 20) -> s
             time.sleep(_POLL_SECONDS)
             return _start(launch, stdin, lock, attempts - 1)
         line = _first_line(cwd / arguments[0])
-        if error.errno == errno.ENOEXEC and line and b"\0" not in line and b"#!" not in line:
+        if error.errno == errno.ENOEXEC and os.name == "posix" and line and b"\0" not in line and b"#!" not in line:
             # As a shell does with such a script. Arguments stay whole.
             return _start(replace(launch, arguments=["/bin/sh", *arguments]), stdin, lock)
         raise BlackBoxError(f"cannot start {arguments[0]}: {_why_not(error, line)}") from error
@@ -265,4 +278,4 @@ def _why_not(error: OSError, line: bytes) -> str:
         return "a byte-order mark hides its #! line. Save it as UTF-8 without one."
     if line.startswith(b"#!") and error.errno == errno.ENOENT:
         return f"the interpreter on its first line, {line[2:].decode(errors='replace').strip()}, does not exist."
-    return f"{error.strerror}."
+    return f"{str(error.strerror).replace('%1', 'it')}."  # Windows leaves that in place of the name.

@@ -34,8 +34,10 @@ def ended_with_this_process(leader: int, folder: Path) -> Iterator[None]:
         _notify(reaper, leader, None)
 
 
-def running_reaper() -> subprocess.Popen[bytes]:
+def running_reaper() -> subprocess.Popen[bytes] | None:
     """This process's watcher. Nothing of ours signals it, so if it ends, the whole job has probably been signalled."""
+    if sys.platform == "win32":
+        return None  # Each program's Job Object does this work.
     with _starting:
         reaper = _reapers.get(os.getpid())
         if reaper is None or reaper.poll() is not None:
@@ -53,10 +55,10 @@ def running_reaper() -> subprocess.Popen[bytes]:
         return reaper
 
 
-def _notify(reaper: subprocess.Popen[bytes], leader: int, folder: str | None) -> None:
-    assert reaper.stdin is not None
-    with contextlib.suppress(OSError):  # Losing the reaper is no reason to lose an evaluation.
-        reaper.stdin.write(f"{json.dumps([leader, folder])}\n".encode())
+def _notify(reaper: subprocess.Popen[bytes] | None, leader: int, folder: str | None) -> None:
+    if reaper and reaper.stdin:
+        with contextlib.suppress(OSError):  # Losing the reaper is no reason to lose an evaluation.
+            reaper.stdin.write(f"{json.dumps([leader, folder])}\n".encode())
 
 
 def watch() -> None:

@@ -18,7 +18,7 @@ from .folders import TrialFolders
 from .inputs import Inputs, Point
 from .mistakes import shell_code
 from .outputs import Outputs
-from .process import ENDING_SIGNALS, Ending, Launch, Log, check_interpreter, describe_status, last_lines, run_program
+from .process import Ending, Launch, Log, check_interpreter, last_lines, run_program
 from .protocols import PROTOCOLS, Protocol
 from .reaper import running_reaper
 from .results import ResultReader
@@ -26,10 +26,9 @@ from .room import Room
 from .settings import Settings
 from .setups import digests_of_rules, setup_of
 from .slurm import SlurmJobs, is_submitter
+from .statuses import ENDED_FROM_OUTSIDE, describe_status
 
 _ERROR_LOG = "stderr.log"
-# As Python reports them, and as a shell does.
-_ENDED_FROM_OUTSIDE = {code for number in ENDING_SIGNALS for code in (-number, 128 + number)}
 _FIRST_RETRY_PAUSE_SECONDS = 0.5
 _READ_IN_PART = (
     "For some results the program gave {} several times, and only the last was read. If those were load cases, "
@@ -115,7 +114,7 @@ class Simulator:
                 f"cannot write a trial's files in {self.folders.root}: {error}. "
                 "Make room there, or set `trials_dir` to another folder."
             ) from error
-        if reaper.poll() is not None:
+        if reaper and reaper.poll() is not None:
             outcome = replace(outcome, grace=LONGEST_GRACE_SECONDS)
         return replace(outcome, folder=str(folder))
 
@@ -162,7 +161,7 @@ class Simulator:
                     if ending.status != 0 or ending.fault:
                         break
                     left = ending.seconds_left
-            if ending.status in _ENDED_FROM_OUTSIDE:
+            if ending.status in ENDED_FROM_OUTSIDE:
                 cancel.wait(1.0)  # A scheduler signals the whole job, and the program may notice before its worker.
             for stream in stdout, stderr:
                 if stream.error:

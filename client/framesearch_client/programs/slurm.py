@@ -16,6 +16,7 @@ import os
 import re
 import socket
 import subprocess
+import sys
 import threading
 import time
 from collections.abc import Mapping
@@ -80,7 +81,7 @@ class SlurmJobs:
     """Slurm is never asked unless jobs are `expected`, or a command that submits them is seen to run."""
 
     def __init__(self, folder: Path, env: Mapping[str, str] | None = None, *, expected: bool = False) -> None:
-        self._folder, self._expected = folder, expected
+        self._folder, self._expected = folder, expected and sys.platform != "win32"
         self._env = _connection(os.environ | dict(env or {}))
         self._session: int | None = None
         self._since, self._until = time.time(), math.inf
@@ -94,6 +95,8 @@ class SlurmJobs:
     @classmethod
     def left_in(cls, folder: Path) -> Self | None:
         """Those of a run whose worker died, or could not cancel them."""
+        if sys.platform == "win32":
+            return None
         path, jobs = folder / _RECORD, cls(folder, expected=True)
         with contextlib.suppress(OSError, ValueError, TypeError):
             if (status := path.stat()).st_uid == os.getuid():  # The file decides which programs are run.
@@ -207,6 +210,7 @@ class SlurmJobs:
                 draft.replace(self._folder / _RECORD)
 
     def _refresh(self) -> None:
+        assert sys.platform != "win32"
         fields = ",".join(f"{field}:\t" for field in _FIELDS.split())
         listing = self._call("squeue", "--noheader", "--all", "--states=all", f"--user={os.getuid()}", "-O", fields)
         self._asked_at = time.monotonic()

@@ -4,6 +4,7 @@ import concurrent.futures
 import contextlib
 import inspect
 import os
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -31,8 +32,6 @@ class BlackBox:
     def __init__(self, f: Callable[..., Any], problem: Problem, executor: Executor | None) -> None:
         if not callable(f):
             raise BlackBoxError(f"{f!r:.80} cannot be called. Give a function, or Command([...]) for a program.")
-        if isinstance(f, Command) and os.name != "posix":
-            raise BlackBoxError("A Command needs Linux, macOS or WSL. Here, call the program from a Python function.")
         self._f = f
         self._problem = problem
         self._executor = executor
@@ -122,6 +121,8 @@ def _checked_keywords(f: Callable[..., Any], problem: Problem) -> list[str]:
 
 def _work_of_ended_children() -> object:
     """Changes whenever a child of this process ends, which shows that a function has run a program."""
+    if sys.platform == "win32":  # It keeps no such count.
+        return None
     try:
         import resource  # psutil counts in clock ticks, and so misses a program that mostly waits.
     except ImportError:

@@ -1,4 +1,4 @@
-"""Makes SIGTERM and SIGHUP unwind a run as Ctrl-C does, so that it hands its trials back."""
+"""Makes SIGTERM, SIGHUP and Windows' Ctrl-Break unwind a run as Ctrl-C does, so that it hands its trials back."""
 
 import os
 import signal
@@ -6,7 +6,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..programs.process import ENDING_SIGNALS
+from ..programs.statuses import ENDING_SIGNALS
 
 
 class Terminated(SystemExit):
