@@ -8,7 +8,9 @@ from pydantic import BaseModel, Field
 
 from framesearch_app.notes import notes_of
 from framesearch_app.records import Coordinate, Derived, Outputs, Progress, SessionRecord, SessionStatus
+from framesearch_formats.vectors import Sizes, nested
 
+Params = dict[str, Coordinate | list[Coordinate]]
 STOP_REASON = "converged, settled, stalled, budget, target, stopped, exhausted, unbounded or failed; or null."
 VALUES = "With `objectives`, one for each. `value` is the first."
 ERRORS = "With `objectives` and `noisy`, the values are estimated means with these standard errors."
@@ -68,6 +70,9 @@ class Formulas(BaseModel):
     outputs: list[str] = Field(description="Those that the objective and the constraints need.")
     lists: list[str] = Field(description="Those of them that stand where a list is expected.")
     derived: list[str] = Field(description="The formulas of variables alone, which each trial carries.")
+    extra: list[str] = Field(
+        default_factory=list, description="Outputs that only derived formulas use.", exclude_if=lambda names: not names
+    )
 
 
 class ObjectiveInBrief(BaseModel):
@@ -102,7 +107,7 @@ class Best(BaseModel):
 
     id: int = Field(description="Its trial; with cases, its last.")
     x: list[Coordinate]
-    params: dict[str, Coordinate]
+    params: Params
     value: float
     feasible: bool
     error: float | None = Field(
@@ -119,9 +124,9 @@ class Best(BaseModel):
     )
 
     @classmethod
-    def of(cls, progress: Progress, names: Sequence[str]) -> Self | None:
+    def of(cls, progress: Progress, names: Sequence[str], sizes: Sizes) -> Self | None:
         best = progress.best
-        return None if best is None else cls(**best, params=params_of(names, best["x"]))
+        return None if best is None else cls(**best, params=params_of(names, sizes, best["x"]))
 
 
 class Session(BaseModel):
@@ -173,7 +178,7 @@ class Session(BaseModel):
             queued=progress.queued,
             revision=progress.revision,
             fault=progress.fault,
-            best=Best.of(progress, session.variable_names),
+            best=Best.of(progress, session.variable_names, session.sizes),
             spec=session.spec,
             created_at=datetime.fromtimestamp(session.created_at, UTC),
             updated_at=datetime.fromtimestamp(progress.updated_at, UTC),
@@ -186,5 +191,6 @@ class Session(BaseModel):
         )
 
 
-def params_of(names: Sequence[str], x: Sequence[Coordinate]) -> dict[str, Coordinate]:
-    return dict(zip(names, x, strict=True))
+def params_of(names: Sequence[str], sizes: Sizes, x: Sequence[Coordinate]) -> Params:
+    flat: dict[str, Any] = dict(zip(names, x, strict=True))
+    return nested(flat, sizes) if sizes else flat

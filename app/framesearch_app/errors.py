@@ -95,6 +95,21 @@ class AnotherProblemError(ConflictError):
         self.data["differences"] = differences
 
 
+class AlreadyToldError(ConflictError):
+    code = "already_told"
+
+    def __init__(self, rows: list[tuple[str, int]]) -> None:
+        listed = ", ".join(f"{place} (trial {trial_id})" for place, trial_id in rows[:10]) + ", ..." * (len(rows) > 10)
+        super().__init__(
+            f"Other numbers are stored already for {listed}, so nothing was stored. A corrected row can replace the "
+            "earlier result, which is then kept as an excluded one."
+        )
+
+
+class NotToldError(ConflictError):
+    code = "not_told"
+
+
 class CannotReviseError(ConflictError):
     code = "cannot_revise"
 

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
 
+from framesearch_formats.vectors import Sizes, sizes_in
+
 Coordinate = int | float | str | bool
 TrialStatus = Literal["pending", "done", "failed"]
 SessionStatus = Literal["running", "finished"]
@@ -18,6 +20,8 @@ Derived = dict[str, int | float | None]  # Placeholders' values, by name.
 # A late result still makes either of those two told. An added trial was never asked for.
 Stage = Literal["open", "told", "abandoned", "withdrawn", "added"]
 
+BY_HAND = "by hand"  # The worker of the trials that people run themselves.
+NEVER = 1e10  # Seconds, for a lease that does not run out.
 LARGEST_ID = 2**63 - 1
 ABSENT: Any = object()  # The value of a report that has only outputs.
 _LONGEST_REASON = 2000
@@ -32,6 +36,7 @@ class TrialRecord:
     engine_id: int | None = None  # None for an added result.
     position: int | None = None  # The order in which results came; None while it is open.
     enqueued_as: dict[str, Coordinate] | None = None  # The values that the user gave, if it came from the queue.
+    corrects: int | None = None  # The trial whose result it replaces.
 
     # What it was run with.
     derived: Derived | None = None  # The values that it was given. Any others are the present spec's.
@@ -91,6 +96,7 @@ class ShownTrial:
 
     trial: TrialRecord
     variable_names: list[str]
+    sizes: Sizes  # Of the variables that are lists.
     derived: Derived
     errors: list[float] | None = None  # Of its values, where those are estimates.
 
@@ -170,6 +176,10 @@ class SessionRecord:
     created_at: float
     progress: Progress
 
+    @property
+    def sizes(self) -> Sizes:
+        return sizes_in(self.spec)
+
 
 @dataclass(slots=True)
 class QueuedPoint:
@@ -246,6 +256,24 @@ class EarlierResult:
     report: Report
     place: str
     excluded: bool = False
+    open_as: int | None = None  # Its id, if it was exported as an open trial, and has been filled in since.
+
+
+@dataclass(frozen=True, slots=True)
+class SheetRow:
+    trial_id: int | None  # None for an experiment of the person's own.
+    place: str
+    result: EarlierResult | None  # None while it is blank.
+
+
+@dataclass(slots=True)
+class SheetReceipt:
+    told: list[int] = field(default_factory=list)
+    still_open: list[int] = field(default_factory=list)
+    replaced: list[int] = field(default_factory=list)
+    repeated: int = 0
+    added: int = 0
+    notes: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True, slots=True)
@@ -284,6 +312,7 @@ class Exchange:
 
     progress: Progress
     variable_names: list[str]
+    sizes: Sizes
     trials: list[TrialRecord]
     derived: list[Derived]  # For each of the trials.
     receipt: Receipt

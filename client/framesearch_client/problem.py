@@ -1,13 +1,14 @@
 """What a worker needs to know of a problem, and what it makes of one evaluation."""
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
+from framesearch_formats.formulas import names_in
 from framesearch_formats.numbers import split_row
 from framesearch_formats.text import printable
+from framesearch_formats.vectors import entry_tables, sizes_in
 from framesearch_formats.wording import counted
 
 from .errors import EvaluationError
@@ -40,10 +41,12 @@ class Problem:
     kinds: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     optional: tuple[str, ...] = ()  # The outputs that only some cases need. The server knows which.
     in_formulas: frozenset[str] = frozenset()  # The names in the objective and the constraints.
+    sizes: Mapping[str, int] = field(default_factory=dict)  # Of the variables that are lists.
+    extra: tuple[str, ...] = ()  # The outputs that only derived formulas use. No trial fails for lack of them.
 
     @property
     def params(self) -> tuple[str, ...]:
-        """The names in a trial's `params`."""
+        """The names in a trial's `params`, with each entry of a list on its own."""
         return (*self.variables, *(name for names in self.kinds.values() for name in names))
 
     @property
@@ -63,7 +66,7 @@ class Problem:
     @classmethod
     def from_spec(cls, name: str, spec: Mapping[str, Any], formulas: Mapping[str, Any] | None = None) -> Self:
         """From a spec that the server, or the engine, has checked, and its session's `formulas`."""
-        tables = spec.get("variables") or ()
+        tables = [entry for table in spec.get("variables") or () for entry in entry_tables(table)]
         if tables:
             variables = tuple(variable["name"] for variable in tables)
         else:
@@ -77,6 +80,7 @@ class Problem:
         constraints = () if takes_outputs else spec.get("constraints") or ()
         formulas = formulas or {"derived": spec.get("derived") or ()}
         listed = ((table["name"], table.get("choices") or table.get("values")) for table in tables)
+        goal = _texts([spec.get(key) for key in ("objective", "objectives", "constraints")])
         return cls(
             name,
             variables,
@@ -90,7 +94,9 @@ class Problem:
             domains=tuple(tables),
             kinds=_kinds(spec),
             optional=tuple(formulas.get("optional") or ()),
-            in_formulas=frozenset(names_in(str([spec.get(key) for key in ("objective", "objectives", "constraints")]))),
+            in_formulas=frozenset(name for formula in goal for name in names_in(formula)),
+            sizes=sizes_in(spec),
+            extra=tuple(formulas.get("extra") or ()),
         )
 
 
@@ -179,8 +185,9 @@ def numbered(prefix: str, count: int) -> tuple[str, ...]:
     return tuple(f"{prefix}{number}" for number in range(1, count + 1))
 
 
-def names_in(formula: str) -> set[str]:
-    return {"".join(match) for match in re.findall(r"`([^`]*)`|([^\W\d]\w*)", formula)}
+def _texts(value: object) -> list[str]:
+    entries = value.values() if isinstance(value, Mapping) else value if isinstance(value, list | tuple) else ()
+    return [value] if isinstance(value, str) else [text for entry in entries for text in _texts(entry)]
 
 
 def _kinds(spec: Mapping[str, Any]) -> dict[str, tuple[str, ...]]:

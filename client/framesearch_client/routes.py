@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any, Self
 
+from framesearch_formats.workbooks import MEDIA_TYPE as WORKBOOK_TYPE
 from framesearch_formats.worker_terms import SETUP_PATTERN
 
 from .connection import Connection
@@ -75,6 +76,16 @@ class Routes:
 
     def import_csv(self, data: bytes) -> dict[str, Any]:
         return self._post_csv("/trials", data)
+
+    def sheet(self, limit: int, workbook: bool) -> AbstractContextManager[Iterator[bytes]]:
+        return self.connection.download(self._path(f"/sheet?limit={limit}"), WORKBOOK_TYPE if workbook else "text/csv")
+
+    def tell_sheet(self, data: bytes, replace: bool, check: bool) -> Tally:
+        session = self._post_csv(f"/sheet?replace={replace}&check={check}", data)
+        told, replaced, _, notes = (session.pop(key) for key in ("told", "replaced", "still_open", "import_notes"))
+        notes += [f"trial {id} has a new result, and its earlier one is kept as excluded" for id in replaced]
+        taken, skipped = len(told) + len(replaced) + session.pop("imported"), session.pop("repeated")
+        return Tally(taken, skipped, SessionState._from_json(session), notes)
 
     def set_excluded(self, id: int, excluded: bool) -> TrialRecord:
         path = self._path(f"/trials/{id}")

@@ -201,6 +201,20 @@ class Session:
         """Enqueues each row of a CSV file that has a column for some of the variables."""
         return self._routes.enqueue_csv(_read(file))
 
+    def ask_sheet(self, file: File, count: int = 1, *, workbook: bool = False) -> list[Trial]:
+        """Writes trials for people to run, as CSV or a workbook. They never lapse, and open ones come again first."""
+        trials = self._routes.ask({"count": count, "by_hand": True})[1]
+        if trials:
+            _write(self._routes.sheet(count, workbook), file)
+        return trials
+
+    def tell_sheet(self, file: File, *, replace: bool = False, check: bool = False) -> Tally:
+        """Takes such a file back. A corrected row needs `replace`, which keeps the earlier result as an excluded one.
+
+        With `check`, nothing is stored, and a file that has a new result raises RequestError with the code `not_told`.
+        """
+        return self._routes.tell_sheet(_read(file), replace, check)
+
     def export_csv(self, file: File, *, front: bool = False) -> None:
         """Writes all trials, or those of the `front`, to a path or a binary stream."""
         _write(self._routes.export_csv(front), file)

@@ -1,7 +1,8 @@
 """The one error that the engine raises for bad input."""
 
-from collections.abc import Iterable
-from difflib import get_close_matches
+from framesearch_formats.wording import suggest
+
+__all__ = ["InputError", "suggest"]
 
 
 class InputError(ValueError):
@@ -19,14 +20,3 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         return f"{self.field}: {self.message}" if self.field else self.message
-
-
-def suggest(name: str, known: Iterable[str]) -> str:
-    """The fix for a name that is not among `known`."""
-    names = list(known)
-    nearest = get_close_matches(name[:100].lower(), names, n=1)
-    if nearest:
-        return f"did you mean {nearest[0]!r}?"
-    if not names:
-        return "remove it"
-    return f"use one of {', '.join(names[:30])}{', ...' if len(names) > 30 else ''}"

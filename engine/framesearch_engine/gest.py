@@ -12,7 +12,7 @@ from framesearch_formats.wording import brief, counted
 from .checking import plain
 from .errors import InputError
 from .optimizer import Optimizer
-from .spec.spec import MOST_VARIABLES
+from .problem.vector import MOST_VARIABLES
 
 try:
     from gest_api import vocs as kinds

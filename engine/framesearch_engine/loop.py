@@ -30,6 +30,7 @@ class Minimum:
     front: list[Best] = field(default_factory=list)
     cases: dict[str, dict[str, Any]] | None = None  # With `cases`, the outputs in each.
     spent: float | None = None  # As `Optimizer.spent`.
+    derived: dict[str, Any] = field(default_factory=dict)
 
 
 def minimize(f: Callable[..., Any], x0: Any = None, **spec: Any) -> Minimum:
@@ -62,6 +63,7 @@ def minimize(f: Callable[..., Any], x0: Any = None, **spec: Any) -> Minimum:
         optimizer.front,
         best.cases,
         optimizer.spent,
+        best.derived,
     )
 
 

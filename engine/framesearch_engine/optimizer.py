@@ -26,6 +26,7 @@ from .problem.known import KnownLimits
 from .problem.space import Space
 from .problem.variable import Value
 from .run import OpenTrial, Record, Run
+from .spec.reporting import reported_at
 from .spec.results import NOTHING, Result, completed_point, read_point, read_result, read_told
 from .spec.spec import STOPPING_FIELDS, Spec, parse_spec
 from .state import decode, encode
@@ -64,6 +65,7 @@ class Best:
     errors: list[float] | None = None
     cases: dict[str, dict[str, Any]] | None = None  # With `cases`, the outputs in each, in place of `outputs`.
     limits: list[dict[str, Any]] | None = None  # With `cases`, each with the `case` in which it is worst.
+    derived: dict[str, Any] = field(default_factory=dict)  # The spec's derived formulas that are numbers.
 
 
 class Optimizer:
@@ -474,13 +476,11 @@ class Optimizer:
         errors = None if record.errors is None else record.errors.tolist()
         x, value, outputs = list(record.x), signs[0] * outcome.value, record.outputs and {**record.outputs}
         feasible = outcome.violation == 0
-        return Best(x, self._params(x), value, feasible, record.trial_id, outputs, record.error, values, errors)
+        found = x, self.spec.params_at(x), value, feasible, record.trial_id, outputs, record.error, values, errors
+        return Best(*found, derived=self.spec.derived_at(x) | reported_at(self.spec, x, outputs))
 
     def _trial(self, trial_id: int, x: list[Value]) -> Trial:
-        return Trial(trial_id, list(x), self._params(x), self.spec.derived_at(x))
-
-    def _params(self, x: list[Value]) -> dict[str, Value]:
-        return dict(zip(self.spec.variable_names, x, strict=True))
+        return Trial(trial_id, list(x), self.spec.params_at(x), self.spec.derived_at(x))
 
 
 def check_count(field: str, count: object, least: int) -> None:

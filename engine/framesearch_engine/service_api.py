@@ -17,7 +17,9 @@ from .problem.conditions import PLAIN, Condition, cases_in
 from .problem.formulas import Node, Scope, Undefined
 from .problem.objectives import MOST_OBJECTIVES
 from .problem.variable import Variable, is_reserved_column
+from .problem.vector import MOST_VARIABLES
 from .spec import Spec, parse_spec
+from .spec.reporting import reported_at
 from .spec.results import (
     Result,
     completed_point,
@@ -29,7 +31,7 @@ from .spec.results import (
     violation_of,
 )
 from .spec.revision import carried_over, check_revision
-from .spec.spec import MOST_VARIABLES, STOPPING_FIELDS
+from .spec.spec import STOPPING_FIELDS
 
 __all__ = [
     "MOST_OBJECTIVES",
@@ -73,6 +75,7 @@ __all__ = [
     "read_outputs",
     "read_point",
     "read_result",
+    "reported_at",
     "suggest",
     "unbeaten",
     "violation_of",

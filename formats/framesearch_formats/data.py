@@ -3,15 +3,18 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from itertools import pairwise
+from contextlib import suppress
+from itertools import compress, pairwise
 
 from .cell_numbers import NumberReader
+from .dates import is_date, with_its_time
 from .errors import FormatError
+from .records import Record, likely_code
 from .table import Row, Table, read_text, table_in
 from .table.header import without_unit
 from .table.lines import SPACES, is_gap, is_rule, shape_of
 from .text import tidy
-from .wording import brief, counted
+from .wording import brief, counted, suggest
 
 Columns = dict[str, list[float | None]]
 
@@ -25,29 +28,47 @@ def read_data(body: bytes, known_words: Sequence[str] = ()) -> tuple[Columns, li
 
     `known_words`, the names that formulas use, settle the code page, the header, and which columns must be sound.
     """
+    (columns, _), notes = read_record(body, known_words, Record(), is_named=False)
+    return columns, notes
+
+
+def read_record(
+    body: bytes, known_words: Sequence[str], record: Record, is_named: bool
+) -> tuple[tuple[Columns, list[str]], list[str]]:
+    """The same, with the names of the columns of dates beside the columns.
+
+    Dates are read where they are needed. Of a table that `is_named`, so are numbers.
+    """
     if len(body) > LARGEST_FILE:
         raise FormatError(f"has {len(body):,} bytes, and a data file may have {LARGEST_FILE:,}")
-    text = tidy(read_text(body, None, known_words))
+    text = tidy(read_text(body, None, known_words, record.sheet))
     table = table_in(text, known_words)
     if table is None or 2 * shape_of(table.headings).count("n") >= len(table.headings):
         raise FormatError(_NO_TABLE)
     names = as_formulas_name_them(table.headings, known_words)
     used = [at for at, name in enumerate(names) if name in known_words or not known_words]
-    rows = list(table.rows)
+    rows = record.without_words([_with_whole_dates(row, table) for row in table.rows])
+    dates = record.date_columns(rows, len(names))
     texts = {at: why for at, name in enumerate(names) if (why := _why_not_numbers(name, at, rows))}
-    numeric = [at for at in range(len(names)) if at not in texts]
+    numeric = [at for at in range(len(names)) if at not in texts and at not in dates]
     rows, numbers = table.data(rows, [at for at in used if at in numeric] or numeric)
     if not rows:
         raise FormatError(_NO_TABLE)
     rows = [filled_row(row, table) for row in rows]
+    if record.has_period:
+        rows = _in_period(rows, record, min(dates, default=None), names, table.notes)
     columns: Columns = {}
     for at, name in enumerate(names):
         why = texts.get(at)
         try:
-            if not why and sum(names[other] == name for other in numeric) > 1:
+            if at in dates and name in known_words:
+                why, columns[name] = None, record.days_in(rows, dates[at], name, table.notes)
+            elif is_named and name not in known_words:
+                continue
+            elif not why and sum(names[other] == name for other in numeric) > 1:
                 raise FormatError(f"two columns are named {brief(name)}; rename one", f"row {table.header_row}")
-            if not why:
-                columns[name] = _column(name, at, rows, numbers)
+            elif not why:
+                columns[name] = record.without_codes(_column(name, at, rows, numbers))
         except FormatError as error:
             if at in used:
                 raise
@@ -56,9 +77,40 @@ def read_data(body: bytes, known_words: Sequence[str] = ()) -> tuple[Columns, li
             table.notes.append(f"column {brief(name) if name else at + 1} {why}, and is left out")
         elif not why and name != table.headings[at]:
             table.notes.append(f"column {brief(table.headings[at])} is named {brief(name)}")
-    if not columns:
+    if is_named and (lacking := [name for name in known_words if name not in columns]):
+        fault = texts[names.index(lacking[0])] if lacking[0] in names else f"is not there; {suggest(lacking[0], names)}"
+        raise FormatError(f"the column {brief(lacking[0])} {fault}", f"row {table.header_row}")
+    if not columns and not is_named:
         raise FormatError(f"has no column of numbers under its header {brief(names)}", f"row {table.header_row}")
-    return _with_empty_rows(columns, rows, text.split("\n"), table), table.notes_with(numbers)
+    dated = [names[at] for at in dates if names[at] in known_words]
+    for name in (name for name in columns if name in known_words and name not in dated):
+        if (code := likely_code(columns[name])) is not None:
+            table.notes.append(
+                f"column {brief(name)} has {code:g} in {counted(columns[name].count(code), 'row')}, which looks like a "
+                f"code for no data, but is taken for a value; if it is one, give the table missing = {code:g}"
+            )
+    if is_named and columns and dates and not dated:  # A plot can then have them.
+        with suppress(FormatError):
+            columns[name] = record.days_in(rows, min(dates), name := names[min(dates)] or "date", [])
+            dated.append(name)
+    columns = _with_empty_rows(columns, rows, text.split("\n"), table) if columns else {}
+    return (columns, dated), list(dict.fromkeys(table.notes_with(numbers)))
+
+
+def _with_whole_dates(row: Row, table: Table) -> Row:
+    """Between spaces, a date and its time are two cells, though they may have one heading."""
+    number, cells = row
+    if table.separator == SPACES and len(cells) > len(table.headings):
+        for at in (at for at, cell in enumerate(cells) if is_date(cell)):
+            whole = with_its_time(cells, at)
+            return number, [*cells[:at], whole, *cells[at + len(whole.split()) :]]
+    return row
+
+
+def _in_period(rows: list[Row], record: Record, at: int | None, names: list[str], notes: list[str]) -> list[Row]:
+    if at is None:
+        raise FormatError('has no column of dates for `from` and `until`; if it has, give its form as dates = "%Y%m%d"')
+    return list(compress(rows, record.in_period(record.days_in(rows, at, names[at], notes))))
 
 
 def as_formulas_name_them(headings: list[str], known_words: Sequence[str]) -> list[str]:

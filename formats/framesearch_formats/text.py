@@ -16,6 +16,7 @@ _MARKED_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8"
 BYTE_ORDER_MARK = "\ufeff"
 _OTHER_LINE_ENDS = re.compile("\r(?<!\r\r)\r*+\n|[\r\u2028\u2029\x85]")
 _ESCAPE_CODE = re.compile(r"\x1b(?:\[[0-9;?]*[A-Za-z]|\(B)")
+_OVERTYPED = re.compile("^.*\b\b", re.MULTILINE)  # A counter that a program rubs out with backspaces.
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _CONTROL = re.compile("[\x01-\x06\x0e-\x19\x1c-\x1f]")
 _BINARY_SHARE = 0.02
@@ -86,7 +87,8 @@ def is_binary(text: str, had_zeros: bool) -> bool:
 
 def printable(text: str) -> str:
     """Someone else's text made fit for a terminal and for JSON: no escape codes, and no undecodable bytes."""
-    return "".join(letter if letter.isprintable() or letter in "\n\t" else "\ufffd" for letter in uncoloured(text))
+    text = _OVERTYPED.sub("", uncoloured(text)) if "\b" in text else uncoloured(text)
+    return "".join(letter if letter.isprintable() or letter in "\n\t" else "\ufffd" for letter in text)
 
 
 def uncoloured(text: str) -> str:

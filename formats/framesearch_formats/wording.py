@@ -36,3 +36,14 @@ def suggestion(word: str, known: Iterable[str]) -> str:
         return f"Did you mean {names[nearest[0]]!r}?"
     listed = list(names.values())
     return f"Use one of: {', '.join(listed[:15])}{', ...' if len(listed) > 15 else '.'}"
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """The same as the end of a message, after its semicolon."""
+    names = list(known)
+    nearest = difflib.get_close_matches(name[:100].lower(), names, n=1)
+    if nearest:
+        return f"did you mean {nearest[0]!r}?"
+    if not names:
+        return "remove it"
+    return f"use one of {', '.join(names[:30])}{', ...' if len(names) > 30 else ''}"

@@ -59,7 +59,7 @@ def test_a_formula_has_its_usual_meaning(formula, expected):
         ("2k", "a sign is missing before 'k'"),
         ("0x10", "a sign is missing"),
         ("a if b else c", "a sign is missing before 'if'"),
-        ("a.real", "'.' has no meaning"),
+        ("a.real", "an output of that name goes in backticks"),
         ("__import__('os')", "is not a function"),
         ("a % 2", "'%' has no meaning"),
         ("[1, 2]", "put a list of numbers in data"),

@@ -103,3 +103,21 @@ def test_a_short_spec_and_a_deck_reach_the_optimum(example, program, optimum, ac
     assert best["value"] == pytest.approx(optimum, rel=0.01)
     assert sum(limit["margin"] < 1e-3 * abs(limit["value"]) for limit in best.get("limits") or ()) >= active
     assert len(spec.read_text().splitlines()) < 25
+
+
+def test_the_catchment_is_calibrated_and_holds_on_the_days_that_it_never_saw():
+    best = framesearch_in("catchment", "run", "--max-evals", "20")["best"]
+
+    assert best["value"] > 0.99
+    assert best["derived"]["check"] > 0.98
+    assert best["params"]["paved"] == pytest.approx(32, rel=0.15)
+
+
+def test_the_beam_has_the_stress_of_a_cantilever_and_sends_only_its_peak():
+    require("gmsh", "ccx")
+
+    outputs = framesearch_in("beam", "check")["outputs"]
+
+    assert outputs.keys() == {"tonnes", "tip", "peak"}
+    assert outputs["tonnes"] == pytest.approx(880 * 90 * 10 * 7.85e-9)
+    assert outputs["peak"] == pytest.approx(2000 * 880 / (10 * 90**2 / 6), rel=0.03)

@@ -1,13 +1,14 @@
 """The documents that the routes answer with."""
 
 from datetime import UTC, datetime
+from functools import partial
 from typing import Any, Self
 
 from fastapi import Response
 from pydantic import BaseModel, Field
 from pydantic_core import to_json
 
-from framesearch_app.documents import ERRORS, STOP_REASON, VALUES, Best, Session, params_of
+from framesearch_app.documents import ERRORS, STOP_REASON, VALUES, Best, Params, Session, params_of
 from framesearch_app.records import (
     Coordinate,
     Derived,
@@ -21,6 +22,7 @@ from framesearch_app.records import (
     TrialRecord,
     TrialStatus,
 )
+from framesearch_formats.vectors import Sizes
 
 _PASSED_OVER = "What was passed over in a CSV file."
 _REVISION = "How often the spec was revised. When it changes, read the spec again."
@@ -80,8 +82,8 @@ class OpenTrial(BaseModel):
 
     id: int
     x: list[Coordinate] = Field(description="In the order of the variables.")
-    params: dict[str, Coordinate] = Field(description="The same values, by name; then its case's and its fidelity's.")
-    derived: Derived = Field(description="The spec's named formulas of those alone.")
+    params: Params = Field(description="The same values, by name; then its case's and its fidelity's.")
+    derived: Derived = Field(description="The spec's named formulas of those; with a result, of its outputs too.")
     case: str | None = Field(None, description="With `cases`, the one to run it in.")
     fidelity: str | None = Field(None, description="With `fidelities`, the one to run it at.")
 
@@ -119,7 +121,7 @@ class Trial(OpenTrial):
     def of(cls, shown: ShownTrial) -> Self:
         trial = shown.trial
         return cls(
-            **_inputs(shown.variable_names, trial),
+            **_inputs(shown.variable_names, shown.sizes, trial),
             design=DesignVerdict(**trial.design) if trial.design else None,
             derived=shown.derived,
             outputs=trial.outputs,
@@ -158,7 +160,7 @@ class WaitingPoint(BaseModel):
 
     id: int = Field(description="Its number in the queue, which is no trial's id.")
     x: list[Coordinate]
-    params: dict[str, Coordinate]
+    params: Params
 
 
 class Queue(BaseModel):
@@ -168,8 +170,8 @@ class Queue(BaseModel):
 
     @classmethod
     def of(cls, session: SessionRecord, points: list[QueuedPoint]) -> Self:
-        names = session.variable_names
-        return cls(points=[WaitingPoint(id=each.id, x=each.x, params=params_of(names, each.x)) for each in points])
+        params = partial(params_of, session.variable_names, session.sizes)
+        return cls(points=[WaitingPoint(id=each.id, x=each.x, params=params(each.x)) for each in points])
 
 
 class AskAnswer(BaseModel):
@@ -208,7 +210,7 @@ class TellAnswer(BaseModel):
             status=progress.status,
             stop_reason=progress.stop_reason,
             evaluations=progress.evaluations,
-            best=Best.of(progress, exchange.variable_names),
+            best=Best.of(progress, exchange.variable_names, exchange.sizes),
             already_told=exchange.receipt.already_told,
             added=exchange.receipt.misplaced,
             unfit=Verdict.unfit(exchange.receipt) + Verdict.of_excluded_setups(exchange),
@@ -236,9 +238,9 @@ def json_response(document: object, status_code: int = 200, headers: dict[str, s
     return Response(to_json(document, inf_nan_mode="null"), status_code, headers, media_type="application/json")
 
 
-def _inputs(names: list[str], trial: TrialRecord) -> dict[str, Any]:
+def _inputs(names: list[str], sizes: Sizes, trial: TrialRecord) -> dict[str, Any]:
     condition = trial.condition or {"case": None, "fidelity": None, "values": {}}
-    params = params_of(names, trial.x) | condition["values"]
+    params = params_of(names, sizes, trial.x) | condition["values"]
     return {
         "id": trial.id,
         "x": trial.x,
@@ -251,6 +253,6 @@ def _inputs(names: list[str], trial: TrialRecord) -> dict[str, Any]:
 def _open_trials(exchange: Exchange) -> list[OpenTrial]:
     names = exchange.variable_names
     return [
-        OpenTrial(**_inputs(names, trial), derived=derived)
+        OpenTrial(**_inputs(names, exchange.sizes, trial), derived=derived)
         for trial, derived in zip(exchange.trials, exchange.derived, strict=True)
     ]

@@ -5,7 +5,7 @@ from importlib.metadata import version
 from fastapi import APIRouter, FastAPI, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from framesearch_app.api import openapi, pages, routes, session_routes
+from framesearch_app.api import openapi, pages, routes, session_routes, sheet_routes
 from framesearch_app.api.answers import Health, json_response
 from framesearch_app.api.guard import Guard
 from framesearch_app.api.problems import answer_errors_as_problems
@@ -46,6 +46,7 @@ def create_app(service: Service) -> FastAPI:
     app.state.service = service
     app.include_router(routes.router)
     app.include_router(session_routes.router)
+    app.include_router(sheet_routes.router)
     app.include_router(operations)
     app.include_router(pages.router)
     app.add_middleware(Guard, settings=service.settings, metrics=service.metrics)

@@ -52,6 +52,9 @@ _ANSWER_EXAMPLES = {
     "Session": _SESSION,
     "SessionAfterImport": _SESSION | {"added": 2, "imported": 2, "skipped": 0, "kept_unfit": [], "import_notes": []},
     "SessionAfterEnqueue": _SESSION | {"queued": 2, "enqueued": 2, "skipped": 0, "import_notes": []},
+    "SessionAfterSheet": _SESSION
+    | {"told": [6], "still_open": [7], "replaced": [], "repeated": 0, "imported": 0, "import_notes": []},
+    "Sheet": {"columns": ["id", "span", "ribs", "value"], "results": 1, "rows": [[7, 31.5, 12, None]]},
     "SessionPage": {"sessions": [_SESSION], "next": None},
     "TrialPage": {"trials": [_LISTED_TRIAL], "next": None},
     "FrontTrials": {"trials": [_LISTED_TRIAL | {"values": [1.5, 96.0]}]},
@@ -155,6 +158,10 @@ TELL = (
 )
 HEARTBEAT = _body(HeartbeatRequest, renew={"worker": "node-3"}, hand_back={"worker": "node-3", "release": [7]})
 LIST_TRIALS = _also_answers("text/csv", "id,status,span,ribs,value,feasible,failed,worker,asked_at,told_at\n")
+_BYTES, _FILE = "application/octet-stream", {"schema": {"type": "string", "format": "binary"}}
+_SHEET = "id,span,ribs,value\n7,31.5,12,1.25\n"
+SHEET = _also_answers("text/csv", _SHEET)
+TELL_SHEET = {"requestBody": {"required": True, "content": {_BYTES: _FILE | {"example": _SHEET}}}}
 ADD = _body(
     AddRequest,
     by_order_and_by_name={

@@ -63,7 +63,7 @@ async def get_overview(request: Request, cursor: Annotated[float, Query(allow_in
 @router.get("/v1/sessions/{name}/changes")
 async def get_changes(name: Name, request: Request, cursor: After = 0) -> Response:
     service = service_of(request)
-    session = await service.session(name)
+    session = await service.session_with_its_best(name)
     cursor = min(cursor, session.progress.last_position)
     run = service.in_bulk if service.read.has_much_news(session, cursor) else service.off_loop
     return await run(lambda: json_response(changes(service.read, session, cursor), headers=_NOT_STORED))

@@ -74,9 +74,9 @@ def parse_json(body: bytes, settings: Settings, holds_results: bool = False) -> 
     """A JSON object, in which NaN and the infinities are allowed. An empty body is an empty object."""
     if not body.strip():
         return {}
-    if not holds_results and body.count(b",") > _MOST_VALUES_IN_A_SMALL_BODY:
+    if not holds_results and body.count(b",") - _numbers_of_data(body) > _MOST_VALUES_IN_A_SMALL_BODY:
         raise TooLargeError(
-            f"has over {_MOST_VALUES_IN_A_SMALL_BODY:,} values, which only a list of results may. "
+            f"has over {_MOST_VALUES_IN_A_SMALL_BODY:,} values, which only a list of results or a spec's data may. "
             f"A spec may have {settings.max_variables:,} variables.",
             "body",
         )
@@ -90,6 +90,12 @@ def parse_json(body: bytes, settings: Settings, holds_results: bool = False) -> 
     if not isinstance(document, dict):
         raise UnreadableError("should be a JSON object: fields with their names, inside { and }", "body")
     return document
+
+
+def _numbers_of_data(body: bytes) -> int:
+    """About how many there are in a spec's tables of lists, which have a limit of their own."""
+    tables = re.findall(rb'"(?:case_)?data"\s*:\s*\{((?:[^{}]++|\{[^{}]*+\})*+)', body) if b'data"' in body else []
+    return sum(numbers.count(b",") for table in tables for numbers in re.findall(rb'\[[^"\[\]]*+\]', table))
 
 
 def _parse_with_half_characters(body: bytes, complaint: ValueError) -> Any:

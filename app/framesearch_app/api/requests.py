@@ -7,10 +7,11 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, Wi
 
 from framesearch_app.api.answers import Trial
 from framesearch_app.errors import InvalidError
-from framesearch_app.records import ABSENT, EarlierResult, Origin, Report, Told, Wanted, WishedPoint
+from framesearch_app.records import ABSENT, BY_HAND, NEVER, EarlierResult, Origin, Report, Told, Wanted, WishedPoint
 from framesearch_app.settings import Settings
 from framesearch_engine.service_api import Checked, Finite, InputError, explain, whole
 from framesearch_formats.text import printable
+from framesearch_formats.vectors import flattened
 from framesearch_formats.wording import brief
 from framesearch_formats.worker_terms import MOST_SETUP_FILES, SETUP_PATTERN
 
@@ -40,6 +41,7 @@ def _or_null(*schemas: dict[str, Any]) -> WithJsonSchema:
 _NUMBERS = {"type": "array", "items": {"type": ["number", "null"]}}
 _OUTPUT = {"anyOf": [{"type": "number"}, _NUMBERS, {"type": "null"}]}
 _COORDINATE = {"anyOf": [{"type": "integer"}, {"type": "number"}, {"type": "string"}, {"type": "boolean"}]}
+_PARAM = {"anyOf": [*_COORDINATE["anyOf"], {"type": "array", "items": _COORDINATE}]}
 _Point = Annotated[list[Any] | None, _or_null({"type": "array", "items": _COORDINATE})]
 _KeepUnfit = Annotated[
     bool, Field(description="Store a result with another count of residuals, or outside the bounds, as unfit.")
@@ -86,10 +88,13 @@ class AskRequest(Body):
         _USUAL_LEASE, description="Seconds after which a trial with no result goes to the next asker."
     )
     wait: Annotated[Finite, Field(ge=0)] | None = Field(0, description="Seconds to wait if there is no trial to give.")
+    by_hand: bool = Field(False, description="For people, in place of `worker` and `lease`. Such trials never lapse.")
 
     def wanted(self, settings: Settings, field: str = "count") -> Wanted:
         count = 1 if self.count is None else self.count
         settings.check("max_ask_count", count, field)
+        if self.by_hand:
+            return Wanted(count, BY_HAND, NEVER, 0.0)
         return Wanted(count, self.worker, self.lease or _USUAL_LEASE, (self.wait or 0.0) if count else 0.0)
 
 
@@ -152,11 +157,13 @@ class _Result(Body):
 
 class _AtAPoint(Body):
     x: _Point = None
-    params: Annotated[dict[str, Any] | None, _or_null({"type": "object", "additionalProperties": _COORDINATE})] = None
+    params: Annotated[dict[str, Any] | None, _or_null({"type": "object", "additionalProperties": _PARAM})] = None
 
     def point(self, place: str, settings: Settings) -> list[Any] | dict[str, Any]:
         # A listed trial has both, and its params hold good even if this session orders the variables differently.
-        point = self.x if self.params is None else self.params
+        for values in (self.params or {}).values():
+            check_length(values, "max_variables", f"{place}.x", settings)
+        point = self.x if self.params is None else flattened(self.params)
         if point is None:
             raise InvalidError("is missing; give x, or params with the variables by name", f"{place}.x")
         _check_flat(point, "max_variables", f"{place}.x", settings)

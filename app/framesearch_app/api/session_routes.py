@@ -24,9 +24,14 @@ async def _check_size(request: Request) -> None:
     limits = dict.fromkeys(("x0", "lower", "upper", "variables"), "max_variables")
     for field, setting in (limits | {"constraints": "max_constraints"}).items():
         given = fields.get(field)
-        size = len(given) if isinstance(given, list) else given if field == "constraints" else None
+        size = sum(map(_entries_of, given)) if isinstance(given, list) else given if field == "constraints" else None
         if isinstance(size, int | float):
             settings.check(setting, size, field)
+
+
+def _entries_of(table: object) -> float:
+    size = table.get("size") if isinstance(table, dict) else None
+    return size if isinstance(size, int | float) and size > 1 else 1
 
 
 @router.post(
@@ -56,7 +61,7 @@ async def list_sessions(
 @router.get("/{name}", response_model=Session)
 async def get_session(name: Name, request: Request) -> Response:
     """Read a session's progress and its best point."""
-    return json_response(Session.of(await service_of(request).session(name)))
+    return json_response(Session.of(await service_of(request).session_with_its_best(name)))
 
 
 @router.get("/{name}/analysis", response_model=Analysis)

@@ -86,7 +86,7 @@ def enqueue(session: Session, params: dict[str, str], connected: Connected) -> N
     except RequestError as error:
         raise CommandError(error.cause) from None  # Its field is a place in a request that the user never saw.
     state = tally.state
-    if tally.taken and state.best and len(params) < len(state.best.params):
+    if tally.taken and state.best and len(params) < len(state.best.x):
         print(f"The variables that you left out are as in the best trial, {state.best.id}.")
     elif tally.taken and state.best is None:
         print("There is no best trial yet, so any variable that you left out is at its start.")

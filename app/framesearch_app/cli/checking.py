@@ -23,8 +23,10 @@ from framesearch_engine.service_api import (
     read_outputs,
     read_point,
     read_result,
+    reported_at,
 )
 from framesearch_formats.text import printable
+from framesearch_formats.vectors import flattened
 from framesearch_formats.wording import counted, spell
 
 from ..settings import load_settings
@@ -39,8 +41,12 @@ _MOST_INPUT_LINES = 40
 def check_spec(
     path: Path, as_json: bool, folder: Path | None, case: str | None, all_cases: bool, fidelity: str | None
 ) -> None:
-    file = read_spec_file(path)
+    file = read_spec_file(path, needs_program=False)
     file.print_notices()
+    if not file.program:
+        ask = shlex.join(["framesearch", "ask", str(path), "--count", "8", "--output", "week.xlsx"])
+        print(f"The spec is sound. It has no [blackbox], so its experiments are run by hand: `{ask}`.", file=sys.stderr)
+        return
     if folder is not None and not folder.is_dir():
         trials = shortest(file.command.trials_folder(file.name))
         raise CommandError(f"There is no folder {folder}. Give one that `check` or `run` has kept, in {trials}.")
@@ -53,6 +59,8 @@ def check_spec(
     result, failure = _judged(spec, x, condition, rehearsal.result)
     title = "Outputs" if rehearsal.result.get("outputs") else "Result"
     lines = [*_given(spec, x, condition, rehearsal), *_section(title, rehearsal.account)]
+    reported = {} if failure else reported_at(spec, x, result.outputs, condition)
+    lines += _section("Derived", goal_report.assignments(reported, spec.units))
     if not failure and condition.case:
         again = shlex.join(["framesearch", "check", str(path), "--all-cases"])
         lines.append(f"This is one of {counted(len(spec.conditions.cases), 'case')}. `{again}` judges the design.")
@@ -62,15 +70,23 @@ def check_spec(
         again = shlex.join(["framesearch", "check", str(path), "--read", str(shortest(rehearsal.folder))])
         lines.append(f"The files are in {shortest(rehearsal.folder)}. `{again}` reads them again, and runs nothing.")
     print("\n".join(lines), file=sys.stderr if as_json else sys.stdout, flush=True)
-    for doubt in rehearsal.doubts:
+    for doubt in [*rehearsal.doubts, *_on_derived_with_no_value(spec, x, result, condition)]:
         print(f"Note: {doubt}", file=sys.stderr)
     if as_json:
-        named = {*spec.output_names, *file.command.output_names}
+        named = {*spec.output_names, *spec.goal.extra_outputs, *file.command.output_names}
         given = {name: value for name, value in rehearsal.result.get("outputs", {}).items() if name in named}
-        values = {"values": result.values} if spec.objectives else {}
+        values: dict[str, Any] = {"values": result.values} if spec.objectives else {}
+        values |= {"derived": spec.derived_at(x, condition) | reported} if spec.goal.reported else {}
         print(json.dumps({"outputs": given, "value": result.value, **values, "feasible": result.feasible}, indent=2))
     if failure:
         raise CommandError(f"The trial would fail: {printable(failure)}")
+
+
+def _on_derived_with_no_value(spec: Spec, x: list[Any], result: Result, condition: Condition) -> Iterator[str]:
+    """It fails no trial, so this is the one place that says why."""
+    if result.outputs and not result.failed:
+        for name, why in spec.goal_in(condition).faults_in_reported([*x, *condition.values.values()], result.outputs):
+            yield f"The derived {name} has no value: {printable(why)}."
 
 
 def _check_all_cases(file: SpecFile, spec: Spec, x: list[Any], fidelity: str | None, as_json: bool) -> None:
@@ -97,11 +113,15 @@ def _check_all_cases(file: SpecFile, spec: Spec, x: list[Any], fidelity: str | N
         print(f"Note: {doubt}", file=sys.stderr)
     if (best := judge.best) is None:
         raise CommandError(f"The design would fail. {printable(failures[0] if failures else judge.failure or '')}")
-    table = cases_report.by_case(best.cases or {}, best.limits or [], spec.output_names, spec.units)
+    table = cases_report.by_case(
+        best.cases or {}, best.limits or [], [*spec.goal.reported, *spec.output_names], spec.units
+    )
     result = Result(best.value, values=best.values)
-    print(*_section("Cases", table), *_verdict(spec, result, best.limits or []), sep="\n", file=stream)
+    derived = _section("Derived", goal_report.assignments(best.derived, spec.units))
+    print(*_section("Cases", table), *derived, *_verdict(spec, result, best.limits or []), sep="\n", file=stream)
     if as_json:
-        values = {"values": best.values} if spec.objectives else {}
+        values: dict[str, Any] = {"values": best.values} if spec.objectives else {}
+        values |= {"derived": best.derived} if spec.goal.reported else {}
         answer = {"cases": best.cases, "limits": best.limits, "value": best.value, **values, "feasible": best.feasible}
         print(to_json(answer, indent=2, inf_nan_mode="null").decode())
 
@@ -115,7 +135,7 @@ def _condition(file: SpecFile, spec: Spec, case: str | None, fidelity: str | Non
 
 
 def _rehearsed(file: SpecFile, spec: Spec, x: list[Any], condition: Condition, folder: Path | None) -> Rehearsal:
-    params, derived = dict(zip(spec.variable_names, x, strict=True)) | condition.values, spec.derived_at(x, condition)
+    params, derived = spec.params_at(x) | condition.values, spec.derived_at(x, condition)
     trial = Trial(1, x, params, derived=derived, case=condition.case, fidelity=condition.fidelity)
     try:
         return file.command.rehearse(file.spec, file.formulas, trial, folder)
@@ -134,8 +154,9 @@ def _start(file: SpecFile) -> list[Any]:
 def _point(spec: Spec, start: list[Any], rehearsal: Rehearsal) -> list[Any]:
     """A folder that is read again has its own."""
     try:
+        given = flattened(rehearsal.params)
         return read_point(
-            spec, [rehearsal.params.get(name, value) for name, value in zip(spec.variable_names, start, strict=True)]
+            spec, [given.get(name, value) for name, value in zip(spec.variable_names, start, strict=True)]
         )
     except InputError as error:
         raise CommandError(f"{rehearsal.folder} is of a point that the spec does not allow: {error.message}") from None

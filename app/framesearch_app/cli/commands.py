@@ -59,6 +59,9 @@ Outage = Annotated[
 SessionName = Annotated[
     str | None, typer.Option("--session", metavar="NAME", help="The session's name, instead of the spec file's.")
 ]
+Revise = Annotated[
+    bool, typer.Option("--revise", help="If the spec file has changed, go on under it with all trials so far.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else on standard output.")]
 
 
@@ -95,9 +98,7 @@ def run(
     db: Db = None,
     server: Server = None,
     session: SessionName = None,
-    revise: Annotated[
-        bool, typer.Option("--revise", help="If the spec file has changed, go on under it with all trials so far.")
-    ] = False,
+    revise: Revise = False,
     outage: Outage = None,
     max_evals: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="The whole budget, instead of the file's.")
@@ -136,6 +137,44 @@ def check(
     if sum(map(bool, (read, case, all_cases))) > 1:
         raise typer.BadParameter("give only one of --read, --case and --all-cases.")
     check_spec(spec, as_json, read, case, all_cases, fidelity)
+
+
+@app.command()
+def ask(
+    spec: SpecPath,
+    count: Annotated[int, typer.Option(min=1, metavar="N", help="How many, with those that are still open.")] = 1,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="A .csv or .xlsx, instead of standard output.")
+    ] = None,
+    revise: Revise = False,
+    db: Db = None,
+    server: Server = None,
+    session: SessionName = None,
+) -> None:
+    """Write a sheet of experiments to run by hand.
+
+    It creates the session if need be. The spec file needs no [blackbox].
+    """
+    from . import by_hand
+
+    by_hand.ask(spec, count, output, revise, db, server, session)
+
+
+@app.command()
+def tell(
+    spec: SpecPath,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The sheet that `ask` wrote, filled in.")],
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Take corrected rows; their old results are excluded.")
+    ] = False,
+    db: Db = None,
+    server: Server = None,
+    session: SessionName = None,
+) -> None:
+    """Take back a sheet of experiments. Blank rows stay open."""
+    from . import by_hand
+
+    by_hand.tell(spec, file, _read(file), replace, db, server, session)
 
 
 @app.command()

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from framesearch_client import SessionState, TrialRecord
 from framesearch_formats.text import printable
+from framesearch_formats.vectors import flattened
 from framesearch_formats.wording import counted
 
 from . import goal_report
@@ -20,13 +21,13 @@ def table(state: SessionState, front: Sequence[TrialRecord], export: str) -> lis
         return []
     shown = _worth_showing(state, front)
     names, units = (
-        list(front[0].params)[: len(front[0].x)] * (len(front[0].x) <= _MOST_VARIABLES),
+        list(flattened(front[0].params))[: len(front[0].x)] * (len(front[0].x) <= _MOST_VARIABLES),
         state.spec.get("units") or {},
     )
     headings = [(each["name"], each["unit"]) for each in state.objectives] + [(name, units.get(name)) for name in names]
     rows = [["trial", *(printable(f"{name} ({unit})" if unit else name) for name, unit in headings), ""]]
     for trial in shown:
-        numbers = [*(trial.values or ()), *map(trial.params.get, names)]
+        numbers = [*(trial.values or ()), *map(flattened(trial.params).get, names)]
         cells = [f"{each:.6g}" if isinstance(each, float) else printable(str(each)) for each in numbers]
         rows.append([str(trial.id), *cells, "balanced" if state.best and trial.x == state.best.x else ""])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

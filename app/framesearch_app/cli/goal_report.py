@@ -28,7 +28,9 @@ def of_best(state: SessionState, active: Collection[str] = ()) -> list[str]:
     sections = {
         "Derived": assignments(best.derived, units),
         "Outputs": outputs,
-        "Cases": cases_report.by_case(best.cases, best.limits, needed, units) if best.cases else [],
+        "Cases": cases_report.by_case(best.cases, best.limits, [*(state.spec.get("derived") or ()), *needed], units)
+        if best.cases
+        else [],
         "Limits": limits(best.limits, active),
     }
     return [line for title, rows in sections.items() if rows for line in (f"{title}:", *(f"  {row}" for row in rows))]
@@ -36,7 +38,7 @@ def of_best(state: SessionState, active: Collection[str] = ()) -> list[str]:
 
 def assignments(values: Mapping[str, Any], units: Mapping[str, str]) -> list[str]:
     width = max(map(len, values), default=0)
-    return [f"{name:{width}} = {_spelt(value)}{unit(units.get(name))}" for name, value in values.items()]
+    return [f"{name:{width}} = {_spelt(value)}{unit(_unit_of(name, units))}" for name, value in values.items()]
 
 
 def limits(standings: Sequence[Limit], active: Collection[str] = ()) -> list[str]:
@@ -68,6 +70,11 @@ def objective_unit(spec: Mapping[str, Any]) -> str:
     if not isinstance(objective, str) or spec.get("norm"):
         return ""
     return unit((spec.get("units") or {}).get(re.sub(r"^case_\w+\((.*)\)$", r"\1", objective.strip()).strip(" `")))
+
+
+def _unit_of(name: str, units: Mapping[str, str]) -> str | None:
+    """An entry of a list has the list's."""
+    return units.get(name) or units.get(re.sub(r"\[\d+\]$", "", name))
 
 
 def _standing(limit: Limit, is_active: bool) -> str:

@@ -123,7 +123,7 @@ def _ways_out(connected: Connected, file: SpecFile, state: SessionState, obstacl
 
 
 def _revising(connected: Connected, file: SpecFile, *flags: str) -> str:
-    return connected.hint("run", file.path, "--revise", *flags, *file.flags)
+    return connected.hint("run" if file.program else "ask", file.path, "--revise", *flags, *file.flags)
 
 
 def _revise(connected: Connected, session: Session, before: SessionState, fields: dict[str, Any]) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 
 from framesearch_client import Session, SessionState
 from framesearch_formats.text import printable
+from framesearch_formats.vectors import flattened
 from framesearch_formats.wording import counted, kind_of_failure
 
 from . import analysis_report, cases_report, front_report, goal_report
@@ -111,7 +112,7 @@ def best_point(state: SessionState, analysis: Analysis | None = None) -> str:
         counts = " that counts" if state.excluded or state.unfit else ""
         return f"No best point: no evaluation has given a value{counts}."
     note = "" if state.best.feasible else "  (infeasible: no point has met all constraints)"
-    assignments = goal_report.assignments(state.best.params, state.spec.get("units") or {})
+    assignments = goal_report.assignments(flattened(state.best.params), state.spec.get("units") or {})
     values = [f"  {line}" for line in analysis_report.remarked(assignments, analysis or {})]
     active = {each["name"] for each in (analysis or {}).get("constraints", ()) if each["active"]}
     unit, error = goal_report.objective_unit(state.spec), state.best.error

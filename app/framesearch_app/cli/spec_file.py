@@ -40,13 +40,18 @@ class SpecFile:
     name: str
     spec: dict[str, Any]
     stopping: dict[str, Any]  # Only the stopping fields that the file itself gives.
-    command: Command
+    program: Command | None  # None for experiments that people run by hand.
     max_time: float | None
     notices: list[str]
     is_nomad: bool
     flags: tuple[str, ...]  # Those that lead from the file to its session.
     formulas: dict[str, list[str]]  # As its session will have them.
     starts: list[dict[str, float]]  # If it has several.
+
+    @property
+    def command(self) -> Command:
+        assert self.program
+        return self.program
 
     def print_notices(self) -> None:
         """The client would warn of the session's notes too, which these and the summary have."""
@@ -55,7 +60,17 @@ class SpecFile:
         logging.getLogger("framesearch_client").filters = [lambda record: not hasattr(record, "is_note")]
 
 
-def read_spec_file(path: Path, session: str | None = None, with_surrogate: bool = True) -> SpecFile:
+def session_name(path: Path) -> str:
+    """That of a spec file, whatever is wrong with the rest of it."""
+    try:
+        return str(_parse_toml(_read_text(path)[0]).get("name", _name_from(path)))
+    except InputError as error:
+        raise CommandError(f"{path}: {error}") from None
+
+
+def read_spec_file(
+    path: Path, session: str | None = None, with_surrogate: bool = True, needs_program: bool = True
+) -> SpecFile:
     """Raises CommandError with the file and the field at fault. `with_surrogate` is about a NOMAD file's."""
     text, encoding = _read_text(path)
     is_nomad = path.suffix.lower() != ".toml" and nomad_file.recognizes(text)
@@ -66,21 +81,20 @@ def read_spec_file(path: Path, session: str | None = None, with_surrogate: bool 
             starts = nomad.starts
         else:
             fields, max_time, notices, starts = _parse_toml(text), None, [], []
-            blackbox = _take_blackbox(fields) | {"spec_dir": path.parent}
+            blackbox = _take_blackbox(fields, needs_program)
+            blackbox |= {"spec_dir": path.parent} if blackbox else {}
         if encoding == LEGACY_ENCODING and not repr([fields, blackbox.get("command")]).isascii():
             notices.append(_NOT_UTF_8)
-        command = Command(**blackbox)
-        placeholders = command.placeholder_names if isinstance(fields.get("cases"), str) else []
+        command = Command(**blackbox) if blackbox else None
+        placeholders = command.placeholder_names if command and isinstance(fields.get("cases"), str) else []
         notices += take_in_tables(fields, path.parent, placeholders)
-        if command.declared_constraints and not fields.keys() & {"objective", "objectives"}:
+        if command and command.declared_constraints and not fields.keys() & {"objective", "objectives"}:
             fields.setdefault("constraints", command.declared_constraints)
         fields["name"] = fields.get("name", _name_from(path)) if session is None else session
         spec = parse_spec(fields)
         _check_starts(spec, starts)
-        lists = spec.goal.lists(spec.norm is not None)
-        formulas = {"outputs": spec.output_names, "lists": lists, "derived": spec.goal.placeholders}
-        formulas |= {"optional": spec.optional_outputs} if spec.cases else {}
-        notices += [*spec.notes, *command.check(spec.to_json(), formulas)]
+        formulas = spec.formula_names | ({"optional": spec.optional_outputs} if spec.cases else {})
+        notices += [*spec.notes, *(command.check(spec.to_json(), formulas) if command else ())]
     except (InputError, BlackBoxError) as error:
         table = "blackbox." if isinstance(error, BlackBoxError) else ""
         message = nomad_file.reword(error) if is_nomad else f"{table}{error}"
@@ -134,7 +148,7 @@ def _parse_toml(text: str) -> dict[str, Any]:
         raise InputError("", "not valid TOML: a value is nested too deeply, or has too many digits.") from None
 
 
-def _take_blackbox(fields: dict[str, Any]) -> dict[str, Any]:
+def _take_blackbox(fields: dict[str, Any], is_needed: bool) -> dict[str, Any]:
     """Removes [blackbox] from the fields. A line below a table's header belongs to that table, which trips many."""
     blackbox = fields.pop("blackbox", None)
     if misplaced := next((field for field in fields if field in _BLACKBOX_FIELDS), None):
@@ -144,7 +158,13 @@ def _take_blackbox(fields: dict[str, Any]) -> dict[str, Any]:
         near = [field for field in fields if "'blackbox'" in suggestion(field, ["blackbox", "variables"])]
         if near:
             raise InputError(near[0], "unknown field. Did you mean [blackbox]?")
-        raise InputError("blackbox", 'the table is missing. Add a line [blackbox], then command = ["./simulate"].')
+        if blackbox is None and not is_needed:
+            return {}
+        raise InputError(
+            "blackbox",
+            'the table is missing. Add a line [blackbox], then command = ["./simulate"]. For experiments that you run '
+            "by hand, use `framesearch ask` and `framesearch tell`.",
+        )
     variables = fields.get("variables")
     tables = {f"variables[{at}]": table for at, table in enumerate(variables if isinstance(variables, list) else [])}
     for where, table in (tables | {"blackbox": blackbox}).items():

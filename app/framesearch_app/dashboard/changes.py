@@ -20,8 +20,8 @@ def overview(read: Reader, cursor: float) -> dict[str, Any]:
     now = time.time()
     changed, ids = read.sessions_changed_since(cursor if cursor <= now else 0.0)  # The clock may have stepped back.
     pending, times = defaultdict(list), read.open_trial_times()
-    for id, asked_at, expires_at in zip(times["session_id"], times["asked_at"], times["expires_at"], strict=True):
-        pending[id].append({"asked_at": asked_at, "expires_at": expires_at})
+    for place, id in enumerate(times["session_id"]):
+        pending[id].append({name: times[name][place] for name in ("worker", "asked_at", "expires_at")})
     return {
         "now": now,
         "sessions": list(map(Session.of, changed)),
@@ -33,14 +33,14 @@ def overview(read: Reader, cursor: float) -> dict[str, Any]:
 
 
 def _latest(read: Reader, session: SessionRecord) -> list[tuple[Any, ...]]:
-    """Whether each of the latest results failed, and when it was asked for and told."""
+    """Whether each of the latest results failed, when it was asked for and told, and by whom."""
     latest, last = list[tuple[Any, ...]](), session.progress.last_position
     position = max(0, last - _LATEST)
     while position < last:
         news = read.news(session, position)
         results, position = news.results, news.up_to
         failed = [reason and True for reason in results["failed"]]
-        latest += zip(failed, results["asked_at"], results["told_at"], strict=True)
+        latest += zip(failed, results["asked_at"], results["told_at"], results["worker"], strict=True)
     return latest
 
 

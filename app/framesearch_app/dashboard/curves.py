@@ -1,8 +1,9 @@
-"""A fit as people draw it: the model over the data. Both are found in the objective's formulas."""
+"""A fit as people draw it: the model over the data. Both are found in the objective, or in a derived score."""
 
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,10 +28,19 @@ class Curves:
     def __init__(self, spec: Spec, condition: Condition = PLAIN) -> None:
         self._spec, self._goal = spec, spec.goal_in(condition)
         self._data = spec.data | spec.case_data.get(condition.case or "", {})
-        trees = self._goal.objective_trees if self._data else []
-        found = [(tree, self._comparison_in(tree)) for tree in trees] if len(trees) <= _MOST_CURVES else []
-        self._found = [(tree, comparison) for tree, comparison in found if comparison]
-        self.cover_the_objective = 0 < len(self._found) == len(trees)
+        trees = self._goal.objective_trees if self._data and len(self._goal.objective_trees) <= _MOST_CURVES else []
+        found = [[(part, self._comparison_in(part)) for part in self._scores_in(tree) or [tree]] for tree in trees]
+        self._found = [(part, comparison) for parts in found for part, comparison in parts if comparison]
+        self.cover_the_objective = bool(found) and all(comparison for parts in found for _, comparison in parts)
+        fitted = {each.data.text for _, each in self._found}
+        self._held_out: dict[Node, str] = {}  # The derived formula that each score on other data is in.
+        for name in self._goal.reported if self._data else ():
+            for score in self._scores_in(self._goal.derived_tree(name)):
+                if (comparison := self._comparison_in(score)) and comparison.data.text not in fitted:
+                    fitted.add(comparison.data.text)
+                    self._found.append((score, comparison))
+                    self._held_out[score] = name
+        del self._found[_MOST_CURVES:]
 
     def at(self, scope: Scope) -> Iterator[dict[str, Any]]:
         for tree, comparison in self._found:
@@ -40,7 +50,7 @@ class Curves:
     def _curve(self, tree: Node, found: _Comparison, scope: Scope) -> dict[str, Any]:
         data = self._values(found.data, scope)
         model = np.broadcast_to(self._values(found.model, scope), data.shape)
-        residuals = self._values(tree, scope) if self._spec.norm else model - data
+        residuals = self._values(tree, scope) if self._spec.norm and not tree.is_score else model - data
         across, is_log_across = self._across(found, len(data))
         places = np.arange(1.0, len(data) + 1) if across is None else self._values(across, scope)
         sigma = np.broadcast_to(self._values(found.sigma, scope), data.shape) if found.sigma else None
@@ -48,8 +58,10 @@ class Curves:
         if call.kind == "call" and call.word == "interp" and self._is_data(call.parts[0]):
             # The simulator's own points show the model between the data.
             knots, heights = self._without_log(call.parts[1]) if is_log_across else call.parts[1], call.parts[2]
-            sweep = knots and [spaced(self._values(part, scope)) for part in (knots, heights)]
+            sweep = knots and _beside(places, *(self._values(part, scope) for part in (knots, heights)))
         return {
+            "score": {"name": tree.word, "value": self._values(tree, scope)[0]} if tree.is_score else None,
+            "held_out": self._held_out.get(tree) if tree not in self._judged else None,
             "across": self._axis(across, knots) | {"is_log": is_log_across},
             "up": self._axis(found.data, heights) | {"is_log": found.is_log},
             "places": spaced(places),
@@ -61,8 +73,18 @@ class Curves:
             "count": len(data),
         }
 
+    def _scores_in(self, node: Node) -> list[Node]:
+        return [part for part in self._walk(node) if part.is_score]
+
+    @cached_property
+    def _judged(self) -> set[Node]:
+        """The scores that a limit rests on, which are not held out."""
+        return {score for limit in self._goal.limits for side in limit.sides for score in self._scores_in(side.tree)}
+
     def _comparison_in(self, node: Node) -> _Comparison | None:
         node = self._goal.behind(node)
+        if node.is_score:
+            return self._pair(*node.parts)
         if inside := self._without_log(node):
             found = self._ratio(inside)
             return replace(found, is_log=True) if found else self._comparison_in(inside)
@@ -118,10 +140,13 @@ class Curves:
         asked = [part.parts[0] for part in parts if part.kind == "call" and part.word == "interp"]
         compared = {name for _, each in self._found for part in (each.data, each.sigma) for name in self._data_in(part)}
         in_model = [part for part in parts if part.kind == "name" and part.word in self._data]
+        tables = {name.rpartition(".")[0] for name in self._data_in(found.data)}
         unused = [
             Node("name", name, (), name, 0, len(name))
             for name, column in self._data.items()
-            if name not in compared and _is_in_order(np.array(column, dtype=float))
+            if name not in compared
+            and name.rpartition(".")[0] in tables
+            and _is_in_order(np.array(column, dtype=float))
         ]
         for node in [*asked, *in_model, *unused]:
             if self._is_data(node) and self._goal.compile(node).length == length:
@@ -163,6 +188,12 @@ def spaced(values: Vector, most: int = MOST_POINTS) -> list[float]:
     """At most so many, evenly spread, with both ends."""
     places = np.linspace(0, len(values) - 1, min(len(values), most)).round().astype(int)
     return values[places].tolist()
+
+
+def _beside(places: Vector, knots: Vector, heights: Vector) -> list[list[float]]:
+    """The part of a sweep that spans the data, which may be one period of several, with a point beyond each end."""
+    is_near = np.convolve((knots >= np.nanmin(places)) & (knots <= np.nanmax(places)), [1, 1, 1])[1:-1] > 0
+    return [spaced(each[is_near] if is_near.any() else each) for each in (knots, heights)]
 
 
 def _all_but_last(chain: Node) -> Node:

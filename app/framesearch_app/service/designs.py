@@ -35,6 +35,4 @@ def answer_document(spec: Spec, best: Best) -> dict[str, Any]:
     fields = {name: getattr(best, name) for name in ("value", "values", "feasible", "error", "errors")}
     if not spec.cases:
         return fields
-    # One that rests on a case's values has none here.
-    derived = {name: value for name, value in spec.derived_at(best.x).items() if value is not None}
-    return fields | {"outputs": None, "cases": best.cases, "limits": best.limits, "derived": derived}
+    return fields | {"outputs": None, "cases": best.cases, "limits": best.limits, "derived": best.derived}

@@ -9,8 +9,7 @@ from typing import Any
 from framesearch_app.records import Origin, Outputs, TrialRecord
 from framesearch_app.service.designs import answer_document
 from framesearch_app.service.judging import Judge, Rank, agreed_count, carry_over
-from framesearch_app.service.origins import derived_at
-from framesearch_app.service.views import limits_of
+from framesearch_app.service.views import derived_with_outputs, limits_of
 from framesearch_app.store.stored_session import StepWriter, StoredSession
 from framesearch_engine.service_api import Best, Spec
 
@@ -168,7 +167,11 @@ class Ledger:
         self._new_best, spec = trial, self.judge.spec
         self.progress.best = {
             **{"id": trial.id, "x": trial.x, "value": trial.value, "feasible": trial.feasible, "violation": rank[0]},
-            **{"outputs": trial.outputs, "derived": derived_at(spec, trial), "limits": limits_of(spec, trial)},
+            **{
+                "outputs": trial.outputs,
+                "derived": derived_with_outputs(spec, trial),
+                "limits": limits_of(spec, trial),
+            },
             **{"values": trial.values, "setup": trial.setup},
         }
 

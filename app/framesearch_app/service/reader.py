@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from framesearch_app.errors import UnknownTrialError
-from framesearch_app.records import QueuedPoint, SessionRecord, ShownTrial, TrialRecord, TrialStatus
+from framesearch_app.records import BY_HAND, QueuedPoint, SessionRecord, ShownTrial, TrialRecord, TrialStatus
 from framesearch_app.service.analyst import Analyst
 from framesearch_app.service.fronts import Estimate, members
 from framesearch_app.service.lease_clock import LeaseClock
@@ -92,6 +92,12 @@ class Reader:
         for part in self._with_ids(session, list(front)):
             yield [_estimated(_as_its_design(each), front[each.trial.id]) for each in part]
 
+    def by_hand(self, session: SessionRecord, most_open: int, most_results: int) -> list[ShownTrial]:
+        """The open trials that people hold, and then their latest results that are not excluded."""
+        held = [each for each in self._store.pending_trials(session.id) if each.worker == BY_HAND and not each.unfit]
+        trials = [*held[:most_open], *self._store.latest_results(session.id, BY_HAND, most_results)]
+        return _shown(session, trials, parse_spec(session.spec))
+
     def queue(self, session: SessionRecord) -> list[QueuedPoint]:
         # A revision may have been stored since the session was read.
         return [point for point in self._store.queue(session.id) if len(point.x) == len(session.variable_names)]
@@ -140,7 +146,8 @@ class Reader:
 
 def _shown(session: SessionRecord, trials: list[TrialRecord], spec: Spec) -> list[ShownTrial]:
     if not (session.about and session.about["formulas"]):
-        return [ShownTrial(trial, session.variable_names, {}) for trial in trials]
+        sizes = session.sizes
+        return [ShownTrial(trial, session.variable_names, sizes, {}) for trial in trials]
     return [shown(spec, trial) for trial in trials]
 
 

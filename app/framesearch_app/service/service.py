@@ -24,12 +24,14 @@ from framesearch_app.records import (
     Progress,
     Receipt,
     SessionRecord,
+    SheetReceipt,
+    SheetRow,
     ShownTrial,
     Told,
     Wanted,
     WishedPoint,
 )
-from framesearch_app.service import changes_of_mind, telling
+from framesearch_app.service import by_hand, changes_of_mind, telling
 from framesearch_app.service.lease_clock import LeaseClock
 from framesearch_app.service.live import snapshot_of
 from framesearch_app.service.origins import derived_at
@@ -103,6 +105,16 @@ class Service:
     async def session(self, name: str) -> SessionRecord:
         return await self.off_loop(self._store.session, name)
 
+    async def session_with_its_best(self, name: str) -> SessionRecord:
+        """Only the optimizer knows the best design. A server that died before a rebuild has left it unknown."""
+        session = await self.session(name)
+        progress, has_designs = session.progress, "conditions" in (session.about or {})
+        if has_designs and progress.last_position and progress.work is None and not progress.fault:
+            with suppress(UnavailableError):  # A database that takes no writes can still be read.
+                await self._step(name, lambda step: None)
+                return await self.session(name)
+        return session
+
     async def create(self, spec: Spec) -> tuple[SessionRecord, bool]:
         """The session of this spec, and whether it is new."""
         return await asyncio.get_running_loop().run_in_executor(self._step_threads, self._create, spec)
@@ -122,6 +134,12 @@ class Service:
 
     async def add(self, name: str, results: Sequence[EarlierResult]) -> tuple[SessionRecord, Receipt]:
         stepped = await self._step(name, lambda step: telling.add(step, results))
+        return await self.session(name), stepped.answer
+
+    async def tell_sheet(
+        self, name: str, rows: Sequence[SheetRow], may_replace: bool, only_check: bool
+    ) -> tuple[SessionRecord, SheetReceipt]:
+        stepped = await self._step(name, lambda step: by_hand.tell_sheet(step, rows, may_replace, only_check))
         return await self.session(name), stepped.answer
 
     async def set_excluded(self, name: str, trial_id: int, excluded: bool) -> ShownTrial:
@@ -179,7 +197,7 @@ class Service:
             raise ConflictError(_TOO_OLD.format(name=name))
         derived = [derived_at(spec, trial) for trial in stepped.trials]
         notes = notes_on_results(name, progress, spec.output_names)
-        return Exchange(progress, spec.variable_names, stepped.trials, derived, stepped.answer, notes)
+        return Exchange(progress, spec.variable_names, spec.sizes, stepped.trials, derived, stepped.answer, notes)
 
     async def _wait_for_trials(
         self, name: str, wanted: Wanted, has_left: Callable[[], Awaitable[bool]]

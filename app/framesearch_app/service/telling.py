@@ -44,19 +44,34 @@ def tell(step: Step, results: Sequence[Told]) -> Receipt:
                     )
             else:
                 were_open |= {trial.id} if trial.stage == "open" else set()
-                _record(step, trial, judge.as_told(told.report, step.settings))
+                record(step, trial, judge.as_told(told.report, step.settings))
         receipt.trials.append(trial)
-    receipt.trials += _insert_new(step, strays).trials
-    _follow(step, were_open, placeholders)
+    receipt.trials += insert_new(step, strays).trials
+    follow(step, were_open, placeholders)
     return receipt
 
 
 def add(step: Step, results: Sequence[EarlierResult]) -> Receipt:
-    """Record results that were not asked for, but for those that the session has."""
-    placeholders = step.progress.placeholders
-    receipt = _insert_new(step, results)
-    _follow(step, set(), placeholders, has_excluded=bool(receipt.excluded))
+    """Record results that were not asked for, but for those that the session has.
+
+    An open trial that was exported and filled in gets its result, or else it would be given out again.
+    """
+    placeholders, others, told = step.progress.placeholders, [], dict[int, TrialRecord]()
+    known = step.stored.trials([each.open_as for each in results if each.open_as])
+    for result in results:
+        trial = known.get(result.open_as or 0)
+        if trial and trial.stage == "open" and not result.excluded and _is_of(judged(step, [result])[0], trial):
+            record(step, told.setdefault(trial.id, trial), result.report)
+        else:
+            others.append(result)
+    receipt = insert_new(step, others)
+    receipt.added, receipt.trials = receipt.added + len(told), [*told.values(), *receipt.trials]
+    follow(step, set(told), placeholders, has_excluded=bool(receipt.excluded))
     return receipt
+
+
+def _is_of(row: TrialRecord, trial: TrialRecord) -> bool:
+    return (row.x, row.condition) == (trial.x, trial.condition)
 
 
 def _trials_of(step: Step, results: Sequence[Told]) -> dict[int, TrialRecord]:
@@ -95,7 +110,7 @@ def _has_no_numbers(trial: TrialRecord) -> bool:
     return trial.value is None and trial.residuals is None and not trial.outputs
 
 
-def _record(step: Step, trial: TrialRecord, report: Report) -> None:
+def record(step: Step, trial: TrialRecord, report: Report) -> None:
     if trial.stage == "withdrawn":
         step.follower.drop()  # The optimizer has never counted it.
     with step.ledger.changing(trial):
@@ -107,10 +122,10 @@ def _record(step: Step, trial: TrialRecord, report: Report) -> None:
         step.follower.drop()  # It would take the point for one that fails.
 
 
-def _insert_new(step: Step, results: Sequence[EarlierResult]) -> Receipt:
+def insert_new(step: Step, results: Sequence[EarlierResult]) -> Receipt:
     if not results:
         return Receipt()
-    ledger, rows = step.ledger, _judged(step, results)
+    ledger, rows = step.ledger, judged(step, results)
     stored = step.stored.results_at([trial.x for trial in rows], [trial.value for trial in rows])
     known = [*(trial for trial in stored if trial.id not in ledger.changed), *ledger.results]
     new, to_exclude = _matched(rows, known, keeps_replicates=step.spec.noisy)
@@ -124,7 +139,7 @@ def _insert_new(step: Step, results: Sequence[EarlierResult]) -> Receipt:
     return Receipt(added=len(new), trials=[rows[place] for place in new], excluded=[each.id for each in to_exclude])
 
 
-def _judged(step: Step, results: Sequence[EarlierResult]) -> list[TrialRecord]:
+def judged(step: Step, results: Sequence[EarlierResult]) -> list[TrialRecord]:
     judge, now, trials = step.ledger.judge, time.time(), {}
     # Those that must fit come first, so that one that was unfit before does not set the count of residuals.
     for index, result in sorted(enumerate(results), key=lambda entry: entry[1].report.keep_unfit or entry[1].excluded):
@@ -174,7 +189,7 @@ def _result_key(trial: TrialRecord) -> tuple[object, ...]:
     return numbers, *(trial.values or ()), *trial.x, *(trial.constraints or ()), *made_by
 
 
-def _follow(step: Step, were_open: set[int], placeholders: list[str] | None, has_excluded: bool = False) -> None:
+def follow(step: Step, were_open: set[int], placeholders: list[str] | None, has_excluded: bool = False) -> None:
     """Pass the step's results on to the optimizer, or else leave it to be rebuilt.
 
     `placeholders` are those that were known to be used before. One more may overturn what was assumed.

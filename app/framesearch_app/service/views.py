@@ -4,22 +4,24 @@ from dataclasses import replace
 from typing import Any
 
 from framesearch_app.errors import InvalidError
-from framesearch_app.records import ShownTrial, TrialRecord
+from framesearch_app.records import Derived, ShownTrial, TrialRecord
 from framesearch_app.service.judging import Judge
 from framesearch_app.service.origins import condition_of, derived_at, suits_formulas
-from framesearch_engine.service_api import Optimizer, Spec, limits_at
+from framesearch_engine.service_api import Optimizer, Spec, limits_at, reported_at
 
 
 def about(spec: Spec) -> dict[str, Any]:
     """What a worker has to know of a spec that it cannot parse."""
-    goal = spec.goal
-    formulas = {"outputs": spec.output_names, "lists": goal.lists(spec.norm is not None), "derived": goal.placeholders}
     objectives = [
         {"name": each.title, "maximize": each.maximize, "worst": each.worst, "unit": each.unit(spec.units)}
         for each in spec.all_objectives
     ]
     has_formulas = spec.takes_outputs or spec.derived
-    known = {"formulas": formulas if has_formulas else None, "notes": spec.notes, "objectives": objectives or None}
+    known = {
+        "formulas": spec.formula_names if has_formulas else None,
+        "notes": spec.notes,
+        "objectives": objectives or None,
+    }
     return known | ({"conditions": _conditions(spec)} if spec.conditions else {})
 
 
@@ -53,9 +55,17 @@ def limits_of(spec: Spec, trial: TrialRecord) -> list[dict[str, Any]]:
     return limits_at(spec, trial.x, outputs, condition)
 
 
+def derived_with_outputs(spec: Spec, trial: TrialRecord) -> Derived:
+    """One that was run with outdated placeholders has only those, since its outputs were not made with today's."""
+    outputs: Any = trial.outputs
+    if not (spec.goal.reported and suits_formulas(spec, trial.x) and (condition := condition_of(spec, trial))):
+        return derived_at(spec, trial)
+    return derived_at(spec, trial) | ({} if trial.outdated else reported_at(spec, trial.x, outputs, condition))
+
+
 def shown(spec: Spec, trial: TrialRecord) -> ShownTrial:
-    derived = derived_at(spec, trial) | (trial.outdated or {})
+    derived = derived_with_outputs(spec, trial) | (trial.outdated or {})
     if spec.takes_outputs and trial.outputs is not None:
         values: Any = [limit["value"] for limit in limits_of(spec, trial)]
         trial = replace(trial, residuals=Judge(spec, None).residuals_of(trial), constraints=values or None)
-    return ShownTrial(trial, spec.variable_names, derived)
+    return ShownTrial(trial, spec.variable_names, spec.sizes, derived)

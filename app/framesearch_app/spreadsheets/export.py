@@ -25,6 +25,7 @@ def export_csv(
     numbers = {name: None for name, length in shapes.items() if length is None and spec.takes_outputs}
     others = {name: length for name, length in shapes.items() if name not in numbers}
     derived, limits = spec.goal.placeholders, output_columns.constraint_headings(spec, shapes)
+    reported = spec.goal.reported_numbers([name for name, length in shapes.items() if length is not None])
     objectives = output_columns.objective_headings(spec, shapes)
     errors = [f"error:{each.title}" for each in spec.all_objectives if with_errors]
     setup = [output_columns.setup_heading(spec, shapes)] if session.progress.setups else []
@@ -35,12 +36,13 @@ def export_csv(
     verdicts = ["value", "feasible"] if spec.cases else []
     header = [
         *("id", "status", *session.variable_names, *conditions, *(f"trial:{kind}" for kind in dropped)),
-        *(*output_columns.derived_headings(spec), *(f"design:{name}" for name in verdicts), "value"),
+        *(*output_columns.derived_headings(derived), *(f"design:{name}" for name in verdicts), "value"),
         *(*objectives, *errors, *output_columns.headings(numbers, spec), *limits),
         *("feasible", "failed", "worker", "asked_at", "told_at", *(own_column(name, spec) for name in remarks)),
         *(f"residual_{number}" for number in range(1, residual_count + 1)),
         *output_columns.headings(others, spec),
         *setup,
+        *output_columns.derived_headings(reported),
     ]
 
     def row(shown: ShownTrial) -> list[object]:
@@ -56,23 +58,27 @@ def export_csv(
             *_padded(trial.residuals, residual_count),
             *output_columns.cells(others, trial.outputs),
             *[trial.setup] * len(setup),
+            *map(shown.derived.get, reported),
         ]
 
     def parts() -> Iterator[bytes]:
-        # Excel reads UTF-8 only after a byte-order mark, which trips simpler programs: so only where it is needed.
-        mark = "" if str([session.spec, shapes]).isascii() else "\ufeff"
-        yield (mark + _line(header)).encode()
+        yield (order_mark(str([session.spec, shapes])) + csv_line(header)).encode()
         for trials in pages:
-            yield "".join(_line(row(trial)) for trial in trials).encode()
+            yield "".join(csv_line(row(trial)) for trial in trials).encode()
 
     return parts()
+
+
+def order_mark(text: str) -> str:
+    """Excel reads UTF-8 only after a byte-order mark, which trips simpler programs: so only where it is needed."""
+    return "" if text.isascii() else "\ufeff"
 
 
 def _padded(numbers: list[float] | None, count: int) -> list[float | None]:
     return [*(numbers or ()), *[None] * (count - len(numbers or ()))][:count]
 
 
-def _line(values: Iterable[object]) -> str:
+def csv_line(values: Iterable[object]) -> str:
     return ",".join(map(_cell, values)) + "\r\n"
 
 

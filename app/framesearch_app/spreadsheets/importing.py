@@ -1,7 +1,9 @@
 """Earlier results from a CSV file: our own export, or a table that someone kept in a spreadsheet."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import islice
+from typing import TypeVar
 
 from framesearch_app.records import EarlierResult
 from framesearch_app.settings import Settings
@@ -15,6 +17,7 @@ from framesearch_formats.errors import FormatError
 from framesearch_formats.table import Row, find_table
 from framesearch_formats.wording import brief, counted
 
+T = TypeVar("T")
 _MOST_ROWS_NAMED = 20
 
 
@@ -39,7 +42,8 @@ def import_csv(
     if words := columns.drop_outputs_with_words(rows, numbers):
         table.notes.append(f"columns with text in them are not outputs, and are passed over: {brief(words)}")
     verdicts = Verdicts(columns.status, columns.unread(), [cells for _, cells in rows], columns.is_an_export)
-    results = _results_of(rows, columns, numbers, verdicts)
+    found = each_of(rows, partial(_result_of, columns, numbers, verdicts), "Nothing was imported")
+    results = list(filter(None, found))
     columns.check_exclusions(rows)
     return results, len(rows), [*table.notes_with(numbers), *_on_what_does_not_count(results)]
 
@@ -51,23 +55,28 @@ def _on_what_does_not_count(results: list[EarlierResult]) -> Iterator[str]:
         yield f"{counted(len(excluded), 'row')} read as excluded, the first being {excluded[0]}"
 
 
-def _results_of(
-    rows: list[Row], columns: ResultColumns, numbers: NumberReader, verdicts: Verdicts
-) -> list[EarlierResult]:
-    """A refusal lists the other bad rows too, so that they need not be found one import at a time."""
+def _result_of(columns: ResultColumns, numbers: NumberReader, verdicts: Verdicts, row: Row) -> EarlierResult | None:
+    cells = ResultRow(*row, columns, numbers)
+    result = None if verdicts.hints_at_failure(row[1]) else columns.plain_result(*row, numbers)
+    if result := result or cells.result(verdicts):
+        if columns.derived or columns.setup is not None:
+            result.report.origin = cells.origin()
+        if columns.kinds or columns.values:
+            cells.with_condition(result)
+        if cells.was_open():
+            result.open_as = cells.trial_id()
+    return result
+
+
+def each_of(rows: list[Row], read: Callable[[Row], T], otherwise: str) -> list[T]:
+    """A refusal lists the other bad rows too, so that they need not be found one at a time."""
     results = []
     faults: dict[int, FormatError] = {}
-    for number, cells in rows:
+    for row in rows:
         try:
-            result = None if verdicts.hints_at_failure(cells) else columns.plain_result(number, cells, numbers)
-            if result := result or ResultRow(number, cells, columns, numbers).result(verdicts):
-                if columns.derived or columns.setup is not None:
-                    result.report.origin = ResultRow(number, cells, columns, numbers).origin()
-                if columns.kinds or columns.values:
-                    ResultRow(number, cells, columns, numbers).with_condition(result)
-                results.append(result)
+            results.append(read(row))
         except FormatError as error:
-            faults[number] = error
+            faults[row[0]] = error
             if len(faults) > _MOST_ROWS_NAMED:
                 break
     if not faults:
@@ -76,4 +85,4 @@ def _results_of(
     cause = first.message if first.message.endswith("?") else f"{first.message}."
     which = f"rows {', '.join(map(str, islice(faults, _MOST_ROWS_NAMED)))}" if len(faults) > 1 else "this row"
     more = " and more" if len(faults) > _MOST_ROWS_NAMED else ""
-    raise FormatError(f"{cause} Nothing was imported: mend or delete {which}{more}.", first.place)
+    raise FormatError(f"{cause} {otherwise}: mend or delete {which}{more}.", first.place)

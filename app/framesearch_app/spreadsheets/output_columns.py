@@ -41,8 +41,8 @@ def cells(shapes: Shapes, outputs: Outputs | None) -> list[float | str | None]:
     return row
 
 
-def derived_headings(spec: Spec) -> list[str]:
-    return [f"derived:{name}" if is_reserved_column(name) else name for name in spec.goal.placeholders]
+def derived_headings(names: Iterable[str]) -> list[str]:
+    return [f"derived:{name}" if is_reserved_column(name) else name for name in names]
 
 
 def condition_headings(spec: Spec) -> list[str]:
@@ -107,7 +107,8 @@ def _in_order(name: str, indexes: dict[int | None, int], table: Table) -> int | 
 
 def _taken(spec: Spec) -> set[str]:
     own = [own_column(name, spec) for name in ("excluded", "unfit")]
-    return set(map(column_key, [*spec.variable_names, *spec.goal.placeholders, *own, *condition_headings(spec)]))
+    derived = [*spec.goal.placeholders, *spec.goal.reported]
+    return set(map(column_key, [*spec.variable_names, *derived, *own, *condition_headings(spec)]))
 
 
 def _is_taken(name: str, taken: set[str]) -> bool:

@@ -21,7 +21,7 @@ def read_points(
     # A misspelt name must not pass for another column, since its variable would then be left out in silence.
     shapes = {**dict.fromkeys(spec.output_names), **shapes}
     exported = *output_columns.headings(shapes, spec), *output_columns.constraint_headings(spec, shapes)
-    exported += (*output_columns.derived_headings(spec), *output_columns.condition_headings(spec))
+    exported += (*output_columns.derived_headings(spec.derived), *output_columns.condition_headings(spec))
     others = {*map(column_key, exported), "", "excluded", "unfit", "design:value", "design:feasible"}
     for index, key in enumerate(table.header):
         if key in variables and key in table.header[:index]:

@@ -38,6 +38,7 @@ class ResultColumns:
 
         self.variables = [(variable, self._require(variable.name)) for variable in spec.all_variables]
         self.kinds, self.values = self._find_conditions()
+        self.id = self._indexes.get("id")
         self.status, self.failed = self._find("status"), self._find("failed")
         self.excluded, self.unfit = (self._find(own_column(name, spec)) for name in ("excluded", "unfit"))
         self.may_be_ragged = self.unfit is not None  # An export is as wide as its longest result, fit or not.
@@ -52,9 +53,10 @@ class ResultColumns:
                 self._require(name, f"constraint_{k}") for k, name in enumerate(spec.constraint_names, 1)
             ]
         self.outputs = self._find_outputs(table, settings)
-        headings = zip(spec.goal.placeholders, output_columns.derived_headings(spec), strict=True)
+        headings = zip(spec.goal.placeholders, output_columns.derived_headings(spec.goal.placeholders), strict=True)
         self.derived = {name: index for name, heading in headings if (index := self._find(heading)) is not None}
-        self.is_an_export = "told_at" in self._indexes
+        self.told_at = self._indexes.get("told_at")
+        self.is_an_export = self.told_at is not None
         self.setup = self._find(output_columns.setup_heading(spec, ())) if self.is_an_export else None
         self.setup = self._indexes.get("setup:digest", self.setup)
         self.numeric = [index for variable, index in self.variables if variable.type != "choice"]

@@ -42,6 +42,14 @@ class ResultRow(Cells):
         report.outputs = self._outputs() or ({} if report.value is ABSENT else None)
         return EarlierResult(x, report, self.place, is_excluded)
 
+    def trial_id(self) -> int | None:
+        whole = re.fullmatch(r"([0-9]{1,18})(?:[.,]0*)?", self.optional(self._columns.id))
+        return int(whole[1]) if whole else None
+
+    def was_open(self) -> bool:
+        """When it was exported."""
+        return self._columns.is_an_export and not self._content(self._columns.told_at)
+
     def with_condition(self, result: EarlierResult) -> None:
         """Gives it the row's case and fidelity, by their names or their values."""
         columns = self._columns

@@ -177,6 +177,7 @@ trials = Table(
     Column("setup", Text),
     Column("condition", JsonText, quote=True),
     Column("design", JsonText),
+    Column("corrects", BigInteger),
     Column("x", JsonText, nullable=False),
     Column("constraints", Floats),
     # Last, so that SQLite reads the other columns without passing over these.

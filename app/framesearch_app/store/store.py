@@ -10,7 +10,7 @@ from sqlalchemy import Row, delete, func, insert, make_url, select, type_coerce,
 from sqlalchemy.exc import ArgumentError, IntegrityError
 
 from framesearch_app.errors import StartupError, UnknownSessionError
-from framesearch_app.records import Progress, QueuedPoint, SessionRecord, Snapshot, TrialRecord, TrialStatus
+from framesearch_app.records import NEVER, Progress, QueuedPoint, SessionRecord, Snapshot, TrialRecord, TrialStatus
 from framesearch_app.settings import USUAL_DB_CONNECTIONS
 from framesearch_app.store import leases
 from framesearch_app.store.columns import COUNTS, IS_OPEN, PROGRESS_COLUMNS, TRIAL_COLUMNS, read_columns, select_columns
@@ -48,7 +48,7 @@ _LEASE_TIMES = select(
     select(uptime.c.alive_at).scalar_subquery(),
     func.max(trials.c.expires_at - trials.c.lease),
     func.max(trials.c.expires_at),
-).where(trials.c.session_id.in_(_WITH_OPEN_TRIALS), IS_OPEN)
+).where(trials.c.session_id.in_(_WITH_OPEN_TRIALS), IS_OPEN, func.coalesce(trials.c.lease, 0) < NEVER)
 
 
 def open_database(location: str, connections: int = USUAL_DB_CONNECTIONS) -> Database:
@@ -134,13 +134,19 @@ class Store:
     def open_trial_times(self) -> dict[str, Sequence[Any]]:
         """When each open trial of a running session was given out, and when its lease ends."""
         running = _WITH_OPEN_TRIALS.where(sessions.c.stop_reason.is_(None))
-        query = select_columns("session_id", "asked_at", "expires_at").where(trials.c.session_id.in_(running), IS_OPEN)
+        query = select_columns("session_id", "worker", "asked_at", "expires_at").where(
+            trials.c.session_id.in_(running), IS_OPEN
+        )
         with self.database.reading() as connection:
             return read_columns(connection, query)
 
     def pending_trials(self, session_id: int) -> list[TrialRecord]:
         found = self._trials(_TRIALS.where(trials.c.session_id == session_id, IS_OPEN))
         return sorted(found, key=lambda trial: trial.id)
+
+    def latest_results(self, session_id: int, worker: str, count: int) -> list[TrialRecord]:
+        own = trials.c.session_id == session_id, trials.c.worker == worker, trials.c.stage.in_(["told", "added"])
+        return self._trials(_TRIALS.where(*own, ~trials.c.excluded).order_by(trials.c.id.desc()).limit(count))
 
     def result_columns(self, session_id: int, after: int, up_to: int, with_lists: bool) -> dict[str, Sequence[Any]]:
         """The results between two positions, in the order in which they came, as a list for each field."""

@@ -120,6 +120,10 @@ class StoredSession:
         query = select(trials.c.id).where(trials.c.session_id == self.id, trials.c.setup == setup)
         return self._connection.scalars(query).all()
 
+    def corrections(self) -> list[TrialRecord]:
+        """The results that replace others, oldest first."""
+        return self._trials(_TRIALS.where(trials.c.corrects.is_not(None)).order_by(trials.c.id))
+
     def open_trials(self) -> list[TrialRecord]:
         return sorted(self._trials(_TRIALS.where(IS_OPEN)), key=attrgetter("id"))
 

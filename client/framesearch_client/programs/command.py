@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from framesearch_formats.vectors import flattened, nested, sizes_in
 from framesearch_formats.wording import suggestion
 
 from ..errors import BlackBoxError, ClientError, EvaluationError
@@ -44,7 +45,7 @@ class Command(Settings):
     ) -> Rehearsal:
         """Runs the trial once, outside any session, and keeps its folder. Given a folder, it only reads that."""
         simulator = Simulator(self, _problem(spec, formulas))
-        point = Point(trial.id, trial.params, trial.derived, names_of(trial))
+        point = Point(trial.id, flattened(trial.params), trial.derived, names_of(trial))
         if folder is None:
             with termination_unwinds(stop := threading.Event()):
                 outcome = simulator.attempt(point, stop, "check")
@@ -59,7 +60,7 @@ class Command(Settings):
         last = steps.index(list(outcome.command)) if list(outcome.command) in steps else len(steps) - 1
         launch = launches[last] if launches else None
         return Rehearsal(
-            params=dict(point.params),
+            params=nested(point.params, sizes_in(spec)),
             case=point.names.get("case"),
             fidelity=point.names.get("fidelity"),
             folder=place,
@@ -94,22 +95,25 @@ class Command(Settings):
         """Runs the program once, outside any session, in a folder that is removed afterwards.
 
         `x` is a mapping of names to values, or a list for x1, x2, ... The answer is the program's one number, or
-        the list of its objective or residuals and its constraints; with `read`, the mapping of those outputs. A
-        failure raises EvaluationError.
+        the list of its objective or residuals and its constraints; with `read` or `reduce`, the mapping of those
+        outputs. A failure raises EvaluationError.
         """
         if hasattr(x, "tolist"):
             x = x.tolist()
-        params = dict(x) if isinstance(x, Mapping) else dict(zip(numbered("x", len(x)), x, strict=True))
-        problem = Problem("command", tuple(params), numbered("constraint_", self.declared_constraints), True)
-        if self.read:
-            problem = Problem("command", tuple(params), outputs=tuple(self.read))
+        params: dict[str, Any] = dict(x) if isinstance(x, Mapping) else dict(zip(numbered("x", len(x)), x, strict=True))
+        sizes = {name: len(value) for name, value in params.items() if isinstance(value, list)}
+        variables, named = tuple(flattened(params)), [*(self.read or ()), *(self.reduce or ())]
+        named = [name for name in named if name not in self.reductions.inputs]
+        problem = Problem("command", variables, numbered("constraint_", self.declared_constraints), True, sizes=sizes)
+        if named:
+            problem = Problem("command", variables, outputs=tuple(named), sizes=sizes)
         with tempfile.TemporaryDirectory(prefix="framesearch-", ignore_cleanup_errors=True) as scratch:
-            outputs = self.outputs or (1 if self.protocol == "dakota" and not self.read else None)
+            outputs = self.outputs or (1 if self.protocol == "dakota" and not named else None)
             outcome = Simulator(replace(self, trials_dir=scratch, outputs=outputs), problem).evaluate(1, params)
         if outcome.reason:
             raise EvaluationError(outcome.reason)
-        if self.read:
-            return {name: outcome.result["outputs"][name] for name in self.read}
+        if named:
+            return {name: outcome.result["outputs"][name] for name in named}
         numbers: list[float] = outcome.result["residuals"] + outcome.result.get("constraints", [])
         return numbers[0] if len(numbers) == 1 else numbers
 

@@ -10,12 +10,14 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Self
 
+from framesearch_formats.formulas import names_in
 from framesearch_formats.reading import LOG, Source
+from framesearch_formats.vectors import entry_names, nested
 from framesearch_formats.wording import suggestion
 from framesearch_formats.worker_terms import NOMAD_INPUT_FILE
 
 from ..errors import BlackBoxError
-from ..problem import Problem, Value, names_in
+from ..problem import Problem, Value
 from .batch_files import check_texts
 from .copies import Copies
 from .finding import find_program
@@ -34,7 +36,7 @@ _LARGEST_INPUT_SEARCHED = 1_000_000
 @dataclass(frozen=True)
 class Point:
     trial_id: int
-    params: Mapping[str, Value]
+    params: Mapping[str, Value]  # With each entry of a list on its own.
     derived: Mapping[str, Value | None]
     names: Mapping[str, str] = field(default_factory=dict)  # Of its "case" and its "fidelity".
 
@@ -58,7 +60,7 @@ class Inputs:
         self._spec_dir = Path(settings.spec_dir)
         names = [*problem.params, *problem.derived, *problem.kinds]
         self._known = [*names, *BUILT_IN_NAMES]
-        self._placeholders = Placeholders(self._known)
+        self._placeholders = Placeholders(self._known, problem.sizes)
         self._templates = [Template.read(source, target, names) for target, source in settings.template_sources.items()]
         self._copies = Copies.find(settings, trials)
         self._env = {name: str(value) for name, value in (settings.env or {}).items()}
@@ -72,6 +74,7 @@ class Inputs:
         self._arguments = [word for steps in self._steps.values() for step in steps for word in step]
         texts = [*self._arguments, *self._env.values(), *(template.text for template in self._templates)]
         self._used = self._placeholders.used_in("\n".join(texts))
+        self._reduced = settings.reductions.inputs  # A result rests on the placeholders among these too.
         self._check_spelling([name for name in names if name not in self._used and name not in problem.kinds])
         self._appends_values = settings.protocol == "args" and self._used.isdisjoint(
             [*problem.variables, *problem.derived]
@@ -101,7 +104,7 @@ class Inputs:
 
     def origin(self, point: Point) -> dict[str, Any]:
         """The fields of a result that say which placeholders the program was given, and how they were written."""
-        used = {name: value for name, value in point.derived.items() if name in self._used}
+        used = {name: value for name, value in point.derived.items() if name in self._used or name in self._reduced}
         notes = self._format_notes or self._notes_on_formats(
             {name: [value] for name, value in self._values(point).items()}
         )
@@ -164,6 +167,11 @@ class Inputs:
         values |= {"trial_dir": str(folder), "spec_dir": str(self._spec_dir), "trial_id": point.trial_id}
         return self._placeholders.fill(text, values | self._values(point))
 
+    def values_at(self, point: Point) -> dict[str, Any]:
+        """Those that a formula may use, with the lists whole."""
+        values = nested(self._values(point), self._problem.sizes)
+        return {name: value for name, value in values.items() if not isinstance(value, str)}
+
     @staticmethod
     def _values(point: Point) -> dict[str, Value]:
         return {name: value for name, value in point.derived.items() if value is not None} | {
@@ -192,7 +200,15 @@ class Inputs:
 
     def _check_placeholders(self) -> None:
         texts = [("command", argument) for argument in self._settings.arguments]
-        for place, text in texts + [(f"env.{name}", value) for name, value in self._env.items()]:
+        texts += [(f"env.{name}", value) for name, value in self._env.items()]
+        for place, text in texts + [("templates", template.text) for template in self._templates]:
+            for entry in self._placeholders.unknown_entries_in(text):
+                name = entry.partition("[")[0]
+                raise BlackBoxError(
+                    f"{place}: {{{entry}}} is no entry of {name}. They are {{{name}[0]}} to "
+                    f"{{{name}[{self._problem.sizes[name] - 1}]}}."
+                )
+        for place, text in texts:
             if re.search(r"[\s;]", text):
                 continue  # A script has braces of its own.
             for name in ANY_PLACEHOLDER.findall(text):
@@ -242,7 +258,7 @@ class Inputs:
         settings, problem = self._settings, self._problem
         gets_params = self._appends_values or settings.protocol != "args"
         reached = self._behind_formulas([*self._used, *problem.in_formulas]) | self._used | problem.in_formulas
-        reached |= {*problem.params * gets_params, *["fidelity"] * bool(settings.command_at)}
+        reached |= {*self._reduced, *problem.params * gets_params, *["fidelity"] * bool(settings.command_at)}
         for kind, names in problem.kinds.items():
             if reached.isdisjoint([kind, *names]):
                 raise BlackBoxError(
@@ -270,7 +286,7 @@ class Inputs:
                     f"the program runs in each trial's folder, which has no {argument}. "
                     f'If it reads that file, list it under `copy`, or write "{{spec_dir}}/{argument}".'
                 )
-        for name in settings.rules.keys() & {*problem.variables, *problem.formula_names}:
+        for name in {*settings.rules, *(settings.reduce or ())} & {*problem.variables, *problem.formula_names}:
             yield f"the output {name} is recorded, but in formulas that name is the spec's own. Rename one of them."
 
     def _behind_formulas(self, names: Iterable[str]) -> set[str]:
@@ -280,8 +296,9 @@ class Inputs:
         while waiting:
             words = names_in(formulas.pop(waiting.pop(), ""))
             waiting += words
-            reached |= words
-        return reached
+            reached.update(words)
+        sizes = self._problem.sizes
+        return reached.union(*(entry_names(name, sizes[name]) for name in reached & sizes.keys()))
 
     def _original(self, path: str) -> Path | None:
         """The file that a template or a copy puts at this place in the trial's folder."""

@@ -137,7 +137,7 @@ class Nomad(Protocol):
         self._check_computed(found.value for name, found in readings.items() if name in (self.problem.outputs or ()))
         return readings
 
-    def _check_computed(self, values: Iterable[float | list[float]]) -> None:
+    def _check_computed(self, values: Iterable[object]) -> None:
         if any(value in (self.NOT_COMPUTED, -self.NOT_COMPUTED) for value in values):
             raise NoValue("an output is 1e20, which means not computed")
 

@@ -3,18 +3,32 @@
 import json
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
+from framesearch_formats.dates import DATE, spelt
 from framesearch_formats.errors import FormatError
 from framesearch_formats.numbers import NumberLines
-from framesearch_formats.reading import LOG, Hint, OutputReader, Reading, Readings, Rule, Unread, differ_in_scale
+from framesearch_formats.reading import (
+    LOG,
+    Hint,
+    OutputReader,
+    Reading,
+    Readings,
+    Rule,
+    Source,
+    Unread,
+    as_output,
+    differ_in_scale,
+)
 from framesearch_formats.wording import counted
 
 from ..errors import EvaluationError
-from ..problem import FEW_TRIES, MANY_TRIES, Evaluation, is_output_name
+from ..problem import FEW_TRIES, MANY_TRIES, Evaluation, Outputs, is_output_name
 from .protocols import NoValue, Protocol, Row
+from .reducing import Reductions
 
 _MOST_FAULTS_GIVEN = 3
 _NUMBERS_SHOWN = 3
@@ -26,6 +40,7 @@ class ResultReader:
     """Feed it standard output, then `finish` or `close` it. With `replays`, it reads that from the folder's log.
 
     `inputs` are the filled-in templates. `units` has the unit after each output in earlier runs, and gains this one's.
+    `values` are the trial's own, which `reductions` may use.
     """
 
     def __init__(
@@ -34,21 +49,29 @@ class ResultReader:
         rules: Mapping[str, Rule],
         inputs: Mapping[str, str],
         units: dict[str, str],
+        reductions: Reductions,
+        values: Mapping[str, Any],
         *,
         replays: bool = False,
     ) -> None:
+        self._reductions, self._values = reductions, values
         self._protocol, self._problem, self._units, self._replays = protocol, protocol.problem, units, replays
         self._ruled = {name for name, rule in rules.items() if rule != Rule()}
         self._names = protocol.outputs.names if protocol.outputs else {}
         self._printed, self._size = NumberLines(), 0
         file = protocol.result_file or (LOG if replays else None)
-        by_name = [] if self._problem.outputs is None else [*self._problem.outputs, *self._names]
-        self._rules = dict.fromkeys(by_name, Rule()) | dict(rules)
+        by_name = [] if self._problem.outputs is None else [*self._problem.outputs, *self._problem.extra, *self._names]
+        to_reduce = [name for name in reductions.inputs if name not in values]
+        self._staying = set(to_reduce).difference(by_name)  # Those of them that are lists are not sent.
+        self._rules = dict.fromkeys([name for name in by_name + to_reduce if name not in reductions.trees], Rule())
+        self._rules |= rules
         self.has_found_any = False  # Of the outputs that are needed, once it has finished.
         self.read_in_part: list[str] = []  # Those of them that gave the last of several numbers, unasked.
         self._named = self._headed = None
         if self._rules or self._problem.outputs is not None:
-            self._named = OutputReader(self._rules, file, lists=self._problem.lists, inputs=inputs)
+            self._named = OutputReader(
+                self._rules, file, lists={*self._problem.lists, *reductions.lists}, inputs=inputs
+            )
         if self._problem.outputs is None and self._names and protocol.may_have_header:
             self._headed = OutputReader(
                 {name: Rule(column=name, rows="last") for name in self._names if name.strip()}, file
@@ -86,13 +109,38 @@ class ResultReader:
             outcome = self._of_row(folder)
         except NoValue as error:
             outcome = Evaluation.failure(str(error), crashed=False)
-        account = (*outcome.account, *map(self._described, readings.found.items()))
+        found, unread = dict(readings.found), dict(readings.unread)
+        self._reduce(found, unread)
+        account = (*outcome.account, *map(self._described, found.items()))
         doubts = (
             *outcome.doubts,
             *self._notes(readings.found),
-            *(_unrecorded(*fault) for fault in readings.unread.items()),
+            *(_unrecorded(*fault) for fault in unread.items()),
         )
-        return replace(outcome.with_outputs(readings.outputs), account=account, doubts=doubts)
+        return replace(outcome.with_outputs(self._to_send(found)), account=account, doubts=doubts)
+
+    def _reduce(self, found: dict[str, Reading], unread: dict[str, Unread]) -> None:
+        """Adds each formula to the one or the other. One that lacks an input has that input's fault."""
+        for name, tree in self._reductions.trees.items():
+            source = Source("reduce", 0, tree.formula)
+            try:
+                known = {each: reading.value for each, reading in found.items()} | dict(self._values)
+                found[name] = Reading(self._reductions.work_out(name, known), source)
+            except KeyError as lacking:
+                fault = unread[lacking.args[0]]
+                unread[name] = replace(fault, reason=f"it needs {lacking.args[0]}, and {fault.reason}")
+            except EvaluationError as error:
+                unread[name] = Unread("missing", str(error))
+
+    def _to_send(self, found: Mapping[str, Reading]) -> Outputs:
+        return {name: as_output(each.value) for name, each in found.items() if not self._stays(name, each)}
+
+    def _stays(self, name: str, reading: Reading) -> bool:
+        is_a_step = name in self._reductions.steps and name not in (
+            *(self._problem.outputs or ()),
+            *self._problem.extra,
+        )
+        return reading.is_list and (name in self._staying or is_a_step)
 
     def _of_row(self, folder: Path) -> Evaluation:
         headed = self._headed.finish(folder, hints=False).found if self._headed else {}
@@ -160,19 +208,22 @@ class ResultReader:
         results = {name: self._in_its_unit(name, results[name]) for name in self._rules}
         found = {name: result for name, result in results.items() if isinstance(result, Reading)}
         unread = {name: result for name, result in results.items() if isinstance(result, Unread)}
+        self._reduce(found, unread)
+        others = {name: reading for name, reading in others.items() if name not in self._reductions.trees}
         needed, optional = self._problem.needed, self._problem.optional
         self.has_found_any = not found.keys().isdisjoint(needed)
+        judged = [*needed, *optional, *sorted(self._staying)]
         self.read_in_part = [
-            name for name in needed + optional if name in found and any(note.remedies for note in found[name].notes)
+            name for name in judged if name in found and any(note.remedies for note in found[name].notes)
         ]
-        outputs = {name: reading.value for name, reading in (found | others).items()}
+        outputs = self._to_send(found | others)
         account = list(map(self._described, found.items()))
         if others:
             recorded = (name + f" (the last of {each.places})" * (each.places > 1) for name, each in others.items())
             account.append(f"also recorded: {', '.join(recorded)}")
         # Another case may be the one that has to give it. But one that is there must be clear.
         needed += tuple(name for name in optional if name in unread and unread[name].kind != "missing")
-        unrecorded = (_unrecorded(name, fault) for name, fault in unread.items() if name not in needed + optional)
+        unrecorded = (_unrecorded(name, fault) for name, fault in unread.items() if name not in [*needed, *judged])
         doubts = (*self._notes(found), *unrecorded)
         outcome = replace(Evaluation.of_outputs(outputs, needed), account=tuple(account), doubts=doubts)
         faults = {name: unread[name] for name in needed if name in unread}
@@ -200,7 +251,7 @@ class ResultReader:
         """Its place counts, unless a header over that place, or a later line, says otherwise."""
         if not isinstance(named, Reading) or not self._protocol.may_have_header:
             return placed
-        if isinstance(named.value, list) or named.source.line == placed.source.line:
+        if isinstance(named.value, Sequence) or named.source.line == placed.source.line:
             return named
         if named.source.line < placed.source.line or (
             isinstance(placed.value, float) and math.isclose(named.value, placed.value, rel_tol=_ROUNDING)
@@ -223,8 +274,13 @@ class ResultReader:
     def _described(self, found: tuple[str, Reading]) -> str:
         name, reading = found
         value, source = reading.value, re.sub(r"\s{3,}", "  ", str(reading.source))
-        choice = _choice(reading, self._rules[name])
-        if not isinstance(value, list):
+        choice = _choice(reading, self._rules.get(name, Rule())) + ", which stay here" * self._stays(name, reading)
+        if reading.unit == DATE:  # So that a day taken for a month is seen at once.
+            days = value if isinstance(value, Sequence) else [value]
+            choice += (
+                f", the dates {spelt(days[0])} to {spelt(days[-1])}" if days[1:] else f", which is {spelt(days[0])}"
+            )
+        if not isinstance(value, Sequence):
             return f"{name} = {value}{choice}  ({source})"
         shown = value if len(value) <= _NUMBERS_SHOWN else [*value[: _NUMBERS_SHOWN - 1], "...", value[-1]]
         return f"{name} = [{', '.join(map(str, shown))}], {counted(len(value), 'number')}{choice}  (from {source})"
@@ -233,7 +289,7 @@ class ResultReader:
 def _choice(reading: Reading, rule: Rule) -> str:
     """How many rows and places there were, and which of them were read."""
     words = ""
-    if reading.rows > 1 and not isinstance(reading.value, list):
+    if reading.rows > 1 and not reading.is_list:
         words = f", the {rule.rows or 'last'} of {reading.rows}"
     if reading.places > 1:
         is_all = rule.blocks == "all" or (

@@ -18,6 +18,7 @@ from framesearch_formats.worker_terms import CONSTRAINT_WORDS
 from ..errors import BlackBoxError
 from ..problem import is_output_name
 from .protocols import PROTOCOLS
+from .reducing import Reductions
 from .templates import ANY_PLACEHOLDER, Template
 
 PathLike = str | os.PathLike[str]
@@ -41,6 +42,7 @@ class Settings:
     stdin: str | None = None
     env: Mapping[str, str | float] | None = None
     read: Mapping[str, Mapping[str, Any]] | None = None
+    reduce: Mapping[str, str] | None = None
     keep_all: bool = False
     trials_dir: PathLike | None = None
     spec_dir: PathLike = "."
@@ -127,7 +129,18 @@ class Settings:
             self.read is None or (isinstance(self.read, Mapping) and all(map(is_output_name, self.read))),
             'a table of rules by the output\'s name, such as { mass = { after = "Total mass" } }',
         )
-        _ = self.rules
+        self._require(
+            "reduce",
+            self.reduce is None
+            or (
+                isinstance(self.reduce, Mapping)
+                and all(is_output_name(name) and isinstance(text, str) for name, text in self.reduce.items())
+            ),
+            'a table of formulas by the output\'s name, such as { peak = "max(abs(sxx))" }',
+        )
+        if twice := [name for name in self.reduce or () if name in (self.read or ())]:
+            raise BlackBoxError(f"reduce.{twice[0]}: it has a rule in `read` too. Give one of the two another name.")
+        _ = self.rules, self.reductions
         self._require("keep_all", isinstance(self.keep_all, bool), "true or false")
         self._require("trials_dir", self.trials_dir is None or _is_paths([self.trials_dir]), "a folder's path")
         # Fixed now: the working folder may change, and an executor's processes have their own.
@@ -162,13 +175,18 @@ class Settings:
             raise BlackBoxError(f"{str(error).removesuffix('.')}{'.' * (str(error)[-1] != '?')}") from None
 
     @property
+    def reductions(self) -> Reductions:
+        return Reductions(self.reduce or {})
+
+    @property
     def output_words(self) -> int | Sequence[str] | None:
         return self.outputs.split() if isinstance(self.outputs, str) else self.outputs
 
     @property
     def output_names(self) -> list[str]:
-        """Those that `outputs` and `read` ask for."""
-        return [*(words if isinstance(words := self.output_words, Sequence) else ()), *(self.read or ())]
+        """Those that `outputs`, `read` and `reduce` ask for."""
+        words = self.output_words
+        return [*(words if isinstance(words, Sequence) else ()), *(self.read or ()), *(self.reduce or ())]
 
     @property
     def declared_constraints(self) -> int:

@@ -28,13 +28,15 @@ def setup_of(digests: Mapping[str, str]) -> dict[str, Any]:
     return {"setup": digest_of_text(ascii(named)), "setup_files": files}
 
 
-def digests_of_rules(rules: Mapping[str, Rule]) -> Iterator[tuple[str, str]]:
+def digests_of_rules(rules: Mapping[str, Rule], reduce: Mapping[str, str]) -> Iterator[tuple[str, str]]:
     """A rule that reads all load cases gives other results than one that read the last. Saying `last` changes none."""
     for name, rule in rules.items():
         rule = replace(rule, blocks=None) if rule.blocks == "last" else rule
         rule = replace(rule, rows=None) if rule.rows == "last" else rule
         if rule != Rule():
             yield f"the spec's rule for {name}", digest_of_text(rule.as_toml(name))
+    for name, formula in reduce.items():
+        yield f"the spec's formula for {name}", digest_of_text("".join(formula.split()))
 
 
 def digest_of_text(text: str) -> str:

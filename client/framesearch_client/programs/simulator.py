@@ -6,10 +6,12 @@ import threading
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from framesearch_formats.errors import FormatError
 from framesearch_formats.reading import LOG
 from framesearch_formats.text import printable
+from framesearch_formats.vectors import flattened
 
 from ..connection import log
 from ..errors import BlackBoxError, EvaluationError
@@ -48,7 +50,7 @@ class Simulator:
         self._spec_dir = Path(settings.spec_dir)
         self.folders = TrialFolders(settings.trials_folder(problem.name), settings.keep_all)
         self._protocol = self._protocol_for(problem)
-        self._rules = settings.rules
+        self._rules, self._reductions = settings.rules, settings.reductions
         self._units: dict[str, str] = {}
         self._has_read_all = False  # After that, a missing output is its point's fault, and other rules would mislead.
         self.inputs = Inputs(settings, problem, self.folders.root)
@@ -57,7 +59,7 @@ class Simulator:
     def evaluate(
         self,
         trial_id: int,
-        params: Mapping[str, Value],
+        params: Mapping[str, Any],
         cancel: threading.Event | None = None,
         pauses: float = 8.0,
         derived: Mapping[str, Value | None] | None = None,
@@ -68,7 +70,7 @@ class Simulator:
         retries, spare_runs = self._settings.retries, 2
         pause, step = 0.0, min(_FIRST_RETRY_PAUSE_SECONDS, 2 * pauses / max(retries * (retries + 1), 1))
         while True:
-            outcome = self.attempt(Point(trial_id, params, derived or {}, names or {}), cancel)
+            outcome = self.attempt(Point(trial_id, flattened(params), derived or {}, names or {}), cancel)
             if not outcome.crashed or cancel.is_set():
                 return outcome
             if isinstance(outcome, _Mishap) and outcome.folder and spare_runs:
@@ -125,16 +127,17 @@ class Simulator:
 
     def digests(self, folder: Path | None = None) -> dict[str, str]:
         """Of all that makes a setup."""
-        return self.inputs.digests(self._written_files, folder) | dict(digests_of_rules(self._rules))
+        return self.inputs.digests(self._written_files, folder) | dict(
+            digests_of_rules(self._rules, self._settings.reduce or {})
+        )
 
     def _protocol_for(self, problem: Problem) -> Protocol:
         outputs = Outputs.declared(problem, self._settings.output_words)
         return PROTOCOLS[self._settings.protocol](problem, outputs, self._settings.result_name)
 
     def _reader(self, folder: Path, point: Point, *, replays: bool = False) -> ResultReader:
-        return ResultReader(
-            self._protocol, self._rules, self.inputs.filled(folder, point), self._units, replays=replays
-        )
+        filled, values = self.inputs.filled(folder, point), self.inputs.values_at(point)
+        return ResultReader(self._protocol, self._rules, filled, self._units, self._reductions, values, replays=replays)
 
     def _launches(self, folder: Path, point: Point) -> list[Launch]:
         *earlier, last = self.inputs.launches(folder, point)

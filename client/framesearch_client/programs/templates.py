@@ -10,6 +10,7 @@ from typing import Self
 from unicodedata import normalize
 
 from framesearch_formats.text import decode, encode
+from framesearch_formats.vectors import Sizes, entry_names
 from framesearch_formats.wording import spell
 
 from ..errors import BlackBoxError
@@ -39,7 +40,11 @@ def spell_for_program(value: Value) -> str:
 class Placeholders:
     """Finds `{name}` and `{name:12.5e}` for the given names. All other braces, and a shell's `${name}`, stay."""
 
-    def __init__(self, names: Iterable[str]) -> None:
+    def __init__(self, names: Iterable[str], sizes: Sizes) -> None:
+        """Of a variable with one of the `sizes`, `{t}` stands for `{t[0]} {t[1]}` and so on."""
+        self._sizes, lists = sizes, "|".join(map(re.escape, sizes)) or "(?!)"
+        self._whole_list = re.compile(rf"(?<!\$)\{{({lists})(:[^{{}}]*)?\}}")
+        self._any_entry = re.compile(rf"(?<!\$)\{{((?:{lists})\[[^\]]*\])(?::[^{{}}]*)?\}}")
         # Editors differ in whether an accented letter is one character or two.
         self._names = {
             spelling: name for name in names for spelling in (normalize("NFC", name), normalize("NFD", name), name)
@@ -49,14 +54,18 @@ class Placeholders:
         self._misformatted = re.compile(rf"(?<!\$)\{{(?:{known}):(?!{_FORMAT}\}})[^{{}}]*\}}")
 
     def misformatted_in(self, text: str) -> list[str]:
-        return self._misformatted.findall(text)
+        return self._misformatted.findall(self._by_entry(text))
+
+    def unknown_entries_in(self, text: str) -> list[str]:
+        return [name for name in self._any_entry.findall(text) if name not in self._names]
 
     def used_in(self, text: str) -> set[str]:
-        return {self._names[match[1]] for match in self._pattern.finditer(text)}
+        return {self._names[match[1]] for match in self._pattern.finditer(self._by_entry(text))}
 
     def formats_in(self, text: str) -> list[tuple[str, str]]:
         """The name and the format of each placeholder that has one."""
-        return [(self._names[match[1]], match[2]) for match in self._pattern.finditer(text) if match[2]]
+        matches = self._pattern.finditer(self._by_entry(text))
+        return [(self._names[match[1]], match[2]) for match in matches if match[2]]
 
     def fill(self, text: str, values: Mapping[str, Value]) -> str:
         def replacement(match: re.Match[str]) -> str:
@@ -66,7 +75,13 @@ class Placeholders:
             except ValueError:
                 raise BlackBoxError(f"the format in {match[0]} does not suit the value {value!r}.") from None
 
-        return self._pattern.sub(replacement, text)
+        return self._pattern.sub(replacement, self._by_entry(text))
+
+    def _by_entry(self, text: str) -> str:
+        def entries(match: re.Match[str]) -> str:
+            return " ".join(f"{{{name}{match[2] or ''}}}" for name in entry_names(match[1], self._sizes[match[1]]))
+
+        return self._whole_list.sub(entries, text) if self._sizes else text
 
 
 @dataclass(frozen=True)

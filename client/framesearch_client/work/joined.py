@@ -7,6 +7,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
+from framesearch_formats.vectors import flattened
 from framesearch_formats.wording import brief
 
 from ..errors import BlackBoxError, RequestError
@@ -45,7 +46,7 @@ class JoinedSession:
             raise self.deleted()
         if answer.get("revision", 0) != self.revision:
             # A program's input is as it was set up, whatever has become of the placeholders.
-            inputs = {name: getattr(self.problem, name) for name in ("variables", "derived", "kinds")}
+            inputs = {name: getattr(self.problem, name) for name in ("variables", "sizes", "derived", "kinds")}
             self.problem = replace(Problem.of_session(state), **inputs)
             self.revision, self._revision_seen_at = answer.get("revision", 0), time.monotonic()
         return state
@@ -72,7 +73,10 @@ class JoinedSession:
 
     def check_variables(self, trial: Trial) -> None:
         """Raises BlackBoxError if the trial has other variables than the session had when this worker joined."""
-        if tuple(trial.params) == self.problem.params and names_of(trial).keys() == self.problem.kinds.keys():
+        if (
+            tuple(flattened(trial.params)) == self.problem.params
+            and names_of(trial).keys() == self.problem.kinds.keys()
+        ):
             return
         if _lasting_key(self.routes.state()) != self.key:
             raise BlackBoxError(f"Session {self.start.name!r} was replaced by another problem while this worker ran.")

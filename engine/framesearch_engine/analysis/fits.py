@@ -46,6 +46,8 @@ def _form_of(objective: Part) -> tuple[bool, int, Mask | None] | None:
     match objective:
         case Smooth("sqrt", (inner,)) | Smooth("*" | "/", (inner, Fixed())) | Smooth("*", (Fixed(), inner)):
             return _form_of(inner)
+        case Smooth("negative", (Smooth("negative", (inner,)),)) | Smooth("+", (inner, Fixed())):  # As in -nse.
+            return _form_of(inner)
         case Reduced("sum" | "mean", Square(Piece(place)), gaps):
             return False, place, gaps
         case Reduced("sum" | "mean", Larger((Piece(place), Smooth("negative", (Piece(same),)))), gaps) if same == place:

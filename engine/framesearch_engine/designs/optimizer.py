@@ -312,5 +312,5 @@ class DesignOptimizer(Optimizer):
 
     def _trial_of(self, trial_id: int, run: OpenRun) -> Trial:
         condition = self.spec.conditions.at(*run.place)
-        params, derived = self._params(run.x) | condition.values, self.spec.derived_at(run.x, condition)
+        params, derived = self.spec.params_at(run.x) | condition.values, self.spec.derived_at(run.x, condition)
         return Trial(trial_id, list(run.x), params, derived, condition.case, condition.fidelity)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..optimizer import Best
+from ..spec.reporting import reported_at, reported_of_design
 from ..spec.results import limits_at
 from .design import Design, joined
 from .scheduler import Scheduler
@@ -18,9 +19,18 @@ def as_answer(scheduler: Scheduler, best: Best) -> Best:
     design = _design_of(scheduler, best)
     last = design.last_run(truth)
     if not spec.cases:
-        return replace(best, id=last.trial_id, outputs=last.outputs)
+        condition = spec.conditions.at(truth, 0)
+        derived = spec.derived_at(best.x, condition) | reported_at(spec, best.x, last.outputs, condition)
+        return replace(best, id=last.trial_id, outputs=last.outputs, derived=derived)
     cases = {case.name: design.at(truth)[place].outputs or {} for place, case in enumerate(spec.conditions.cases)}
-    return replace(best, id=last.trial_id, outputs=None, cases=cases, limits=_limits(scheduler, design))
+    # One that rests on a case's values has none here.
+    derived = {name: value for name, value in spec.derived_at(best.x).items() if value is not None}
+    derived |= reported_of_design(spec, best.x, cases)
+    for place, (name, outputs) in enumerate(cases.items()):
+        cases[name] = outputs | reported_at(spec, best.x, outputs, spec.conditions.at(truth, place))
+    return replace(
+        best, id=last.trial_id, outputs=None, cases=cases, limits=_limits(scheduler, design), derived=derived
+    )
 
 
 def run_numbers(scheduler: Scheduler, best: Best) -> list[int]:

@@ -5,7 +5,7 @@ for every case, and its own formulas are the spec's with those lists in them. So
 `max`, a limit holds for every entry, and the methods see the kinks between cases as they see any others.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from operator import itemgetter
 
@@ -18,6 +18,7 @@ from ..errors import InputError
 from .conditions import place_of
 from .formulas import COMBINERS, Node, Scope, Term, Undefined, parse_formula
 from .goal import Formulas, Goal, Outputs
+from .joint_scores import combined_scores, deviations_in, joint_scores
 from .limits import Rule
 from .variable import Value, Variable
 
@@ -59,6 +60,7 @@ class DesignGoal(Goal):
         cases: Mapping[str, int],
         varying: Collection[str],
         has_norm: bool,
+        goal_in: Callable[[str], Goal],
     ) -> None:
         self.quantities: list[Quantity] = []
         self.is_averaged = False  # Whether every case counts for something, as in a mean.
@@ -74,12 +76,14 @@ class DesignGoal(Goal):
         trees = dict(zip(formulas.objective, own.objective_trees, strict=True)) if has_norm else {}
         joined = [field for field, tree in trees.items() if self._is_per_case(tree) and not self._combines(tree)]
         self._joined = [place for place, field in enumerate(trees) if field in joined]
+        self._joint = {} if has_norm else joint_scores(own, list(cases), goal_in, RESIDUALS)
+        self._scores = [score for _, score in combined_scores(own).values()] if self._joint else []
         objective = {field: text for field, text in formulas.objective.items() if field not in joined[1:]}
         objective |= dict.fromkeys(joined[:1], f"`{RESIDUALS}`")
         self._derived_names = [name for name in needed if name in self._combining or name not in self._varying]
         derived = {name: formulas.derived[name] for name in self._derived_names}
         data = {name: column for name, column in formulas.data.items() if name not in varying}
-        super().__init__(variables, Formulas(objective, formulas.rules, derived, data))
+        super().__init__(variables, replace(formulas, objective=objective, derived=derived, data=data))
         self._read |= {quantity.name for quantity in self.quantities}
         self.worst_cases = [WorstCase(self.compile(node), sign, limit) for node, sign, limit in self._extremes]
         for place, limit in enumerate(self.limits):
@@ -88,13 +92,14 @@ class DesignGoal(Goal):
 
     @property
     def has_residuals(self) -> bool:
-        return bool(self._joined)
+        return bool(self._joined or self._scores)
 
     def measured(self, own: Goal, inputs: Sequence[Value], case: int, outputs: Outputs) -> tuple[Vector, Vector | None]:
         """One run's quantities, with NaN for those that do not apply, and its residuals. It may raise `Undefined`."""
         scope = own.scope_of(self._names_in(case), inputs, outputs)
         numbers = [_number(own, each, scope) if each.applies[case] else np.nan for each in self.quantities]
         terms = [own.objective[place] for place in self._joined]
+        terms += [term for score in self._scores for term in deviations_in(own, score)]
         return np.array(numbers), np.hstack([term.without_gaps(term.at(scope)) for term in terms]) if terms else None
 
     def outputs_needed_in(self, case: int) -> list[str]:
@@ -102,7 +107,7 @@ class DesignGoal(Goal):
 
     def _names_in(self, case: int) -> list[str]:
         trees = [each.node for each in self.quantities if each.applies[case]]
-        trees += [self._own.objective_trees[place] for place in self._joined]
+        trees += [self._own.objective_trees[place] for place in self._joined] + self._scores
         return [node.word for tree in trees for node in tree.walk() if node.kind == "name"]
 
     def _formula(self, field: str, text: str) -> Node:
@@ -138,7 +143,7 @@ class DesignGoal(Goal):
 
     def _rewritten(self, node: Node, cases: Cases, limit: int | None) -> Node:
         if _is_combiner(node):
-            return self._combined(node, limit)
+            return self._joint.get(node.text) or self._combined(node, limit)
         if not self._combines(node):
             return self._listed(node, cases, None) if self._is_per_case(node) else node
         if node.kind == "name" and cases and self._is_per_case(node):

@@ -10,6 +10,7 @@ from ..arrays import Vector
 from .composition import Composition, Fixed, Larger, Part, Piece, Reduced, Smooth, Square, absolute, negated, norm_of
 from .formulas import Node, Scope, Term, Undefined
 from .goal import Goal, Outputs
+from .joint_scores import deviations_in
 from .limits import Limit, Side
 from .norms import Norm
 from .variable import Value
@@ -18,6 +19,7 @@ MOST_PARTS = 1500  # That a method goes through for each step. Larger formulas a
 MOST_NUMBERS = 20_000  # In all the pieces of a result.
 _DEEPEST = 60
 _KINKS = ("abs", "min", "max")
+_OPEN_REDUCTIONS = ("min", "max", "sum", "mean")
 _RISING = ("sqrt", "log", "log10")  # Such as the root of a mean square.
 
 
@@ -81,13 +83,15 @@ class Decomposition:
             raise _TooLarge
         if not self._is_cut(node, sign, is_whole):
             return self._leaf(self._goal.compile(node))
+        if node.is_score:
+            return self._score(node)
         before = self._parts
         inner = zip(node.parts, self._signs(node, sign, is_whole), strict=True)
         parts = tuple(self._part(each, own, is_whole and len(node.parts) == 1, depth + 1) for each, own in inner)
         if node.word == "abs":
             self._parts += self._parts - before  # It is gone through with either sign.
             return absolute(parts[0])
-        if node.word in ("min", "max", "sum", "mean"):
+        if node.word in _OPEN_REDUCTIONS:
             parts = tuple(map(negated, parts)) if node.word == "min" else parts
             word = node.word.replace("min", "max")
             whole = Larger(parts) if parts[1:] else Reduced(word, parts[0], self._goal.compile(node.parts[0]).gaps)
@@ -98,11 +102,23 @@ class Decomposition:
             return Square(parts[0])
         return Smooth({"negative": "negative", "power": "**"}.get(node.kind, node.word), parts)
 
+    def _score(self, node: Node) -> Part:
+        lists = deviations_in(self._goal, node)
+        misfit: Part
+        misfit, *ratios = (Reduced("sum", Square(self._piece(each))) for each in lists)
+        if node.word == "rmse":
+            return Smooth("sqrt", (misfit,))
+        if node.word == "kge":
+            misfit = Smooth("sqrt", (Smooth("+", (Square(misfit), *ratios)),))
+        return negated(Smooth("+", (misfit, Fixed(np.array([-1.0])))))
+
     def _is_cut(self, node: Node, sign: float, is_whole: bool) -> bool:
         """A square is cut only where its curvature is sure to be that of a bowl."""
         node = self._goal.behind(node)
         if self._kinked(node) or not (sign and self._goal.varies(node)):
             return self._kinked(node)
+        if node.is_score:
+            return (sign > 0) == (node.word == "rmse")
         if (key := (node, sign, is_whole)) not in self._has_square:
             inner = zip(node.parts, self._signs(node, sign, is_whole), strict=True)
             within = (self._is_cut(each, own, is_whole and len(node.parts) == 1) for each, own in inner)
@@ -125,10 +141,11 @@ class Decomposition:
         return [0.0] * len(node.parts)
 
     def _kinked(self, node: Node) -> bool:
-        """Whether it has a kink that can be cut out. One behind an index, `interp` or `std` cannot."""
+        """Whether it has a kink that can be cut out. One behind an index, `interp`, `std` and the like cannot."""
         node = self._goal.behind(node)
         if node not in self._has_kink:
-            is_open = node.kind != "index" and node.word not in ("interp", "std") and self._goal.varies(node)
+            is_closed = node.kind == "comparison" or (node.takes_whole_lists and node.word not in _OPEN_REDUCTIONS)
+            is_open = not is_closed and self._goal.varies(node)
             is_kink = node.kind == "call" and node.word in _KINKS
             self._has_kink[node] = is_open and (is_kink or any(map(self._kinked, node.parts)))
         return self._has_kink[node]

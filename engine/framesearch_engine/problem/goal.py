@@ -1,7 +1,7 @@
 """A spec's formulas, compiled together: which name means what, and what they give at a trial."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cache
@@ -11,10 +11,13 @@ from operator import itemgetter
 
 import numpy as np
 
+from framesearch_formats.errors import FormatError
+from framesearch_formats.vectors import Sizes, entry_names
 from framesearch_formats.wording import brief
 
 from ..errors import InputError, suggest
 from .formulas import (
+    COMBINERS,
     Node,
     Quantity,
     Rounding,
@@ -22,9 +25,9 @@ from .formulas import (
     Term,
     Undefined,
     compile_formula,
+    lists_in,
     parse_comparison,
     parse_formula,
-    takes_lists,
 )
 from .limits import Limit, Rule
 from .variable import Value, Variable, shortened
@@ -42,6 +45,7 @@ class Formulas:
     rules: Sequence[Rule]
     derived: Mapping[str, str]
     data: Mapping[str, Sequence[float | None]]
+    sizes: Sizes  # Of the variables that are lists.
 
 
 class Goal:
@@ -53,6 +57,8 @@ class Goal:
         self._variables = {variable.name: variable for variable in variables}
         self._constants, self.parts = Scope(), 0
         self._known = {name: Term(itemgetter(name), (name,), is_number=True) for name in self._variables}
+        entries = {name: entry_names(name, size) for name, size in formulas.sizes.items()}
+        self._known |= {name: _list_of(names) for name, names in entries.items()}
         self._known |= {name: Term.constant(np.array(column, dtype=float)) for name, column in data.items()}
         self.mentions: dict[str, list[str]] = {}  # By field, the names that stand in it.
         self._trees: dict[str, list[Node]] = {}  # By field.
@@ -61,7 +67,9 @@ class Goal:
         self.objective = []
         for field, text in objective.items():
             with _within(field):
-                self.objective.append(self._compile(self._admitted(field, self._formula(field, text))))
+                if (tree := self._formula(field, text)).is_comparison:
+                    raise tree.mistake("a comparison cannot stand here; make it a constraint of its own")
+                self.objective.append(self._compile(self._admitted(field, tree)))
         self.limits, rounding = [], Rounding(self.compile, self.behind)
         for place, rule in enumerate(rules):
             with _within(field := f"constraints[{place}]"):
@@ -69,6 +77,10 @@ class Goal:
                 nodes = [self._admitted(field, each) for each in nodes]
                 self.limits.append(Limit.of(rule, nodes, sign, self._compile, rounding))
 
+        for field, node in self.nodes():
+            if node.calls("count") and self.behind(node.parts[0]).is_comparison:
+                fix = f"to count where it holds, write sum({node.parts[0].text})"
+                raise InputError(field, f"{brief(node.text)} would count all the entries of a comparison; {fix}")
         self.known_limits = [limit for limit in self.limits if not self.outputs_in(limit.inputs)]
         inputs = [name for term in self.objective for name in term.inputs]
         self.output_names = self.outputs_in(inputs + [name for limit in self.limits for name in limit.inputs])
@@ -77,7 +89,10 @@ class Goal:
             for name in derived
             if self._derived[name].is_number and not self.outputs_in(self._derived[name].inputs)
         ]
-        mentioned = {name for names in self.mentions.values() for name in names}
+        self.reported = [name for name in derived if self.outputs_in(self._derived[name].inputs)]
+        behind = self.outputs_in([each for name in self.reported for each in self._derived[name].inputs])
+        self.extra_outputs = [name for name in behind if name not in self.output_names]  # Only `reported` need them.
+        mentioned = {each for names in self.mentions.values() for name in names for each in entries.get(name, [name])}
         self._used = [(place, name) for place, name in enumerate(self._variables) if name in mentioned]
         self._read = mentioned - self._known.keys()
         if not objective:
@@ -145,12 +160,10 @@ class Goal:
         trees = [(field, tree) for field, some in self._trees.items() for tree in some]
         waiting = [(tree, has_norm and field.startswith("objective")) for field, tree in trees]
         while waiting:
-            node, is_list = waiting.pop()
-            if node.kind == "name" and is_list and node.word not in found:
-                found.add(node.word)
-                waiting += [(tree, True) for tree in self._trees.get(f"derived.{node.word}", ())]
-            waiting += zip(node.parts, takes_lists(node, is_list), strict=True)
-        return [name for name in self.output_names if name in found]
+            for name in set(lists_in(*waiting.pop())) - found:
+                found.add(name)
+                waiting += [(tree, True) for tree in self._trees.get(f"derived.{name}", ())]
+        return [name for name in self.output_names + self.extra_outputs if name in found]
 
     def outputs_in(self, inputs: Sequence[str]) -> list[str]:
         return [name for name in dict.fromkeys(inputs) if name not in self._variables]
@@ -172,9 +185,10 @@ class Goal:
         """The same for the limits that are known beforehand."""
         return self._derive(self._given(x, {}), self._for_known_limits)
 
-    def partial_scope(self, x: Sequence[Value], outputs: Outputs) -> Scope:
-        """As much as has a value. A term that needs more raises `KeyError`."""
+    def partial_scope(self, x: Sequence[Value], outputs: Outputs, combined: Scope | None = None) -> Scope:
+        """As much as has a value. A term that needs more raises `KeyError`. `combined` has those over all cases."""
         scope = self._given(x, outputs)
+        scope.update(combined or {})
         with np.errstate(all="ignore"):
             for name, term in self._derived.items():
                 with suppress(Undefined, KeyError):
@@ -184,6 +198,26 @@ class Goal:
     def derived_at(self, x: Sequence[Value]) -> dict[str, int | float | None]:
         scope = self.partial_scope(x, {}) if self.placeholders else Scope()
         return {name: self._as_placeholder(name, scope.get(name)) for name in self.placeholders}
+
+    def reported_numbers(self, lists: Collection[str]) -> list[str]:
+        """Those of `reported` that one run gives as a number, if these are the outputs that are lists."""
+        terms = ((name, self._derived[name]) for name in self.reported)
+        return [name for name, term in terms if term.is_number or not (term.length or set(term.inputs) & set(lists))]
+
+    def faults_in_reported(self, x: Sequence[Value], outputs: Outputs) -> Iterator[tuple[str, str]]:
+        """Each of them that has no value though it has its inputs, and why. One run cannot combine cases."""
+        scope = self.partial_scope(x, outputs)
+        for name in self.reported:
+            if name not in scope and not any(node.calls(*COMBINERS) for node in self.derived_tree(name).walk()):
+                try:
+                    with suppress(KeyError), np.errstate(all="ignore"):
+                        self._derived[name].at(scope)
+                except Undefined as error:
+                    yield name, str(error)
+
+    def reported_in(self, scope: Scope) -> dict[str, float]:
+        """The derived numbers that rest on outputs, as far as they have a value."""
+        return {name: value for name in self.reported if isinstance(value := scope.get(name), float)}
 
     def _as_placeholder(self, name: str, value: Quantity | None) -> int | float | None:
         """A count that is made of counts has no decimal point, since programs refuse 8.0 where they want 8."""
@@ -243,12 +277,19 @@ class Goal:
             self.parts += max(len(node.parts) - 1, 1)
             if node.kind == "name":
                 names.append(node.word)
-                variable = self._variables.get(node.word)
+                if node.is_column and node.word not in self._known:
+                    raise node.mistake(self._no_column(node.word))
+                variable = self._variables.get(node.word) or self._variables.get(f"{node.word}[0]")
                 if variable and any(isinstance(choice, str) for choice in variable.choices or ()):
                     raise node.mistake(f"{node.word} has text among its choices; a formula can only use numbers")
         if self.parts > MOST_PARTS:
             raise InputError("", f"the formulas have over {MOST_PARTS} names, numbers and operations; use lists")
         return formula
+
+    def _no_column(self, name: str) -> str:
+        columns = [each for each in self._known if "." in each]
+        fix = suggest(name, columns) if columns else f"an output of that name goes in backticks, as `{name}`"
+        return f"{brief(name)} is no column of a table in data; {fix}"
 
     def _compile(self, node: Node) -> Term:
         return compile_formula(node, self._known, self._constants)
@@ -278,6 +319,10 @@ def without_long_lists(outputs: Outputs) -> Outputs:
     return {name: value for name, value in outputs.items() if not isinstance(value, list) or len(value) <= 20}
 
 
+def _list_of(entries: list[str]) -> Term:
+    return Term(lambda scope: np.array([scope[name] for name in entries]), tuple(entries), len(entries))
+
+
 def _float(value: float | None) -> float:
     return math.nan if value is None else float(value)
 
@@ -286,5 +331,5 @@ def _float(value: float | None) -> float:
 def _within(field: str) -> Iterator[None]:
     try:
         yield
-    except InputError as error:
+    except (InputError, FormatError) as error:
         raise InputError(field, error.message) from None

@@ -50,7 +50,7 @@ def notes_on(spec: "Spec") -> Iterator[str]:
 
 
 def _on_names(spec: "Spec") -> Iterator[str]:
-    own = [*spec.variable_names, *spec.derived, *spec.data]
+    own = [*spec.variable_names, *spec.sizes, *spec.derived, *spec.data]
     for name in spec.output_names[:_MOST_COMPARED]:
         # A formula is often named after the output that it is made of.
         others = [each for each in own if name not in spec.goal.mentions.get(f"derived.{each}", ())]
@@ -58,7 +58,7 @@ def _on_names(spec: "Spec") -> Iterator[str]:
             yield f"{name!r} is taken for an output, which every result must have. Did you mean {nearest!r}?"
         elif name == "e":
             yield "'e' is taken for an output, which every result must have. For Euler's number, write exp(1)."
-    labelled = [*own, *spec.output_names, *spec.constraint_names]
+    labelled = [*own, *spec.output_names, *spec.goal.extra_outputs, *spec.constraint_names]
     for name in list(spec.units)[:_MOST_COMPARED]:
         if name not in labelled and (nearest := _look_alike(name, labelled)):
             yield f"There is a unit for {name!r}, which no formula uses. Did you mean {nearest!r}?"

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from framesearch_formats.vectors import flattened
 from framesearch_formats.wording import brief
 
 from ..arrays import Vector
@@ -70,7 +71,7 @@ def read_point(spec: Spec, x: object) -> list[Value]:
         return x.copy()  # Nearly every row of a long import.
     variables, values, name = spec.all_variables, x if type(x) is list else plain(x), "x"
     if isinstance(values, dict):
-        values, name = in_order(values, spec.variable_names, "params"), "params"
+        values, name = in_order(_by_entry(spec, values), spec.variable_names, "params"), "params"
     if not isinstance(values, list) or len(values) != len(variables):
         raise InputError(name, f"should list {len(variables)} values, one for each variable, not {brief(values)}")
     return [variable.read(value, name) for variable, value in zip(variables, values, strict=True)]
@@ -80,8 +81,16 @@ def completed_point(spec: Spec, x: object, best: list[Value] | None) -> list[Val
     """As `read_point`, but a mapping may leave out variables. They are as in `best`, or else at their start."""
     if isinstance(x, Mapping):
         others = best or [variable.first_value for variable in spec.all_variables]
-        x = {**dict(zip(spec.variable_names, others, strict=True)), **x}
+        x = dict(zip(spec.variable_names, others, strict=True)) | _by_entry(spec, x)
     return read_point(spec, x)
+
+
+def _by_entry(spec: Spec, params: Mapping[Any, Any]) -> dict[Any, Any]:
+    lists = {name: plain(params[name]) for name in spec.sizes if name in params}
+    for name, values in lists.items():
+        if not isinstance(values, list) or len(values) != spec.sizes[name]:
+            raise InputError("params", f"{name} should list {spec.sizes[name]} values, not {brief(values)}")
+    return {name: value for name, value in params.items() if name not in lists} | flattened(lists)
 
 
 def read_result(spec: Spec, residual_count: int | None, value: object, constraints: object, added: bool) -> Result:

@@ -4,11 +4,13 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import count
 from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
+from framesearch_formats.vectors import nested
 from framesearch_formats.wording import brief
 
 from ..arrays import Matrix
@@ -23,12 +25,12 @@ from ..problem.limits import Rule
 from ..problem.norms import Norm
 from ..problem.objectives import Objective, check_objectives
 from ..problem.variable import Bound, Value, Variable, check_label, check_name
+from ..problem.vector import MOST_VARIABLES, VectorVariable, check_variables
 from .advice import notes_on
 from .cases import as_formulas, check_conditions
 from .differences import Difference, differences
 
 STOPPING_FIELDS = ("max_evals", "target", "min_gain", "tolerance", "max_cost")
-MOST_VARIABLES = 10_000
 MOST_MODELLED_VARIABLES = 200  # With `noisy` or `objectives`. A few hundred sites could tell nothing about more.
 MOST_CONSTRAINTS = 10_000
 MOST_FORMULAS = 1000  # In each of `objective`, `constraints` and `derived`.
@@ -57,6 +59,9 @@ def _check_objective(objective: object) -> object:
 
 
 def _check_data(data: object) -> object:
+    if isinstance(data, dict):  # A table's columns are named `table.column`.
+        tables = ((name, each if isinstance(each, dict) else {None: each}) for name, each in data.items())
+        data = {name if key is None else f"{name}.{key}": each[key] for name, each in tables for key in each}
     if not isinstance(data, dict) or not all(isinstance(column, list) for column in data.values()):
         what = "map names to lists of numbers (only a spec file may name a CSV, and a constant goes in derived)"
         raise InputError("", f"should {what}, not {brief(data)}")
@@ -115,7 +120,9 @@ class Spec(Checked):
     x0: Annotated[list[Finite | None], _Length] | None = Field(None, description="The start of x1, x2, ...")
     lower: Annotated[list[Bound], _Length] | None = Field(None, description="Bounds of x1, x2, ...; null is none.")
     upper: Annotated[list[Bound], _Length] | None = Field(None, description="Bounds of x1, x2, ...; null is none.")
-    variables: Annotated[list[Variable], _Length] | None = Field(None, description="Instead of x0, lower and upper.")
+    variables: Annotated[list[Variable | VectorVariable], _Length, BeforeValidator(check_variables)] | None = Field(
+        None, description="Instead of x0, lower and upper."
+    )
     method: Annotated[str, AfterValidator(_check_method)] = Field("auto", json_schema_extra={"enum": [*METHODS]})
     options: dict[str, Any] = Field(default_factory=dict, description="The method's own options.")
     norm: Norm | None = Field(None, description="Results are vectors, and this norm of them is the objective.")
@@ -183,7 +190,9 @@ class Spec(Checked):
                 except InputError as error:
                     raise InputError(field, f"a name {error.message}".replace("a name '", "'")) from None
         named = [rule.name for rule in self.rules if rule.name] if self.takes_outputs else self.constraint_names
-        fields = [(f"variables[{index}].name", name) for index, name in enumerate(self.variable_names)]
+        places = ("variables" if self.sizes else f"variables[{index}].name" for index in count())
+        fields = list(zip(places, self.variable_names, strict=False))
+        fields += [("variables", name) for name in self.sizes]
         for field, kind in ("cases", self.conditions.cases), ("fidelities", self.conditions.fidelities):
             fields += [(field, name) for each in kind[:1] for name in each.values]
         taken: set[str] = set()
@@ -290,7 +299,7 @@ class Spec(Checked):
     def formulas(self, case: str | None = None) -> Formulas:
         """With the data of that case, or of any."""
         own_data = self.case_data[case] if case else next(iter(self.case_data.values()), {})
-        return Formulas(self._objective_fields, self.rules, self.derived, self.data | own_data)
+        return Formulas(self._objective_fields, self.rules, self.derived, self.data | own_data, self.sizes)
 
     @cached_property
     def conditions(self) -> Conditions:
@@ -320,7 +329,8 @@ class Spec(Checked):
     def design_goal(self) -> DesignGoal:
         runs, cases = self.of_runs, self.conditions.case_places
         varying = [*(each.name for each in self.conditions.variables), *next(iter(self.case_data.values()), ())]
-        return DesignGoal(runs.goal, self.all_variables, runs.formulas(), cases, varying, self.norm is not None)
+        given = runs.goal, self.all_variables, runs.formulas(), cases, varying, self.norm is not None
+        return DesignGoal(*given, goal_in=lambda case: runs.goal_in(Condition(case)))
 
     @cached_property
     def decomposition(self) -> Decomposition | None:
@@ -347,6 +357,16 @@ class Spec(Checked):
         return self.goal.output_names
 
     @property
+    def formula_names(self) -> dict[str, list[str]]:
+        """What a worker has to know of the formulas."""
+        goal, extra = self.goal, {"extra": self.goal.extra_outputs} if self.goal.extra_outputs else {}
+        return {
+            "outputs": goal.output_names,
+            "lists": goal.lists(self.norm is not None),
+            "derived": goal.placeholders,
+        } | extra
+
+    @property
     def optional_outputs(self) -> list[str]:
         """Those of them that only some of the cases need."""
         needs = [self.design_goal.outputs_needed_in(case) for case in range(len(self.conditions.cases))]
@@ -368,15 +388,15 @@ class Spec(Checked):
         if self.variables is not None:
             if lists:
                 raise InputError(next(iter(lists)), "cannot stand beside variables; give each its own start and bounds")
-            return self.variables
+            return [one for each in self.variables for one in getattr(each, "entries", [each])]
         if not lists:
             raise InputError("x0", "is missing; give a start such as x0 = [1.0, 2.0], or a list of variables")
-        leader, count = next((field, len(values)) for field, values in lists.items())
+        leader, length = next((field, len(values)) for field, values in lists.items())
         for field, values in lists.items():
-            if len(values) != count:
-                raise InputError(field, f"has {len(values)} entries but {leader} has {count}; give one a variable")
+            if len(values) != length:
+                raise InputError(field, f"has {len(values)} entries but {leader} has {length}; give one a variable")
         variables = []
-        for index in range(count):
+        for index in range(length):
             fields = {"start" if field == "x0" else field: values[index] for field, values in lists.items()}
             try:
                 variables.append(Variable.check({"name": f"x{index + 1}", **fields}))
@@ -387,6 +407,14 @@ class Spec(Checked):
     @cached_property
     def variable_names(self) -> list[str]:
         return [variable.name for variable in self.all_variables]
+
+    @cached_property
+    def sizes(self) -> dict[str, int]:
+        """Of the variables that are lists."""
+        return {each.name: each.size for each in self.variables or () if isinstance(each, VectorVariable)}
+
+    def params_at(self, x: Sequence[Value]) -> dict[str, Any]:
+        return nested(dict(zip(self.variable_names, x, strict=True)), self.sizes)
 
     @cached_property
     def float_ranges(self) -> list[tuple[float, ...]]:

@@ -1,7 +1,8 @@
 """The pieces in which a long text is read: whole lines, with what every finder needs of them worked out once."""
 
+import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Protocol
 
@@ -9,10 +10,36 @@ from .results import Reading, Source, Unread
 
 
 @dataclass(frozen=True)
+class PlainRows:
+    """Rows that all have the same cells. Each of several rules takes its column from the one list of cells."""
+
+    text: str
+    separator: str | None  # None is any run of spaces.
+
+    @cached_property
+    def rows(self) -> list[str]:
+        return self.text.splitlines()
+
+    @cached_property
+    def _cells(self) -> list[str]:
+        return (self.text.replace(self.separator, " ") if self.separator else self.text).split()
+
+    def column(self, place: int) -> list[str]:
+        return self._cells[place :: len(self._cells) // len(self.rows)]
+
+
+@dataclass(frozen=True)
 class Block:
     file: str
     first_line: int
     text: str  # It ends with a line end.
+    _runs: dict[tuple[re.Pattern[str], int], PlainRows | None] = field(default_factory=dict, compare=False, repr=False)
+
+    def plain_rows(self, pattern: re.Pattern[str], position: int, separator: str | None) -> PlainRows | None:
+        if (pattern, position) not in self._runs:
+            run = pattern.match(self.text, position)
+            self._runs[pattern, position] = run and PlainRows(run[0], separator)
+        return self._runs[pattern, position]
 
     @cached_property
     def lower(self) -> str:

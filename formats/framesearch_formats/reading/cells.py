@@ -2,15 +2,19 @@
 
 import math
 import re
+from array import array
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import count, repeat
 
 from ..cell_numbers import NumberReader
+from ..dates import DATE, DateReader, is_date, with_its_time
 from ..errors import FormatError
 from ..numbers import parse_number
 from ..table.lines import SPACES, cell_ends, cells_of, shape_of, without_trailing_gaps
 from ..wording import brief, counted
+from .blocks import PlainRows
 from .headings import Column
 from .results import WHICH_ROWS, Note, Picker, Reading, Source, Unread, ambiguous, missing
 from .values import lone_number
@@ -30,6 +34,7 @@ class Wanted:
     rows: str | None  # None is the last, by default.
     suffix: str | None
     other_names: frozenset[str]
+    dates: str | None = None
 
     def cells_if_named(self, line: str, separator: str) -> list[str] | None:
         """The cells of a row that has the wanted name. However many words that has, it is one cell."""
@@ -66,22 +71,70 @@ class CellReader:
         self._not_due = 0
         self._may_end_early = False
         self._mark_notes: list[str] = []
+        self._date_notes: list[str] = []
 
-    def add(self, line: int, rows: list[str], are_plain: bool) -> None:
-        if len(self._waiting) > _ROWS_IN_A_BATCH:
+    @property
+    def has_failed(self) -> bool:
+        return self._picker.has_failed
+
+    def add(self, line: int, rows: list[str], plain: PlainRows | None) -> None:
+        if plain and self.count > _ROWS_IN_A_BATCH and self._add_at_once(line, plain):
+            return
+        # Dates wait to the end, since any of them may settle whether the day or the month comes first.
+        if len(self._waiting) > _ROWS_IN_A_BATCH and not self._has_dates:
             self._pick()
-        new: Iterable[tuple[int, str, bool]] = zip(count(line), rows, repeat(are_plain))
+        new: Iterable[tuple[int, str, bool]] = zip(count(line), rows, repeat(plain is not None))
         if self._wanted.row:
             new = (each for each in new if self._wanted.cells_if_named(each[1], self._separator))
         waiting = len(self._waiting)
         self._waiting += new
         self.count += len(self._waiting) - waiting
 
+    def _add_at_once(self, line: int, plain: PlainRows) -> bool:
+        """The short way for a long field. It is not taken where any number needs a closer look."""
+        has_commas = self._comma_reader(self._layout.first_rows)
+        if self._picker.rows in ("first", "last") or self._has_dates or self._wanted.row or has_commas:
+            return False
+        if not self._is_in_its_place():
+            return False
+        try:
+            numbers = array("d", map(float, plain.column(self._place)))
+        except ValueError:  # Such as Fortran's 1.0D+00.
+            return False
+        if self._waiting:
+            self._pick()
+        self._picker.add_all(numbers, lambda place: (line + place, plain.rows[place]))
+        self.count += len(numbers)
+        return True
+
+    @cached_property
+    def _has_dates(self) -> bool:
+        row = self._waiting[0][1] if self._waiting else self._layout.first_rows[0]
+        return self._wanted.dates is not None or is_date(self._date_in(row))
+
+    def _date_in(self, row: str) -> str:
+        cells = self._wanted.cells_if_named(row, self._separator) or cells_of(row, self._separator)
+        return with_its_time(cells, self._place) if self._place < len(cells) else ""
+
+    def _pick_dates(self, rows: list[tuple[int, str, bool]]) -> None:
+        texts = [self._date_in(row) for _, row, _ in rows]
+        line, row, _ = rows[0]
+        try:
+            reader = DateReader(texts, self._wanted.dates)
+            for (line, row, _), text in zip(rows, texts, strict=True):
+                self._picker.add(reader.read(text), line, row)
+        except FormatError as error:
+            self._picker.add(ambiguous(error.message), line, row)
+        else:
+            self._date_notes = reader.notes
+
     def result(self) -> Reading | Unread | None:
         self._pick()
         result = self._picker.result(self.count - self._not_due)
         if result is None and self._not_due:
             return missing("its column is empty", self._layout.start)
+        if isinstance(result, Reading) and self._has_dates:
+            result = replace(result, unit=DATE)
         return result.noting(*self._notes_on(result)) if isinstance(result, Reading) else result
 
     def _notes_on(self, reading: Reading) -> list[Note]:
@@ -92,6 +145,7 @@ class CellReader:
                 layout.column.header.doubt(layout.first_rows, {str(wanted.column), *wanted.other_names}) or ""
             )
         notes = [Note(f"could be read in two ways: {doubt}") for doubt in doubts if doubt]
+        notes += map(Note, self._date_notes)
         if self._not_due and not _FREQUENCY.search(layout.heading):
             notes.append(Note(f"is empty in {counted(self._not_due, 'row')}, taken for rows in which it is not due"))
         is_history = _OF_A_HISTORY.match(layout.heading) or "d" in layout.shape[:2]
@@ -101,6 +155,9 @@ class CellReader:
 
     def _pick(self) -> None:
         rows, self._waiting = self._waiting, []
+        if rows and self._has_dates:
+            self._pick_dates(rows)
+            return
         if self._is_sparse():
             due = [each for each in rows if each[2] or self._cell(each[1]) != ""]
             rows, self._not_due = due, self._not_due + len(rows) - len(due)

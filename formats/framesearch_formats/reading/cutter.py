@@ -10,7 +10,7 @@ from ..table.lines import SPACES, are_field_formats, cells_of, is_comment, is_ru
 from .blocks import Block, lowered
 from .cells import Wanted
 from .headings import Column, columns_of
-from .results import Note, Source, ambiguous
+from .results import LONGEST_LIST, Note, Source, ambiguous
 from .tables import Table, is_labelled, is_total
 
 _LINES_IN_A_BREAK = 12  # Between two pages of a table.
@@ -66,10 +66,11 @@ class TableCutter:
                 if position == len(text):
                     break
             table = self._table if self._is_open and not self._gap else None
-            if table and (plain := table.plain_rows()) and (run := plain.match(text, position)):
-                rows = run[0].splitlines()
-                table.add(line, rows, are_plain=True)
-                line, position = line + len(rows), run.end()
+            if table and table.cells.has_failed and table.cells.count > LONGEST_LIST:
+                self._is_done = True  # So that a field past the limit is refused without being read to its end.
+            elif table and (plain := table.plain_rows(block, position)):
+                table.add(line, plain.rows, plain)
+                line, position = line + len(plain.rows), position + len(plain.text)
             else:
                 end = block.line_end(position)
                 self._take(text[position:end], line)
@@ -253,7 +254,7 @@ class TableCutter:
         def is_alike(row: str) -> bool:
             return shape_of(cells_of(row, SPACES)) == shape and bool(_MAY_BE_ANY_ROW.match(f"\n{row}\n"))
 
-        if shape[position - 1 : position] not in ("n", "-") or not is_alike(text):
+        if shape[position - 1 : position] not in ("n", "-", "d") or not is_alike(text):
             return False
         earlier = list(takewhile(is_alike, reversed(self._gap)))[::-1]
         above = deque(islice(self._gap, len(self._gap) - len(earlier)), LINES_TO_THE_TABLE)

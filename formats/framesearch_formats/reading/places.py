@@ -1,7 +1,7 @@
 """An output that stands in several places, as for load cases or a solver's steps: those that `blocks` picks."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from ..wording import counted
@@ -58,8 +58,8 @@ class Places:
             if first.unit and result.unit and differ_in_scale(first.unit, result.unit):
                 self._fault = ambiguous("its places have different units; print one", first.source, result.source)
             self._picker = self._picker or Picker(self._rows, result.source.file)
-            for number in result.value if isinstance(result.value, list) else [result.value]:
-                self._picker.add(number, result.source.line, result.source.text)
+            numbers = result.value if isinstance(result.value, Sequence) else [result.value]
+            self._picker.add_all(numbers, lambda _: (result.source.line, result.source.text))
             self._numbers += result.rows
             self._notes = self._notes or result.notes
 

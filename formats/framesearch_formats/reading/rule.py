@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass, fields
 from pathlib import PurePath
 from typing import Self
 
+from ..dates import check_format
 from ..errors import FormatError
 from ..wording import brief
 
@@ -28,12 +29,15 @@ class Rule:
     blocks: str | int | None = None
     key: str | None = None
     suffix: str | None = None
+    dates: str | None = None
 
     def __post_init__(self) -> None:
         for field, value in self._given().items():
             _check_value(field, value)
         if self.file is not None:
             object.__setattr__(self, "file", _inside_the_folder(self.file))
+        if self.dates is not None:
+            check_format(self.dates)
         if self.pattern is not None:
             _check_pattern(self.pattern)
         if self.after is not None and "\n" in self.after.strip():

@@ -91,7 +91,7 @@ class Scan:
         if rule.rows and forms[-1]:
             results = [_column_beside(forms[-1], forms[:-1])]
         readings = [result for result in results if isinstance(result, Reading)]
-        if name in self._lists and (as_lists := [found for found in readings if isinstance(found.value, list)]):
+        if name in self._lists and (as_lists := [found for found in readings if found.is_list]):
             results = list(readings := as_lists)
         faults = [result for result in results if isinstance(result, Unread)]
         if unclear := [fault for fault in faults if fault.kind != "missing"]:
@@ -102,7 +102,7 @@ class Scan:
             return later[0]
         if not all(same_value(reading, readings[0]) for reading in readings):
             return ambiguous("it stands in two places, with different numbers", *(found.source for found in readings))
-        rows_above = 0 if isinstance(readings[0].value, list) else readings[0].rows - 1
+        rows_above = 0 if readings[0].is_list else readings[0].rows - 1
         first_line = 0 if rule.blocks not in (None, "last") else readings[0].source.line - rows_above
         if self._cut_at and first_line <= self._cut_at + 2:  # The next line is a part of one.
             return Unread("limit", f"it may rest on the part of {LOG} that was left out; run the program again")
@@ -124,7 +124,9 @@ def _finders(
     """One for each form in which the output may stand."""
     rows = rule.rows or ("all" if is_list else None)
     after = rule.after and tidy(rule.after)
-    wanted = Wanted(rule.column or name, rule.row and tidy(rule.row).strip(), rows, rule.suffix, other_names)
+    wanted = Wanted(
+        rule.column or name, rule.row and tidy(rule.row).strip(), rows, rule.suffix, other_names, rule.dates
+    )
     # The largest of each table is a list if a formula wants one, and else it is the largest of them all.
     of_tables = partial(Places, rule.blocks, rule.rows if rule.rows in ("max", "min") and not is_list else "all")
     # Where each place has one number, `rows` picks among the places.

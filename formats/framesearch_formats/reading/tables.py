@@ -6,6 +6,7 @@ from functools import lru_cache
 from ..numbers import parse_number
 from ..table.lines import SPACES, cell_ends, cells_of, shape_of
 from ..table.summaries import is_summary_label
+from .blocks import Block, PlainRows
 from .cells import ROWS_SAMPLED, CellReader, Layout, Wanted
 from .headings import Column
 from .results import Note, Reading, Source, Unread, ambiguous
@@ -35,8 +36,8 @@ class Table:
         self._may_have_totals = not wanted.row and not is_total(row, separator)
         self._first_key, self._last_row = cells_of(row, separator)[0], row
 
-    def add(self, line: int, rows: list[str], are_plain: bool = False) -> None:
-        if self._may_have_totals and not are_plain:
+    def add(self, line: int, rows: list[str], plain: PlainRows | None = None) -> None:
+        if self._may_have_totals and not plain:
             if is_total(rows[0], self.separator):
                 reason = (
                     "the table has a row of totals, which may or may not be meant; name a `row`, or use a `pattern`"
@@ -46,13 +47,16 @@ class Table:
                 reason = "is read with a row that has no first cell, and may be a total"
                 self.notes.append(Note(reason, (Source(self.start.file, line, rows[0]),)))
         self.first_rows += rows[: ROWS_SAMPLED - len(self.first_rows)]
-        self.cells.add(line, rows, are_plain)
+        self.cells.add(line, rows, plain)
         self._last_row = rows[-1]
         self.count += len(rows)
 
-    def plain_rows(self) -> re.Pattern[str] | None:
-        """Matches a run of rows that are plainly this table's, far quicker than `takes` could."""
-        return None if "-" in self.shape else _plain_rows(self.shape, self.separator)
+    def plain_rows(self, block: Block, position: int) -> PlainRows | None:
+        """A run of rows that are plainly this table's, found far quicker than `takes` could."""
+        if "-" in self.shape:
+            return None
+        separator = None if self.separator == SPACES else self.separator
+        return block.plain_rows(_plain_rows(self.shape, self.separator), position, separator)
 
     def takes(self, line: str) -> bool:
         """Whether the line is a row like the first. One with gaps or failures is, so that they are noticed."""

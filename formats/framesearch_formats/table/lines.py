@@ -5,6 +5,7 @@ import re
 import unicodedata
 from contextlib import suppress
 
+from ..dates import is_date, is_time_of_day
 from ..numbers import FAILURE, NUMBER, split_touching
 
 SPACES = " "
@@ -64,6 +65,8 @@ def _kind_of(cell: str) -> str:
         return "d"
     if _NUMERIC.fullmatch(cell if cell.isascii() else unicodedata.normalize("NFKC", cell)):
         return "n"
+    if is_date(cell) or is_time_of_day(cell):
+        return "d"
     return "-" if is_gap(cell) or cell.lower() == "error" or FAILURE.fullmatch(cell) else "t"
 
 

@@ -16,6 +16,7 @@ from ..cells import unguarded
 from ..errors import FormatError, NotTextError
 from ..text import BYTE_ORDER_MARK, likely_encoding, unicode_encoding
 from ..wording import brief, counted
+from ..workbooks import is_workbook, sheet_as_text
 from .header import Header, Legends, headers_in
 from .lines import SPACES, are_field_formats, are_units, cells_of, is_comment, is_gap, is_rule, shape_of
 from .summaries import Row, summaries_in
@@ -97,9 +98,11 @@ def _heading(cell: str) -> str:
     return unicodedata.normalize("NFC", unguarded(cell.strip(" \t\xa0\u200b\ufeff"))).strip()
 
 
-def read_text(body: bytes, charset: str | None, known_words: Sequence[str]) -> str:
-    if body.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise NotTextError("is a workbook, not CSV; in the spreadsheet, save it as CSV")
+def read_text(body: bytes, charset: str | None, known_words: Sequence[str], sheet: str | None = None) -> str:
+    if is_workbook(body):
+        return sheet_as_text(body, sheet, known_words)
+    if sheet is not None:
+        raise FormatError("is not a workbook, and so has no sheets; remove `sheet`")
     encoding = unicode_encoding(body, otherwise=charset or "utf-8").lower()
     errors = "strict"
     if encoding == "utf-8":  # Many clients declare that whatever they send.

@@ -4,8 +4,9 @@ import sys
 from pathlib import Path
 
 import pytest
+from pydantic import TypeAdapter
 
-from framesearch_app.api import answers
+from framesearch_app.api import answers, sheet_routes
 from framesearch_app.api.problems import Problem
 from tests.app.driving import Session, metric, sphere, strict
 
@@ -17,6 +18,8 @@ OPERATIONS = {
     "get_analysis": "get /v1/sessions/{name}/analysis",
     "update_session": "patch /v1/sessions/{name}",
     "delete_session": "delete /v1/sessions/{name}",
+    "get_sheet": "get /v1/sessions/{name}/sheet",
+    "tell_sheet": "post /v1/sessions/{name}/sheet",
     "ask": "post /v1/sessions/{name}/ask",
     "tell": "post /v1/sessions/{name}/tell",
     "heartbeat": "post /v1/sessions/{name}/heartbeat",
@@ -78,7 +81,8 @@ def test_every_example_of_an_answer_has_the_answers_fields(document):
 
     assert {"Session", "AskAnswer", "TellAnswer", "TrialPage", "Problem"} <= set(examples)
     for name, example in examples.items():
-        (Problem if name == "Problem" else getattr(answers, name)).model_validate(example, extra="forbid")
+        model = {**vars(answers), **vars(sheet_routes), "Problem": Problem}[name]
+        TypeAdapter(model).validate_python(example, extra="forbid")
 
 
 @pytest.mark.slow

@@ -192,3 +192,15 @@ def test_a_queued_point_is_run_in_every_case(http):
 
     assert [(each["x"], each["fidelity"]) for each in trials] == [([0.5, 2.9], "fine")] * 3
     assert session.enqueue([0.5, 2.9])["skipped"] == 1
+
+
+def test_a_read_finds_the_best_design_if_the_server_died_before_its_rebuild(http, monkeypatch):
+    session = work(create(http, cases=LOADS), 12)
+    best = session.read()["best"]
+    other = next(trial["id"] for trial in session.trials() if trial["x"] != best["x"])
+
+    with monkeypatch.context() as dying:
+        dying.setattr("framesearch_app.service.stepper._REBUILDS", 0)
+        session.exclude(other)
+
+    assert session.read()["best"]["x"] == best["x"]

@@ -1,6 +1,7 @@
 // Whether a session is being worked on. The list of sessions and a session's page both judge it here.
 import { ago, moment } from "./format.js";
 
+export const BY_HAND = "by hand"; // The worker of the trials that people run themselves.
 const FAILURES_IN_A_ROW = 5;
 const LONGEST_GAP = 5; // Seconds between a worker's result and its next ask.
 
@@ -8,6 +9,7 @@ const LONGEST_GAP = 5; // Seconds between a worker's result and its next ask.
 const STATES = {
   running: ["active", "Running"],
   waiting: ["neutral", "No worker yet"],
+  byHand: ["active", "Run by hand"],
   idle: ["warn", "No worker"],
   stuck: ["warn", "May be stuck"],
   failing: ["bad", "Failing"],
@@ -37,6 +39,7 @@ export class Activity {
     if (stop_reason === "failed" && (unfit || excluded)) return "uncounted";
     if (stop_reason) return stop_reason;
     if (fault) return "faulty";
+    if (this.isByHand) return "byHand";
     if (failures >= FAILURES_IN_A_ROW || (failures > 0 && !best && !this.session.conditions)) return "failing";
     if (!evaluations && !this.pending.length) return "waiting";
     if (this.isIdle) return "idle";
@@ -54,6 +57,11 @@ export class Activity {
   /** Whether there are values, and none meets every constraint. */
   get isInfeasible() {
     return this.session.best?.feasible === false;
+  }
+
+  /** People take their time, so none of the signs of a worker's trouble apply. */
+  get isByHand() {
+    return this.pending.length ? this.pending.every(({ worker }) => worker === BY_HAND) : this.trials.at(-1)?.worker === BY_HAND;
   }
 
   /** A worker that was alive would have taken any open trial that no one holds. */
@@ -86,7 +94,7 @@ export class Activity {
   }
 
   isOverdue(openTrial) {
-    return this.usualSeconds !== null && this.now - openTrial.asked_at > Math.max(60, 10 * this.usualSeconds);
+    return openTrial.worker !== BY_HAND && this.usualSeconds !== null && this.now - openTrial.asked_at > Math.max(60, 10 * this.usualSeconds);
   }
 
   /** A time in words that stay true for as long as they are shown. */
@@ -98,7 +106,7 @@ export class Activity {
   unitOf(name) {
     const units = this.session.spec.units ?? {};
     const inner = name?.replace(/^case_\w+\((.*)\)$/, "$1");
-    return Object.hasOwn(units, inner) ? units[inner] : "";
+    return units[[inner, inner?.replace(/\[\d+\]$/, "")].find((each) => Object.hasOwn(units, each))] ?? "";
   }
 
   /** The objective's formula, if one formula gives the value itself. */

@@ -1,7 +1,7 @@
 // A trial's model over the data, with the residuals below. Where the engine found no such pair, the residuals alone.
 import { thinned } from "./charts.js";
-import { h } from "./dom.js";
-import { count } from "./format.js";
+import { h, show } from "./dom.js";
+import { count, number } from "./format.js";
 import { LEGEND, axis, axisOf, colour, draw, erasePlots, plot, ticksAcross } from "./plot.js";
 import { labelOf } from "./quantities.js";
 import { Scale, extent, isSpreadByRatio } from "./scales.js";
@@ -15,12 +15,21 @@ export function showFit(container, details) {
     ...(details?.curves ?? []).map((curve) => ["curve", (element) => drawCurve(element, curve)]),
     ...(details?.residuals ? [["bars", (element) => drawResiduals(element, details.residuals)]] : []),
   ];
-  if (painters.map(([kind]) => kind).join() !== [...container.children].map(({ classList }) => classList[1]).join()) {
+  const plots = () => [...container.querySelectorAll(".plot")];
+  if (painters.map(([kind]) => kind).join() !== plots().map(({ classList }) => classList[1]).join()) {
     erasePlots(container);
-    container.replaceChildren(...painters.map(([kind]) => h(`div.plot.${kind}`)));
+    container.replaceChildren(...painters.map(([kind]) => h("figure", h("h3"), h(`div.plot.${kind}`))));
   }
-  painters.forEach(([, paint], slot) => plot(container.children[slot], paint));
+  plots().forEach((element, slot) => {
+    const { score, held_out: name } = details.curves?.[slot] ?? {};
+    const role = name ? `Held out (${name}): ` : details.curves?.some((curve) => curve.held_out) ? "Fitted: " : "";
+    show(element.previousSibling, score && `${role}${score.name.toUpperCase()} ${number(score.value, 4)}`);
+    plot(element, painters[slot][1]);
+  });
 }
+
+/** Plotly takes milliseconds since 1970 on an axis of dates, and shows them in UTC. */
+const asDates = (days) => days?.map((day) => (day === null ? null : Math.round(86_400_000 * day)));
 
 function scaleFor(columns, wantsLog) {
   const values = columns.flat().filter((value) => value !== null && (!wantsLog || value > 0));
@@ -34,7 +43,8 @@ function drawCurve(element, { across, up, places, data, model, sigma, residuals,
   const scaleUp = scaleFor([data, model, ...ends], up.is_log);
   // Several curves in one table would be joined by lines that double back.
   const isOneCurve = [1, -1].some((way) => known.every((place, row) => !row || way * (place - known[row - 1]) >= 0));
-  const [size, hovertemplate] = [places.length > 150 ? 3.5 : 7, "%{x:.6~g}: %{y:.6~g}<extra></extra>"];
+  const isDated = across.unit === "date";
+  const [size, hovertemplate] = [places.length > 150 ? 3.5 : 7, `%{x${isDated ? "|%Y-%m-%d %H:%M" : ":.6~g"}}: %{y:.6~g}<extra></extra>`];
   const traces = [
     {
       name: places.length < rows ? `data (${count(places.length)} of ${count(rows)})` : "data",
@@ -68,8 +78,11 @@ function drawCurve(element, { across, up, places, data, model, sigma, residuals,
   ];
   const largest = extent((residuals ?? []).map(Math.abs))[1] || 1;
   const isWhole = known.every(Number.isInteger) && scaleAcross.high < 1e4; // Such as years.
-  return draw(element, traces, {
-    xaxis: axisOf(scaleAcross, ticksAcross(element), labelOf(across), { anchor: residuals ? "y2" : "y", ...(isWhole && { ticktext: undefined, tickformat: "~f" }) }),
+  const anchor = residuals ? "y2" : "y";
+  return draw(element, isDated ? traces.map((trace) => ({ ...trace, x: asDates(trace.x) })) : traces, {
+    xaxis: isDated
+      ? axis({ type: "date", range: asDates(extent(known)), anchor })
+      : axisOf(scaleAcross, ticksAcross(element), labelOf(across), { anchor, ...(isWhole && { ticktext: undefined, tickformat: "~f" }) }),
     yaxis: axisOf(scaleUp, 6, labelOf(up), { domain: [residuals ? 0.3 : 0, 1] }),
     yaxis2: axisOf(new Scale([-1.1 * largest, 1.1 * largest]), 4, "residual", { domain: [0, 0.23], zeroline: true, zerolinecolor: colour("dot") }),
     ...LEGEND,

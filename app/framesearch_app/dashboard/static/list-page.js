@@ -61,7 +61,7 @@ export function listPage(container, signal) {
     signal.throwIfAborted();
     cursor = overview.cursor;
     for (const session of overview.sessions) {
-      const trials = (overview.latest[session.id] ?? []).map(([failed, askedAt, toldAt]) => ({ failed, askedAt, toldAt }));
+      const trials = (overview.latest[session.id] ?? []).map(([failed, askedAt, toldAt, worker]) => ({ failed, askedAt, toldAt, worker }));
       rows.set(session.id, Object.assign(new Activity(), { session, trials }));
     }
     const remaining = new Set(overview.ids);

@@ -1,4 +1,5 @@
 // The parts of a session's page that are text and tables. Each function gives the contents for one state of the run.
+import { BY_HAND } from "./activity.js";
 import { badge, evaluationsOf, h, progressBar, table, trialLink, withUnit } from "./dom.js";
 import { amount, count, duration, number, percent } from "./format.js";
 import { gainOf } from "./outlook.js";
@@ -91,7 +92,7 @@ export function workers(run) {
       trial.worker ?? h("span.muted", "unnamed"),
       trial.id,
       run.isOverdue(trial) ? badge("warn", held) : held,
-      left > 0 ? `${duration(Math.ceil(left))} left` : badge("bad", "ran out"),
+      trial.worker === BY_HAND ? "never lapses" : left > 0 ? `${duration(Math.ceil(left))} left` : badge("bad", "ran out"),
     ];
   });
   return table(["Worker", ["Trial", "number"], ["Held for", "number"], ["Lease", "number"]], rows);

@@ -163,6 +163,15 @@ export class Run extends Activity {
   /** A variable's part of the spec, in whichever form the spec gave it. */
   variable(index) {
     const { variables, lower, upper } = this.session.spec;
-    return { name: this.names[index], ...(variables?.[index] ?? { lower: lower?.[index], upper: upper?.[index] }) };
+    if (variables && !ENTRIES.has(variables)) ENTRIES.set(variables, variables.flatMap(entriesOf));
+    return { ...(variables ? ENTRIES.get(variables)[index] : { lower: lower?.[index], upper: upper?.[index] }), name: this.names[index] };
   }
+}
+
+const ENTRIES = new WeakMap(); // By a spec's variables.
+
+/** A variable with a size stands for so many, which may each have bounds of their own. */
+function entriesOf({ size = 1, lower, upper, ...rest }) {
+  const own = (bound, entry) => (Array.isArray(bound) ? bound[entry] : bound);
+  return Array.from({ length: size }, (_, entry) => ({ ...rest, lower: own(lower, entry), upper: own(upper, entry) }));
 }

@@ -4,9 +4,9 @@ const TOKEN = "framesearch-token";
 const PATIENCE = 60; // Seconds until an answer must begin.
 
 export class Refusal extends Error {
-  constructor(status, detail) {
-    super(detail);
-    this.status = status;
+  constructor(status, cause, detail) {
+    super(cause);
+    Object.assign(this, { status, detail });
   }
 }
 
@@ -31,7 +31,7 @@ async function call(path, { signal, ...options }, patience = PATIENCE) {
   if (response.ok) return response;
   const problem = await response.json().catch(() => ({}));
   // The cause is the detail without the name of the request's field, which means nothing to the page's reader.
-  throw new Refusal(response.status, problem.cause ?? problem.detail ?? `The server answered ${response.status}.`);
+  throw new Refusal(response.status, problem.cause ?? problem.detail ?? `The server answered ${response.status}.`, problem.detail);
 }
 
 export async function get(path, signal, patience) {
@@ -40,6 +40,10 @@ export async function get(path, signal, patience) {
 
 export async function send(method, path, body) {
   return (await call(path, { method, headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) })).json();
+}
+
+export async function sendFile(path, body) {
+  return (await call(path, { method: "POST", body })).json();
 }
 
 export async function download(path, mediaType, fileName) {

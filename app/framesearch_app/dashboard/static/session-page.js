@@ -1,15 +1,19 @@
 // A session's live page: the view, kept up to date, and what the reader can do to the session.
+import { BY_HAND } from "./activity.js";
 import { BudgetDialog } from "./budget-dialog.js";
+import { ByHandView } from "./by-hand.js";
 import { costDialog } from "./cost-dialog.js";
 import { h, show } from "./dom.js";
 import { count } from "./format.js";
 import { Mistake, Outcome } from "./outcome.js";
 import { drawWaiting } from "./plot.js";
 import { Run } from "./run.js";
-import { download, get, send } from "./server.js";
+import { download, get, send, sendFile } from "./server.js";
 import { SessionView } from "./session-view.js";
 
 const ANALYSIS_EVERY = 5000; // Milliseconds.
+const RESULTS_TO_CORRECT = 16; // The latest by hand are in the form.
+const WORKBOOK = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet";
 const START_WORKERS = "It can go on. Workers exit when a session ends, so start them again.";
 
 let plotlyLoaded;
@@ -41,6 +45,9 @@ export function sessionPage(name, container, signal, refreshNow) {
     outlook: (runs) => get(`${path}/outlook?runs=${runs}`, signal),
     setBudget: async (evaluations) => outcome.say(await change({ max_evals: evaluations })),
     setCost: async (cost) => outcome.say(await change({ max_cost: cost })),
+    askByHand: (count) => sendAndShow("POST", "/ask", { count, by_hand: true }),
+    tellSheet: (body, replace) => sendFile(`${path}/sheet?replace=${replace}`, body).finally(refreshNow),
+    downloadSheet: () => download(`${path}/sheet`, WORKBOOK, `${name}.xlsx`),
   };
 
   /** What to tell the reader, if the change makes a finished session go on. */
@@ -67,7 +74,9 @@ export function sessionPage(name, container, signal, refreshNow) {
   const cost = costDialog(source);
   const moreCost = h("button", { onclick: () => cost.open(run.session) }, "Allow more cost");
   const front = saving("Download front", "/front", "text/csv", `${name}-front.csv`);
-  const buttons = [stop, searchOn, more, moreCost, saving("Download CSV", "/trials", "text/csv", `${name}.csv`), front, saving("Save report", "/report", "text/html", `${name}.html`)];
+  const byHand = new ByHandView(source);
+  const toHand = h("button", { onclick: () => byHand.open() }, "Run by hand");
+  const buttons = [stop, searchOn, more, moreCost, toHand, saving("Download CSV", "/trials", "text/csv", `${name}.csv`), front, saving("Save report", "/report", "text/html", `${name}.html`)];
   const actions = h("div.actions", h("div.tools", buttons), outcome.element, budget.element);
 
   document.title = `${name} · framesearch`;
@@ -108,9 +117,14 @@ export function sessionPage(name, container, signal, refreshNow) {
     if (best !== run.bestDetails?.id) run.bestDetails = best && { id: best, ...(await look(`${path}/details/${best}`)) };
     const { status, stop_reason, spec, queued, updated_at } = run.session;
     if (run.queue.asOf !== updated_at) run.queue = { asOf: updated_at, points: queued ? (await look(`${path}/queue`)).points : [] };
+    if (run.sheetAsOf !== updated_at && [...run.pending, ...run.trials].some(({ worker }) => worker === BY_HAND)) {
+      byHand.update(run, await look(`${path}/sheet?results=${RESULTS_TO_CORRECT}`));
+      run.sheetAsOf = updated_at;
+    }
     signal.throwIfAborted();
     run.frozenBy = null;
-    view ??= new SessionView(source, actions);
+    view ??= new SessionView(source, actions, [byHand.card]);
+    toHand.hidden = status !== "running" || !byHand.card.hidden || run.held.length > 0;
     if (!view.element.isConnected) container.replaceChildren(view.element);
     show(stop, status === "running" ? "Stop" : "Resume");
     stop.hidden = status !== "running" && stop_reason !== "stopped";

@@ -60,8 +60,8 @@ export class SessionView {
   #pathPager = pager(PATHS_IN_A_PAGE, () => this.#drawPaths());
   #unzoom = h("button", { hidden: true, onclick: () => this.#zoomTo(null) }, "Show all");
 
-  /** `source` gives a trial's details, and on a live page changes the session. `actions` stand beside the title. */
-  constructor(source, actions) {
+  /** `source` gives a trial's details, and on a live page changes the session. There `actions` stand beside the title, and `liveCards` under the tiles. */
+  constructor(source, actions, liveCards) {
     const parts = this.#parts;
     const figures = this.#paths.map(({ name, element }) => h("figure", name, element));
     this.#dialog = new TrialDialog(source);
@@ -81,6 +81,7 @@ export class SessionView {
       parts.verdict,
       parts.notes,
       parts.tiles,
+      liveCards,
       h("div.columns.wide-left", cards.progress, this.#front.card, cards.best),
       this.#designs.cards,
       cards.fit,
@@ -111,7 +112,7 @@ export class SessionView {
     show(parts.workers, workers(run));
     show(parts.failures, failures(run));
     const isFinished = run.session.status === "finished";
-    cards.workers.hidden = isFinished && !run.pending.length;
+    cards.workers.hidden = (isFinished && !run.pending.length) || run.isByHand;
     cards.failures.hidden = isFinished && !run.failures.size;
     cards.fit.hidden = !hasFit(run.bestDetails);
     cards.paths.hidden = !run.trials.length;

@@ -47,6 +47,8 @@ function workOn(run) {
     }
     case "waiting":
       return ["Waiting for a worker", "Start one with “framesearch worker”, or ask for a trial over REST."];
+    case "byHand":
+      return [run.pending.length ? `Waiting for ${count(run.pending.length, "result")}` : "Ready for more experiments", trend.text, outlookOf(run)];
     case "idle":
       return ["No worker is active", lastResult, "Start a worker to carry on.", trend.text];
     case "stuck":

@@ -1,8 +1,12 @@
 """Formulas over named numbers and lists. `ast` parses them, a whitelist checks them, and nothing runs them as code."""
 
-from .parsing import COMBINERS, Node, parse_comparison, parse_formula
+from framesearch_formats.formulas import COMBINERS, Node, lists_in, parse_comparison, parse_formula
+
+from .compiling import compile_formula
+from .entrywise import OF_LISTS
 from .rounding import Rounding
-from .terms import OF_LISTS, Quantity, Scope, Term, Undefined, compile_formula, takes_lists
+from .scores import deviations_of
+from .terms import Quantity, Scope, Term, Undefined
 
 __all__ = [
     "COMBINERS",
@@ -14,7 +18,8 @@ __all__ = [
     "Term",
     "Undefined",
     "compile_formula",
+    "deviations_of",
+    "lists_in",
     "parse_comparison",
     "parse_formula",
-    "takes_lists",
 ]

@@ -10,8 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from .parsing import Node
-from .terms import OF_LISTS, Scope, Term
+from framesearch_formats.formulas import Node
+
+from .entrywise import OF_LISTS
+from .terms import Scope, Term
 
 _ERROR = 4 * 2.0**-53  # Of the magnitude. It leaves room for the few operations behind a program's output.
 _DEEPEST = 60
@@ -31,7 +33,8 @@ class Rounding:
 
         def sized(part: Node, depth: int) -> _Sized:
             formula = self._behind(part)
-            if not formula.parts or formula.kind == "index" or formula.word == "interp" or depth > _DEEPEST:
+            is_opaque = formula.takes_whole_lists and (not formula.is_reduction or formula.word == "count")
+            if not formula.parts or is_opaque or formula.kind == "comparison" or depth > _DEEPEST:
                 value = self._compiled(part).at(scope)
                 return value, abs(value)
             if formula not in known:

@@ -34,6 +34,7 @@ def _extend_trials(connection: sa.Connection) -> None:
             sa.Column("setup", sa.Text),
             sa.Column("condition", sa.Text, quote=True),
             sa.Column("design", sa.Text),
+            sa.Column("corrects", sa.BigInteger),
         ):
             table.add_column(column, insert_before="x" if is_sqlite else None)
     if last_id is not None:  # It may have been a deleted session's, and must not be given out again.
