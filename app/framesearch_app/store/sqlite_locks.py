@@ -77,21 +77,17 @@ class Turns:
     """
 
     def __init__(self, path: Path) -> None:
-        self._file = path.open("ab")
+        self._file = path.open("ab", buffering=0)
+        self._position = threading.Lock()
 
     @contextmanager
     def take(self, name: str) -> Iterator[None]:
-        if sys.platform == "win32":
-            yield
-            return
-        import fcntl
-
         byte = zlib.crc32(name.encode()) >> 1
         deadline = time.monotonic() + _LONGEST_STEP
         locked = False
         while not locked and time.monotonic() < deadline:
             try:
-                fcntl.lockf(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB, 1, byte)
+                self._set(byte, locked=True)
                 locked = True
             except (BlockingIOError, PermissionError):
                 time.sleep(_PAUSE)
@@ -101,7 +97,19 @@ class Turns:
             yield
         finally:
             if locked:
-                fcntl.lockf(self._file, fcntl.LOCK_UN, 1, byte)
+                self._set(byte, locked=False)
 
     def close(self) -> None:
         self._file.close()
+
+    def _set(self, byte: int, *, locked: bool) -> None:
+        if sys.platform == "win32":
+            import msvcrt
+
+            with self._position:  # It locks at the file's position, which all threads share.
+                self._file.seek(byte)
+                msvcrt.locking(self._file.fileno(), msvcrt.LK_NBLCK if locked else msvcrt.LK_UNLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.lockf(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB if locked else fcntl.LOCK_UN, 1, byte)

@@ -1,5 +1,6 @@
 """What a trial's folder gets from the spec's folder, besides its templates."""
 
+import contextlib
 import os
 import re
 import shutil
@@ -82,7 +83,10 @@ class Copies:
                 _check_readable(source)
                 raise
         for target, source in self.linked.items():
-            (folder / target).symlink_to(source)
+            with contextlib.suppress(OSError):
+                (folder / target).symlink_to(source, source.is_dir())
+            if not os.path.lexists(folder / target):  # Windows lets few users make links.
+                self._copy(source, folder / target)
 
     def digests(self, folder: Path | None) -> dict[str, str]:
         """Of the files as they were placed, since an original may be edited at any time. With no folder, of those.
@@ -126,7 +130,7 @@ def _matches(settings: Settings, entry: PathLike, trials: Path) -> list[Path]:
 
 
 def _is_folder_name(target: str) -> bool:
-    return target == "." or target.endswith("/")
+    return target == "." or target.endswith(("/", os.sep))
 
 
 def _extent(entry: Path) -> tuple[int, int]:

@@ -1,4 +1,4 @@
-"""A program's processes: looking at them, and ending them all.
+"""A program's processes: looking at them, and ending them all. For Windows, see windows.py.
 
 psutil is imported where it is used, since a worker that runs a Python function has no need of it.
 """
@@ -41,7 +41,6 @@ def glimpse(leader: int) -> Glimpse:
 
 def end_family(leader: int, reap: Callable[[], object] = lambda: None) -> None:
     """Ends a session leader and its descendants: by SIGTERM, then by SIGKILL."""
-    assert sys.platform != "win32"
     family = _living_family({leader})
     _send(signal.SIGTERM, leader, family)
     deadline = time.monotonic() + _GRACE_SECONDS
@@ -51,20 +50,19 @@ def end_family(leader: int, reap: Callable[[], object] = lambda: None) -> None:
         family = _living_family(family | {leader})
         if not family:
             break
-    _send(signal.SIGKILL, leader, family)
+    _send(signal.SIGKILL, leader, family)  # type: ignore[attr-defined, unused-ignore]
 
 
 def _send(number: signal.Signals, leader: int, family: set[int]) -> None:
-    assert sys.platform != "win32"
     for target in -leader, *family:
         with contextlib.suppress(OSError):
             os.kill(target, number)
-            os.kill(target, signal.SIGCONT)  # A stopped process acts on a signal only once it runs.
+            # A stopped process acts on a signal only once it runs.
+            os.kill(target, signal.SIGCONT)  # type: ignore[attr-defined, unused-ignore]
 
 
 def _living_family(roots: set[int]) -> set[int]:
     """The process group is not enough: `mpirun` and `timeout`, among others, put their children in new ones."""
-    assert sys.platform != "win32"
     import psutil
 
     relatives = {}
@@ -72,7 +70,7 @@ def _living_family(roots: set[int]) -> set[int]:
         with contextlib.suppress(psutil.Error, OSError):
             process = psutil.Process(pid)
             if process.status() != psutil.STATUS_ZOMBIE:
-                relatives[pid] = {process.ppid(), os.getsid(pid)}
+                relatives[pid] = {process.ppid(), os.getsid(pid)}  # type: ignore[attr-defined, unused-ignore]
     family = set(roots)
     while found := {pid for pid, links in relatives.items() if links & family} - family:
         family |= found

@@ -2,12 +2,13 @@
 
 import contextlib
 import itertools
-import shutil
 import socket
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..files import remove_folder
 from .slurm import SlurmJobs
 
 _IN_USE = ".in-use"
@@ -38,11 +39,9 @@ class TrialFolders:
 
         The system frees the lock once the worker and the program are both gone, however they end.
         """
-        import fcntl  # Here, so that the rest of the client can be imported on Windows.
-
         with (folder / _IN_USE).open("wb", buffering=0) as mark:
             with contextlib.suppress(OSError):  # Where there are no locks it names no host, and so is left alone.
-                fcntl.flock(mark, fcntl.LOCK_EX)
+                _lock(mark.fileno(), waits=True)
                 mark.write(_host())
             yield mark.fileno()
             with contextlib.suppress(OSError):
@@ -52,12 +51,10 @@ class TrialFolders:
 
     def discard_abandoned(self) -> None:
         """Those whose worker was killed in mid-evaluation. Only this host's, as a lock may not be seen from another."""
-        import fcntl
-
         for path in self.root.glob(f"[0-9]*/{_IN_USE}"):
             with contextlib.suppress(OSError):
                 with path.open("r+b", buffering=0) as mark:
-                    fcntl.flock(mark, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    _lock(mark.fileno(), waits=False)
                     if mark.read() != _host():
                         continue
                     mark.truncate(0)  # No second worker must remove it: by then the name may be in use again.
@@ -67,7 +64,7 @@ class TrialFolders:
         """Slurm jobs that its run has left are cancelled first, and it is kept if they cannot be."""
         jobs = SlurmJobs.left_in(folder)
         if (jobs is None or jobs.cancel()) and not self.keep_all:
-            shutil.rmtree(folder, ignore_errors=True)
+            remove_folder(folder)
 
     def keep_as_best(self, folder: Path, session_key: str, evaluations: int) -> None:
         """Notes that `folder` was the best after so many evaluations, and discards those that were so earlier.
@@ -94,5 +91,18 @@ class TrialFolders:
         return [(mark, self.root / mark.name.split()[-1]) for mark in marks]
 
 
+def _lock(file: int, *, waits: bool) -> None:
+    """filelock would not do: it empties the file, and has no descriptor for a program to inherit."""
+    if sys.platform == "win32":
+        import msvcrt
+
+        msvcrt.locking(file, msvcrt.LK_LOCK if waits else msvcrt.LK_NBLCK, 1)
+    else:
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX if waits else fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
 def _host() -> bytes:
-    return socket.gethostname().encode(errors="replace")
+    """Windows and its WSL share a name, but do not see each other's locks."""
+    return socket.gethostname().encode(errors="replace") + b" (Windows)" * (sys.platform == "win32")

@@ -2,12 +2,14 @@
 
 import contextlib
 import re
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from ..errors import BlackBoxError
 
 _SHELL_WORD = re.compile(r"[|;&]|&&|\|\||[12&]?>>?|2>&1|<<?")
+_SHELL = "a .bat file" if sys.platform == "win32" else '["sh", "-c", "..."]'
 _LONGEST_SCRIPT = 100_000
 # Each command that returns once its job is queued, and what makes it wait.
 _SUBMITTERS = {
@@ -31,7 +33,7 @@ def check_shell_words(arguments: Sequence[str], files: Iterable[str]) -> Iterato
         if source in files:
             raise BlackBoxError(f'command: no shell reads its "<". Take that out, and set stdin = "{source}".')
         if _SHELL_WORD.fullmatch(word):
-            advice = 'Use ["sh", "-c", "..."] for a shell line.'
+            advice = f"Use {_SHELL} for a shell line."
             if word == "<":
                 advice = "Set `stdin` to have a file read."
             elif ">" in word:

@@ -210,9 +210,9 @@ class SlurmJobs:
                 draft.replace(self._folder / _RECORD)
 
     def _refresh(self) -> None:
-        assert sys.platform != "win32"
         fields = ",".join(f"{field}:\t" for field in _FIELDS.split())
-        listing = self._call("squeue", "--noheader", "--all", "--states=all", f"--user={os.getuid()}", "-O", fields)
+        user = os.getuid()  # type: ignore[attr-defined, unused-ignore]
+        listing = self._call("squeue", "--noheader", "--all", "--states=all", f"--user={user}", "-O", fields)
         self._asked_at = time.monotonic()
         if listing is not None:
             self._take(listing)

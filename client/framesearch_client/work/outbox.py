@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ..connection import log
+from ..files import patiently
 from ..problem import LONGEST_GRACE_SECONDS
 
 _HELD, _READY = ".held", ".json"
@@ -48,18 +49,23 @@ class Outbox:
                 file.write(json.dumps({"format": 1, **asdict(letter)}))
                 file.flush()
                 os.fsync(file.fileno())
-            return draft.replace(path)
+            patiently(draft.replace, path)
+            return path
         except OSError as error:
             self.remove(draft)
             if not self._warned:
                 self._warned = True
                 log.warning("Cannot keep results in %s (%s) until the server has them.", self.folder, error.strerror)
             return None
+        except BaseException:  # A signal came meanwhile, so nobody else knows of the letter, or could withdraw it.
+            self.remove(draft)
+            self.remove(path if held else None)
+            raise
 
     def release(self, path: Path) -> Path:
         """Lets any worker deliver a held letter."""
         with contextlib.suppress(OSError):
-            return path.replace(path.with_suffix(_READY))
+            patiently(path.replace, path.with_suffix(_READY))
         return path if path.exists() else path.with_suffix(_READY)
 
     def release_orphans(self) -> None:
@@ -74,7 +80,7 @@ class Outbox:
     def remove(self, path: Path | None) -> None:
         if path:
             with contextlib.suppress(OSError):
-                path.unlink()
+                patiently(path.unlink)
 
     def session_keys(self) -> set[str]:
         """Those of all the sessions that have letters here."""

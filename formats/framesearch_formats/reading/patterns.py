@@ -54,6 +54,7 @@ class Matcher:
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
             start_new_session=True,  # Ctrl-C must not look like a pattern's fault.
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),  # The same on Windows: a console of its own.
         )
         assert process.stdin and process.stdout
         request = marshal.dumps((pattern, text, start, SECONDS_FOR_A_BLOCK))
