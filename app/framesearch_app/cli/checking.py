@@ -1,7 +1,6 @@
 """`check`: a run of the start, with no session, and all that came of it."""
 
 import json
-import shlex
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -28,7 +27,7 @@ from framesearch_formats.text import printable
 from framesearch_formats.wording import counted, spell
 
 from ..settings import load_settings
-from . import cases_report, goal_report
+from . import cases_report, goal_report, shell
 from .errors import CommandError
 from .report import shortest
 from .spec_file import SpecFile, read_spec_file
@@ -54,12 +53,12 @@ def check_spec(
     title = "Outputs" if rehearsal.result.get("outputs") else "Result"
     lines = [*_given(spec, x, condition, rehearsal), *_section(title, rehearsal.account)]
     if not failure and condition.case:
-        again = shlex.join(["framesearch", "check", str(path), "--all-cases"])
+        again = shell.join(["framesearch", "check", str(path), "--all-cases"])
         lines.append(f"This is one of {counted(len(spec.conditions.cases), 'case')}. `{again}` judges the design.")
     elif not failure:
         lines += _verdict(spec, result, limits_at(spec, x, result.outputs or {}, condition))
     if rehearsal.folder:
-        again = shlex.join(["framesearch", "check", str(path), "--read", str(shortest(rehearsal.folder))])
+        again = shell.join(["framesearch", "check", str(path), "--read", str(shortest(rehearsal.folder))])
         lines.append(f"The files are in {shortest(rehearsal.folder)}. `{again}` reads them again, and runs nothing.")
     print("\n".join(lines), file=sys.stderr if as_json else sys.stdout, flush=True)
     for doubt in rehearsal.doubts:
@@ -178,10 +177,10 @@ def _given(spec: Spec, x: list[Any], condition: Condition, rehearsal: Rehearsal)
     point = dict(zip(spec.variable_names, x, strict=True)) | names | condition.values | spec.derived_at(x, condition)
     yield from _section("Point", goal_report.assignments(point, spec.units))
     if rehearsal.command:
-        settings = [f"{name}={shlex.quote(value)}" for name, value in rehearsal.env.items()]
-        redirection = [f"< {shlex.quote(str(shortest(rehearsal.stdin)))}"] if rehearsal.stdin else []
-        last = " ".join([*settings, shlex.join(rehearsal.command), *redirection])
-        yield from _section("Command", [*map(shlex.join, rehearsal.earlier_commands), last])
+        settings = [shell.setting(name, value) for name, value in rehearsal.env.items()]
+        redirection = [f"< {shell.quote(str(shortest(rehearsal.stdin)))}"] if rehearsal.stdin else []
+        last = " ".join([*settings, shell.join(rehearsal.command), *redirection])
+        yield from _section("Command", [*map(shell.join, rehearsal.earlier_commands), last])
     left_out = len(rehearsal.inputs) - _MOST_INPUT_LINES
     more = [f"and {counted(left_out, 'more line')}"] if left_out > 0 else []
     yield from _section("Filled in", rehearsal.inputs[:_MOST_INPUT_LINES] + more)

@@ -64,7 +64,7 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing el
 
 def run_command_line() -> None:
     try:
-        app(prog_name="framesearch")
+        app(prog_name="framesearch", windows_expand_args=False)  # Or `*`, `~` and `$x` in a value would be replaced.
     except (CommandError, ClientError, StartupError) as error:
         sys.exit(f"Error: {error}")
     except OSError as error:

@@ -1,7 +1,6 @@
 """Every command talks HTTP: to the server of `--server`, or to the real one, started on loopback over `--db`."""
 
 import re
-import shlex
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ from pathlib import Path
 from framesearch_client import Client, RequestError, Session
 from framesearch_formats.wording import suggestion
 
+from . import shell
 from .errors import CommandError
 
 _BRIEF_RETRY_SECONDS = 4.0  # Someone is waiting at a prompt.
@@ -25,7 +25,7 @@ class Connected:
 
     def hint(self, *arguments: object) -> str:
         """A command to copy, which goes to the same database or server as this one."""
-        return f"`{shlex.join(['framesearch', *map(str, arguments), *self.flags])}`"
+        return f"`{shell.join(['framesearch', *map(str, arguments), *self.flags])}`"
 
 
 @contextmanager

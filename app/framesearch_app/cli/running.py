@@ -1,7 +1,6 @@
 """`run` and `worker`: from a spec file to the summary."""
 
 import json
-import shlex
 import signal
 import sys
 from dataclasses import dataclass, replace
@@ -12,7 +11,7 @@ from framesearch_client import BlackBoxError, ClientError, Session
 from framesearch_formats.text import printable
 from framesearch_formats.worker_terms import LEASE_SECONDS
 
-from . import report
+from . import report, shell
 from .connecting import Connected, connect
 from .errors import CommandError
 
@@ -140,5 +139,5 @@ def _where_to_look(file: "SpecFile") -> str:
     if not file.spec.keys() & {"objective", "objectives"}:
         return place
     latest = report.shortest(max(logs, key=lambda log: log.stat().st_mtime).parent)
-    again = shlex.join(["framesearch", "check", str(file.path), "--read", str(latest)])
+    again = shell.join(["framesearch", "check", str(file.path), "--read", str(latest)])
     return f"{place}. `{again}` tries the spec on one of them, and runs nothing."

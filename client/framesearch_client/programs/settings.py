@@ -223,7 +223,7 @@ def _is_command(value: Any) -> bool:
 
 def _stays_inside(name: str | None) -> bool:
     path = PurePath(name or "")
-    return bool(path.parts) and not path.is_absolute() and ".." not in path.parts and "\0" not in str(path)
+    return bool(path.parts) and not path.anchor and ".." not in path.parts and "\0" not in str(path)
 
 
 def _is(value: Any, kinds: tuple[type, ...]) -> bool:
