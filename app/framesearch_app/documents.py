@@ -13,6 +13,7 @@ from framesearch_formats.vectors import Sizes, nested
 Params = dict[str, Coordinate | list[Coordinate]]
 STOP_REASON = "converged, settled, stalled, budget, target, stopped, exhausted, unbounded or failed; or null."
 VALUES = "With `objectives`, one for each. `value` is the first."
+BLACKBOX = "The digest of the black box that the session shares, if it does."
 ERRORS = "With `objectives` and `noisy`, the values are estimated means with these standard errors."
 
 
@@ -154,6 +155,7 @@ class Session(BaseModel):
     conditions: Conditions | None = None
     work: Work | None = None
     setups: list[Setup] = Field(default_factory=list)
+    blackbox: str | None = Field(None, description=BLACKBOX)
     notes: list[str] = Field(default_factory=list, description="On likely mistakes, in the spec or by the results.")
     created_at: datetime
     updated_at: datetime
@@ -186,6 +188,7 @@ class Session(BaseModel):
             objectives=about.get("objectives"),
             front=Front(**progress.front) if progress.front else None,
             setups=[Setup(digest=digest, **each) for digest, each in (progress.setups or {}).items()],
+            blackbox=progress.blackbox,
             notes=notes_of(session),
             **more,
         )

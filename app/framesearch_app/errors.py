@@ -4,7 +4,7 @@ from typing import Any
 
 
 class StartupError(Exception):
-    """The server cannot start. The message names the cause and the fix."""
+    """The server cannot start, or a backup cannot be made. The message names the cause and the fix."""
 
 
 class RequestError(Exception):
@@ -45,6 +45,12 @@ class UnauthorizedError(RequestError):
 
 class ForbiddenError(RequestError):
     """The request comes from another site's page, or is meant for another host."""
+
+
+class NotAllowedError(ForbiddenError):
+    """The token is good, but not for this."""
+
+    code = "not_allowed"
 
 
 class NotFoundError(RequestError):
@@ -108,6 +114,10 @@ class AlreadyToldError(ConflictError):
 
 class NotToldError(ConflictError):
     code = "not_told"
+
+
+class NotWantedError(ConflictError):
+    code = "not_wanted"
 
 
 class CannotReviseError(ConflictError):

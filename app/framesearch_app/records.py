@@ -132,6 +132,7 @@ class Progress:
     remarks: list[str] | None = None  # Notes that came with results. They last until a revision.
     list_lengths: dict[str, dict[str, int] | None] | None = None  # By output, how many results have each length.
     work: dict[str, Any] | None = None  # With cases or fidelities: what the runs cost and saved.
+    blackbox: str | None = None  # The digest of the one that was shared.
     updated_at: float = 0.0
 
     @property
@@ -317,3 +318,13 @@ class Exchange:
     derived: list[Derived]  # For each of the trials.
     receipt: Receipt
     notes: list[str]
+
+
+@dataclass(frozen=True)
+class StoredFile:
+    id: int
+    trial_id: int | None  # None for one of the black box's.
+    path: str
+    size: int
+    sha256: str | None  # None until it is whole.
+    touched_at: float  # When its latest part came.

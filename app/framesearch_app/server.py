@@ -23,6 +23,7 @@ from framesearch_app.api.guard import is_loopback
 from framesearch_app.errors import StartupError
 from framesearch_app.service.service import Service
 from framesearch_app.settings import Settings
+from framesearch_app.store import backup
 from framesearch_app.store.database import Database
 from framesearch_app.store.store import Store, open_database
 
@@ -78,6 +79,10 @@ def local_server(settings: Settings) -> Iterator[LocalServer]:
         finally:
             server.should_exit = True
             thread.join()
+
+
+def back_up(settings: Settings, target: Path) -> None:
+    backup.back_up(settings.db, target)
 
 
 class _Server(uvicorn.Server):

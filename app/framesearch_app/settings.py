@@ -43,6 +43,7 @@ class Settings(BaseSettings):
     max_results: PositiveInt = 200_000
     max_queued: PositiveInt = 1_000
     max_body_bytes: PositiveInt = 16 * 1024 * 1024
+    max_file_bytes: int = Field(2 * 1024**3, ge=0)
     max_json_depth: int = Field(32, ge=6, le=128)
     max_wait: float = Field(300.0, ge=0, allow_inf_nan=False)
 

@@ -5,6 +5,7 @@ from .errors import BlackBoxError, ClientError, EvaluationError, RequestError, U
 from .programs.command import Command
 from .records import Best, Receipt, Rehearsal, SessionState, Tally, Trial, TrialRecord
 from .session import Session
+from .sharing import Shared
 
 __all__ = [
     "Best",
@@ -18,6 +19,7 @@ __all__ = [
     "RequestError",
     "Session",
     "SessionState",
+    "Shared",
     "Tally",
     "Trial",
     "TrialRecord",

@@ -18,6 +18,8 @@ _FIELD_OF_ROUTE = {
     r"GET /v1/sessions(/[^/]+/trials)?": "next",
     r"POST /v1/sessions/[^/]+/ask": "trials",
     r"POST /v1/sessions/[^/]+/tell": "already_told",
+    r"(GET|PUT) /v1/sessions/[^/]+/blackbox": "digest",
+    r"PUT /v1/sessions/[^/]+/(blackbox|trials/\d+)/files/.+": "sha256",
 }
 
 
@@ -75,6 +77,8 @@ def _token_trouble(response: httpx.Response, detail: str) -> str:
         return "needs a token, but the user and password in its address are sent in the token's place. Leave them out."
     if scheme and detail.startswith("This server needs its token"):
         return "did not get the token that was sent. Have the proxy in front of it pass on the Authorization header."
+    if "revoked" in detail:
+        return "refused the token: it was revoked, or is another server's. Set FRAMESEARCH_TOKEN to a new one."
     return f"{'refused the token' if scheme else 'needs a token'}. Set FRAMESEARCH_TOKEN to the server's token."
 
 

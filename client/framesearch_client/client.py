@@ -1,11 +1,13 @@
 """`Client`: the way in to a server's sessions."""
 
+import re
 import secrets
 from typing import Any, Self
 
 import httpx
 
 from .connection import Connection, log, log_notes
+from .errors import RequestError
 from .records import SessionState
 from .routes import Routes, read_pages
 from .session import Session
@@ -56,6 +58,21 @@ class Client:
 
     def sessions(self) -> list[SessionState]:
         return [SessionState._from_json(row) for row in read_pages(self._connection, "/v1/sessions", "sessions")]
+
+    def create_token(self, name: str, role: str, session: str | None = None) -> str:
+        """A token for a viewer, a worker or an owner, of all sessions or of one. The server keeps only its hash."""
+        return str(
+            self._connection.call("POST", "/v1/tokens", {"name": name, "role": role, "session": session})["token"]
+        )
+
+    def tokens(self) -> list[dict[str, Any]]:
+        """The `name`, `role`, `session` and `created_at` of each."""
+        return list(self._connection.call("GET", "/v1/tokens")["tokens"])
+
+    def revoke_token(self, name: str) -> None:
+        if not re.fullmatch(r"[A-Za-z0-9._@-]+", name) or not name.strip("."):  # Or it would address another route.
+            raise RequestError(f"There is no token named {name!r}.", 404)
+        self._connection.call("DELETE", f"/v1/tokens/{name}")
 
     def close(self) -> None:
         self._connection.http.close()

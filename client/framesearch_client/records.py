@@ -119,6 +119,7 @@ class SessionState(_Record):
     spent: float | None = None  # The work so far, in runs at the last fidelity.
     conditions: dict[str, Any] | None = None  # With `cases` or `fidelities`, what a worker has to know of them.
     work: dict[str, Any] | None = None  # With those, what was saved, and how well each stand-in agrees with the truth.
+    blackbox: str | None = None  # The digest of the black box that it shares.
 
     @classmethod
     def _from_json(cls, answer: Mapping[str, Any]) -> Self:

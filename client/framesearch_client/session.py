@@ -12,13 +12,16 @@ from typing import IO, Any, Self
 
 from framesearch_formats.worker_terms import LEASE_SECONDS
 
+from . import transfers
 from .connection import log_notes
 from .errors import ClientError
 from .files import replace_file
 from .importing import import_csv
 from .problem import Evaluation
+from .programs.command import Command
 from .records import Receipt, SessionState, Tally, Trial, TrialRecord
 from .routes import Routes
+from .sharing import Shared, fetch_shared, share
 from .work.black_boxes import executor_size
 from .work.worker import Worker
 
@@ -223,6 +226,23 @@ class Session:
         """Writes the dashboard's view of the session, as one page that needs no server."""
         _write(self._routes.report(), file)
 
+    def share(self, command: Command) -> Shared:
+        """Stores the command with the session, and the files that it names in its `spec_dir`, for other machines."""
+        return share(self._routes, command)
+
+    def shared(self) -> Shared:
+        """Fetches what was shared, and runs nothing. `run(shared().accept(digest))` works on it."""
+        return fetch_shared(self._routes)
+
+    def files(self, id: int, folder: str | os.PathLike[str] | None = None) -> list[dict[str, Any]]:
+        """The `path`, `size` and `sha256` of each file that is kept of a trial. They are saved in any `folder`."""
+        route = f"/trials/{_trial_id(id)}/files"
+        listed: list[dict[str, Any]] = self._routes.connection.call("GET", self._routes.path(route))["files"]
+        for each in listed:
+            if folder is not None:
+                transfers.fetch(self._routes, f"{route}/{each['path']}", each, Path(folder))
+        return listed
+
     def heartbeat(self, worker: str, release: Sequence[int] = ()) -> None:
         """Renews that worker's leases, and hands back the trials whose ids are in `release`."""
         self._routes.heartbeat(worker, release)
@@ -251,7 +271,7 @@ class Session:
         return self._routes.update(fields)
 
     def delete(self) -> None:
-        """Removes the session with all its results."""
+        """Removes the session with all its results and files."""
         self._routes.delete()
 
 

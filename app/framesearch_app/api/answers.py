@@ -8,7 +8,7 @@ from fastapi import Response
 from pydantic import BaseModel, Field
 from pydantic_core import to_json
 
-from framesearch_app.documents import ERRORS, STOP_REASON, VALUES, Best, Params, Session, params_of
+from framesearch_app.documents import BLACKBOX, ERRORS, STOP_REASON, VALUES, Best, Params, Session, params_of
 from framesearch_app.records import (
     Coordinate,
     Derived,
@@ -179,11 +179,13 @@ class AskAnswer(BaseModel):
 
     status: SessionStatus
     revision: int = Field(description=_REVISION)
+    blackbox: str | None = Field(None, description=BLACKBOX, exclude_if=lambda digest: digest is None)
     trials: list[OpenTrial]
 
     @classmethod
     def of(cls, exchange: Exchange) -> Self:
-        return cls(status=exchange.progress.status, revision=exchange.progress.revision, trials=_open_trials(exchange))
+        progress, trials = exchange.progress, _open_trials(exchange)
+        return cls(status=progress.status, revision=progress.revision, blackbox=progress.blackbox, trials=trials)
 
 
 class TellAnswer(BaseModel):
@@ -201,6 +203,7 @@ class TellAnswer(BaseModel):
         default_factory=list, description="The session's notes that a worker should show, as on a second setup."
     )
     revision: int = Field(description=_REVISION)
+    blackbox: str | None = Field(None, description=BLACKBOX, exclude_if=lambda digest: digest is None)
     trials: list[OpenTrial] = Field(description="The answer to `ask`.")
 
     @classmethod
@@ -217,6 +220,7 @@ class TellAnswer(BaseModel):
             result_notes=exchange.notes,
             failed=Verdict.failed(exchange.receipt),
             revision=progress.revision,
+            blackbox=progress.blackbox,
             trials=_open_trials(exchange),
         )
 

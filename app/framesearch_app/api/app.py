@@ -2,13 +2,14 @@
 
 from importlib.metadata import version
 
-from fastapi import APIRouter, FastAPI, Request, Response
+from fastapi import APIRouter, Depends, FastAPI, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from framesearch_app.api import openapi, pages, routes, session_routes, sheet_routes
+from framesearch_app.api import file_routes, openapi, pages, routes, session_routes, sheet_routes, token_routes
 from framesearch_app.api.answers import Health, json_response
 from framesearch_app.api.guard import Guard
 from framesearch_app.api.problems import answer_errors_as_problems
+from framesearch_app.api.roles import authorize
 from framesearch_app.service.service import Service
 
 operations = APIRouter(tags=["operations"], responses={503: openapi.PROBLEMS[503]})
@@ -35,6 +36,7 @@ def create_app(service: Service) -> FastAPI:
         version=version("framesearch"),
         description=openapi.DESCRIPTION,
         openapi_tags=openapi.TAGS,
+        dependencies=[Depends(authorize)],
         docs_url=None,
         redoc_url=None,
         # Both would lose a proxy's path prefix. The redirect is made with the other errors.
@@ -47,9 +49,11 @@ def create_app(service: Service) -> FastAPI:
     app.include_router(routes.router)
     app.include_router(session_routes.router)
     app.include_router(sheet_routes.router)
+    app.include_router(file_routes.router)
+    app.include_router(token_routes.router)
     app.include_router(operations)
     app.include_router(pages.router)
-    app.add_middleware(Guard, settings=service.settings, metrics=service.metrics)
+    app.add_middleware(Guard, service=service)
     answer_errors_as_problems(app)
     openapi.complete_document(app)
     return app

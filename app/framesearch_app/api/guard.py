@@ -1,7 +1,5 @@
 """What every request passes first: the checks of host, origin and token, and the clock for the metrics."""
 
-import hashlib
-import hmac
 import ipaddress
 import logging
 import time
@@ -13,13 +11,13 @@ from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from framesearch_app.api.problems import refusal
-from framesearch_app.errors import ForbiddenError, RequestError, UnauthorizedError
-from framesearch_app.metrics import Metrics
-from framesearch_app.settings import Settings
+from framesearch_app.api.roles import authenticate
+from framesearch_app.errors import ForbiddenError, RequestError
+from framesearch_app.service.service import Service
 
 log = logging.getLogger(__name__)
 
-# These hold no data. Any other path needs the token, whether or not it has a route.
+# These hold no data. Any other path needs a token, whether or not it has a route.
 _OPEN_PATHS = ("/", "/healthz", "/docs", "/openapi.json", "/favicon.ico")
 _OPEN_FOLDER = "/static/"
 
@@ -32,10 +30,10 @@ def is_loopback(host: str) -> bool:
 
 
 class Guard:
-    def __init__(self, app: ASGIApp, settings: Settings, metrics: Metrics) -> None:
+    def __init__(self, app: ASGIApp, service: Service) -> None:
+        settings = service.settings
         self._app = app
-        self._metrics = metrics
-        self._token_digest = _digest(settings.token) if settings.token else None
+        self._metrics = service.metrics
         self._allowed_hosts = {_host_name(host) for host in settings.allowed_hosts} - {""}
         self._checks_host = is_loopback(settings.host)
 
@@ -58,9 +56,9 @@ class Guard:
             scope["query_string"] = b"&".join(part for part in query.split(b"&") if part.partition(b"=")[2])
         app = self._app
         try:
-            headers = Headers(scope=scope)
-            self._check_site(headers)
-            self._check_token(headers, scope["path"])
+            self._check_site(Headers(scope=scope))
+            if scope["path"] not in _OPEN_PATHS and not scope["path"].startswith(_OPEN_FOLDER):
+                scope["access"] = await authenticate(Request(scope))
         except RequestError as error:
             app = refusal(Request(scope), error)
         try:
@@ -91,24 +89,6 @@ class Guard:
                 "the name to FRAMESEARCH_ALLOWED_HOSTS.",
                 "Origin",
             )
-
-    def _check_token(self, headers: Headers, path: str) -> None:
-        if self._token_digest is None or path in _OPEN_PATHS or path.startswith(_OPEN_FOLDER):
-            return
-        scheme, _, token = headers.get("authorization", "").partition(" ")
-        if scheme.lower() != "bearer":
-            raise UnauthorizedError(
-                "This server needs its token. Send the header `Authorization: Bearer TOKEN`, or set FRAMESEARCH_TOKEN."
-            )
-        if not hmac.compare_digest(_digest(token.strip()), self._token_digest):
-            raise UnauthorizedError(
-                "The token is wrong. Use the server's FRAMESEARCH_TOKEN, or the one that it printed."
-            )
-
-
-def _digest(token: str) -> bytes:
-    """Digests all have one length, so comparing them does not give away the token's."""
-    return hashlib.sha256(token.encode()).digest()
 
 
 def _host_name(address: str) -> str:

@@ -8,6 +8,7 @@ from pydantic.json_schema import models_json_schema
 
 from framesearch_app.api.problems import MEDIA_TYPE, Problem
 from framesearch_app.api.requests import AddRequest, AskRequest, EnqueueRequest, HeartbeatRequest, TellRequest
+from framesearch_formats.sharing import BYTES
 
 DESCRIPTION = """\
 An ask/tell optimizer for slow simulations with no gradient.
@@ -20,6 +21,8 @@ TAGS = [
     {"name": "sessions", "description": "A session is one run of the optimizer on one problem."},
     {"name": "work", "description": "What a worker calls."},
     {"name": "trials", "description": "The history, out and in."},
+    {"name": "files", "description": "The black box that a session shares, and the files of its trials."},
+    {"name": "tokens", "description": "Who may do what."},
     {"name": "operations", "description": "For whoever runs the server."},
 ]
 
@@ -48,6 +51,9 @@ _LISTED_TRIAL = {
     **{"status": "done", "value": 1.5, "residuals": None, "constraints": None, "feasible": True, "failed": None},
     **{"outputs": None, "excluded": False, "unfit": None, "worker": "node-3", "asked_at": _TIME, "told_at": _TIME},
 }
+_BLACKBOX = {"table": {"command": ["solver", "{span}", "{ribs}"]}, "files": [], "folders": [], "texts": []}
+_LISTED_FILE = {"path": "job.frd", "size": 52_114, "sha256": "5e" * 32}
+_TOKEN = {"name": "cluster", "role": "worker", "session": "wing"}
 _ANSWER_EXAMPLES = {
     "Session": _SESSION,
     "SessionAfterImport": _SESSION | {"added": 2, "imported": 2, "skipped": 0, "kept_unfit": [], "import_notes": []},
@@ -65,6 +71,12 @@ _ANSWER_EXAMPLES = {
     },
     "Queue": {"points": [{"id": 1, "x": _TRIAL["x"], "params": _TRIAL["params"]}]},
     "HeartbeatAnswer": {"status": "running", "held": [7]},
+    "SharedBlackBox": _BLACKBOX | {"digest": "9c1185a5c5e9fc54612808977ee8f548b2258d31"},
+    "TrialFiles": {"files": [_LISTED_FILE], "wanted": True, "room": 2_000_000_000},
+    "ListedFile": _LISTED_FILE,
+    "NewToken": _TOKEN | {"token": "fs_" + "0" * 48},
+    "TokenList": {"tokens": [_TOKEN | {"created_at": _TIME}]},
+    "Access": _TOKEN,
     "Health": {"status": "ok"},
     "Problem": {
         **{"type": "about:blank", "title": "Unprocessable Entity", "status": 422, "field": "max_eval"},
@@ -97,8 +109,8 @@ def _problem(description: str) -> dict[str, Any]:
 PROBLEMS: dict[int | str, dict[str, Any]] = {
     400: _problem("The body cannot be read."),
     401: _problem("The token is wrong or missing."),
-    403: _problem("The request comes from another site's page."),
-    404: _problem("There is no such session or trial."),
+    403: _problem("The token's role does not allow it, or the request comes from another site's page."),
+    404: _problem("There is no such session, trial, file or token."),
     409: _problem("The session as it stands does not allow it."),
     413: _problem("The body is too large."),
     422: _problem("A field is wrong."),
@@ -158,10 +170,13 @@ TELL = (
 )
 HEARTBEAT = _body(HeartbeatRequest, renew={"worker": "node-3"}, hand_back={"worker": "node-3", "release": [7]})
 LIST_TRIALS = _also_answers("text/csv", "id,status,span,ribs,value,feasible,failed,worker,asked_at,told_at\n")
-_BYTES, _FILE = "application/octet-stream", {"schema": {"type": "string", "format": "binary"}}
+_FILE = {"schema": {"type": "string", "format": "binary"}}
 _SHEET = "id,span,ribs,value\n7,31.5,12,1.25\n"
 SHEET = _also_answers("text/csv", _SHEET)
-TELL_SHEET = {"requestBody": {"required": True, "content": {_BYTES: _FILE | {"example": _SHEET}}}}
+TELL_SHEET = {"requestBody": {"required": True, "content": {BYTES: _FILE | {"example": _SHEET}}}}
+BLACKBOXES, TOKENS = _examples(a_program_on_the_path=_BLACKBOX), _examples(for_one_session=_TOKEN)
+UPLOAD = {"requestBody": {"required": True, "content": {BYTES: _FILE | {"example": "the file's bytes"}}}}
+DOWNLOAD = {"responses": {"200": {"content": {BYTES: _FILE}}}}
 ADD = _body(
     AddRequest,
     by_order_and_by_name={

@@ -6,6 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, Path, Query, Request, Response
 
 from framesearch_app.api.answers import json_response
+from framesearch_app.api.roles import access_of
 from framesearch_app.api.routes import After, Name, service_of
 from framesearch_app.api.streams import streamed
 from framesearch_app.dashboard import assets
@@ -57,7 +58,8 @@ def static_file(file: str, request: Request) -> Response:
 async def get_overview(request: Request, cursor: Annotated[float, Query(allow_inf_nan=False)] = 0.0) -> Response:
     service = service_of(request)
     run = service.off_loop if cursor else service.in_bulk  # The first look lists every session.
-    return await run(lambda: json_response(overview(service.read, cursor), headers=_NOT_STORED))
+    only = access_of(request).session
+    return await run(lambda: json_response(overview(service.read, cursor, only), headers=_NOT_STORED))
 
 
 @router.get("/v1/sessions/{name}/changes")

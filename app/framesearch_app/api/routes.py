@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Path, Query, Request, Response
@@ -29,6 +30,7 @@ from framesearch_app.api.requests import (
     TellRequest,
     check_length,
 )
+from framesearch_app.api.roles import authenticate
 from framesearch_app.api.streams import listing, streamed
 from framesearch_app.errors import InvalidError, UnknownSessionError
 from framesearch_app.notes import notes_on_import
@@ -78,9 +80,8 @@ async def tell(request: Request) -> Response:
         results, wanted = await service.off_loop(_read_tell, request, body, service.settings)
     else:
         results, wanted = _read_tell(request, body, service.settings)
-    exchange = await service.exchange(
-        name, results, wanted and _of_its_client(wanted, request, body), request.is_disconnected
-    )
+    wanted = wanted and _of_its_client(wanted, request, body)
+    exchange = await service.exchange(name, results, wanted, partial(_has_left, request))
     if _answers_in_text(request, by_default=wanted is not None and not is_json(request, body)):
         return _text_response(exchange)
     return json_response(answers.TellAnswer.of(exchange))
@@ -92,7 +93,7 @@ async def ask(request: Request) -> Response:
     service, name = service_of(request), request.path_params["name"]
     body = as_utf8(await read_body(request, service.settings))
     wanted = AskRequest.read(fields_anywhere(request, body, service.settings)).wanted(service.settings)
-    exchange = await service.exchange(name, (), _of_its_client(wanted, request, body), request.is_disconnected)
+    exchange = await service.exchange(name, (), _of_its_client(wanted, request, body), partial(_has_left, request))
     if _answers_in_text(request, by_default=content_type(request) == "text/plain" and not is_json(request, body)):
         return _text_response(exchange)
     return json_response(answers.AskAnswer.of(exchange))
@@ -165,6 +166,11 @@ async def enqueue_points(name: Name, request: Request) -> Response:
     return json_response(
         answers.SessionAfterEnqueue.of(session, enqueued=enqueued, skipped=len(points) - enqueued, import_notes=notes)
     )
+
+
+async def _has_left(request: Request) -> bool:
+    await authenticate(request)  # Its token may be revoked while it waits.
+    return await request.is_disconnected()
 
 
 def _of_its_client(wanted: Wanted, request: Request, body: bytes) -> Wanted:

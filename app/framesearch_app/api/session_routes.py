@@ -9,6 +9,7 @@ from framesearch_app.api.answers import json_response
 from framesearch_app.api.json_route import JsonRoute
 from framesearch_app.api.prefix import location
 from framesearch_app.api.requests import Digest, TrialChange, UpdateRequest
+from framesearch_app.api.roles import access_of
 from framesearch_app.api.routes import After, Name, service_of
 from framesearch_app.documents import Session
 from framesearch_engine.service_api import Analysis, OutlookInWords, Spec
@@ -39,6 +40,7 @@ def _entries_of(table: object) -> float:
 )
 async def create_session(request: Request, spec: Annotated[Spec, Body(openapi_examples=openapi.SPECS)]) -> Response:
     """Start a session, or find the one of this name if it has the same problem, or had it before a revision."""
+    access_of(request).require("owner", spec.name)
     session, is_new = await service_of(request).create(spec)
     headers = {"Location": location(request, f"/v1/sessions/{session.name}")}
     return json_response(Session.of(session), 201 if is_new else 200, headers)
@@ -52,7 +54,7 @@ async def list_sessions(
     service = service_of(request)
 
     def page() -> Response:
-        sessions, following = service.read.sessions(after, limit)
+        sessions, following = service.read.sessions(after, limit, access_of(request).session)
         return json_response(answers.SessionPage(sessions=list(map(Session.of, sessions)), next=following))
 
     return await (service.in_bulk if limit > _USUAL_PAGE else service.off_loop)(page)
@@ -92,7 +94,7 @@ async def update_session(
 
 @router.delete("/{name}", status_code=204)
 async def delete_session(name: Name, request: Request) -> Response:
-    """Delete a session and all its trials."""
+    """Delete a session with all its trials and files."""
     await service_of(request).delete(name)
     return Response(status_code=204)
 

@@ -9,6 +9,7 @@ from pydantic import Field
 from framesearch_app.api import openapi
 from framesearch_app.api.answers import json_response
 from framesearch_app.api.reading import charset, prefers, read_body
+from framesearch_app.api.roles import access_of
 from framesearch_app.api.routes import Name, service_of
 from framesearch_app.documents import Session
 from framesearch_app.spreadsheets.sheets import Sheet, read_sheet
@@ -65,6 +66,8 @@ async def tell_sheet(
 ) -> Response:
     """Take a sheet back, as CSV or .xlsx. A blank row stays open, and a changed setting is stored as it was run."""
     service = service_of(request)
+    if replace:
+        access_of(request).require("owner", name)
     body, spec = await read_body(request, service.settings), parse_spec((await service.session(name)).spec)
     rows, notes = await service.off_loop(read_sheet, body, charset(request), spec, service.settings)
     session, receipt = await service.tell_sheet(name, rows, replace, check)

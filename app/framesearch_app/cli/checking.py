@@ -43,7 +43,7 @@ def check_spec(
     file = read_spec_file(path, needs_program=False)
     file.print_notices()
     if not file.program:
-        ask = shlex.join(["framesearch", "ask", str(path), "--count", "8", "--output", "week.xlsx"])
+        ask = shell.join(["framesearch", "ask", str(path), "--count", "8", "--output", "week.xlsx"])
         print(f"The spec is sound. It has no [blackbox], so its experiments are run by hand: `{ask}`.", file=sys.stderr)
         return
     if folder is not None and not folder.is_dir():

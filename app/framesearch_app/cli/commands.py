@@ -2,7 +2,6 @@
 
 import io
 import json
-import math
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -11,13 +10,14 @@ import typer
 
 from framesearch_client import ClientError
 from framesearch_formats.wording import counted
-from framesearch_formats.worker_terms import LEASE_SECONDS, MOST_SLOTS
+from framesearch_formats.worker_terms import LEASE_SECONDS
 
 from ..errors import StartupError
-from . import changing, report
+from . import changing, report, team
 from .connecting import connect, open_session
 from .errors import CommandError, blaming
-from .running import RunOptions, run_spec
+from .flags import AsJson, Db, MaxTime, Name, Outage, Revise, Server, SessionName, SpecPath, Workers, check_seconds
+from .running import RunOptions, run_shared, run_spec
 
 app = typer.Typer(
     help="Optimize a slow simulation in few evaluations, and never lose one.",
@@ -29,40 +29,8 @@ app = typer.Typer(
 )
 
 
-def _seconds(value: float | None) -> float | None:
-    if value is not None and not 0 <= value < math.inf:
-        raise typer.BadParameter("it must be a number of seconds, 0 or more.")
-    return value
-
-
-SpecPath = Annotated[Path, typer.Argument(metavar="SPEC.toml", help="A spec file, or a NOMAD parameter file.")]
-Name = Annotated[str, typer.Argument(metavar="NAME", help="The session's name.")]
-Db = Annotated[
-    str | None,
-    typer.Option(metavar="PATH_OR_URL", help="An SQLite file or a postgresql:// URL.  [default: framesearch.db]"),
-]
-Server = Annotated[str | None, typer.Option(metavar="URL", help="A running server, instead of --db.")]
-Workers = Annotated[int, typer.Option(min=1, max=MOST_SLOTS, metavar="N", help="Evaluations to run at once.")]
-MaxTime = Annotated[
-    float | None,
-    typer.Option(metavar="SECONDS", callback=_seconds, help="Start no evaluation after this long; finish those begun."),
-]
-Outage = Annotated[
-    float | None,
-    typer.Option(
-        metavar="SECONDS",
-        callback=_seconds,
-        help="How long to wait for a simulator that has begun to fail everywhere, as without its licence."
-        "  [default: 600; 8 if it has never worked]",
-    ),
-]
-SessionName = Annotated[
-    str | None, typer.Option("--session", metavar="NAME", help="The session's name, instead of the spec file's.")
-]
-Revise = Annotated[
-    bool, typer.Option("--revise", help="If the spec file has changed, go on under it with all trials so far.")
-]
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else on standard output.")]
+app.add_typer(team.commands)
+app.add_typer(team.token_commands, name="token")
 
 
 def run_command_line() -> None:
@@ -70,15 +38,30 @@ def run_command_line() -> None:
         app(prog_name="framesearch", windows_expand_args=False)  # Or `*`, `~` and `$x` in a value would be replaced.
     except (CommandError, ClientError, StartupError) as error:
         sys.exit(f"Error: {error}")
+    except ModuleNotFoundError as error:
+        if (error.name or "").partition(".")[0] not in (
+            "framesearch_engine",
+            "framesearch_app",
+            "pydantic",
+            "pydantic_core",
+        ):
+            raise
+        sys.exit(
+            "Error: This is framesearch's light worker, which joins shared sessions and talks to a --server. "
+            "For spec files, `serve` and --db, install all of framesearch in an environment of its own: pip install ."
+        )
     except OSError as error:
         sys.exit(f"Error: {error.filename}: {error.strerror}." if error.filename else f"Error: {error}")
 
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
+        from importlib.metadata import PackageNotFoundError, version
 
-        print(f"framesearch {version('framesearch')}")
+        try:
+            print(f"framesearch {version('framesearch')}")
+        except PackageNotFoundError:
+            print(f"framesearch {version('framesearch-worker')}, the light worker")
         raise typer.Exit
 
 
@@ -197,8 +180,13 @@ def serve(
 
 @app.command()
 def worker(
-    spec: SpecPath,
     server: Annotated[str, typer.Option(metavar="URL", help="The server. Its token is FRAMESEARCH_TOKEN.")],
+    spec: Annotated[
+        Path | None, typer.Argument(metavar="[SPEC.toml]", help="Without one, it runs what --session shares.")
+    ] = None,
+    accept: Annotated[
+        str | None, typer.Option(metavar="DIGEST", help="Agree to run the shared commands that have this digest.")
+    ] = None,
     workers: Workers = 1,
     max_time: MaxTime = None,
     name: Annotated[
@@ -207,21 +195,33 @@ def worker(
     session: SessionName = None,
     lease: Annotated[
         float,
-        typer.Option(min=1, metavar="SECONDS", callback=_seconds, help="How long a dead worker keeps its trials."),
+        typer.Option(min=1, metavar="SECONDS", callback=check_seconds, help="How long a dead worker keeps its trials."),
     ] = LEASE_SECONDS,
     retry_for: Annotated[
         float | None,
         typer.Option(
-            metavar="SECONDS", callback=_seconds, help="How long to wait for the server.  [default: 600; 30 at first]"
+            metavar="SECONDS",
+            callback=check_seconds,
+            help="How long to wait for the server.  [default: 600; 30 at first]",
         ),
     ] = None,
     outage: Outage = None,
 ) -> None:
-    """Evaluate points for a session on a server, creating it if need be."""
+    """Evaluate points for a session on a server.
+
+    With a spec file, it creates the session if need be. With none, it fetches the program's files from the session.
+    """
     options = RunOptions(
         leads=False, workers=workers, max_time=max_time, outage=outage, name=name, lease=lease, retry_for=retry_for
     )
-    run_spec(spec, options, None, server, session)
+    if spec and accept is not None:
+        raise typer.BadParameter("--accept is for a shared session. Leave out either it or the spec file.")
+    if spec:
+        run_spec(spec, options, None, server, session)
+    elif session:
+        run_shared(session, options, server, accept)
+    else:
+        raise typer.BadParameter("give a spec file, or --session NAME for a session that was shared.")
 
 
 @app.command("list")
@@ -392,7 +392,7 @@ def delete(
     server: Server = None,
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask, even on a terminal.")] = False,
 ) -> None:
-    """Delete a session with all its results."""
+    """Delete a session with all its results and files."""
     with open_session(name, db, server) as (session, _):
         what = f"{name} and its {report.contents(session.state())}"
         if not yes and sys.stdin.isatty() and sys.stdout.isatty():

@@ -49,8 +49,10 @@ def connect(
 
 
 @contextmanager
-def open_session(name: str, db: str | None, server: str | None) -> Iterator[tuple[Session, Connected]]:
-    with connect(db, server) as connected:
+def open_session(
+    name: str, db: str | None, server: str | None, retry_for: float | None = _BRIEF_RETRY_SECONDS
+) -> Iterator[tuple[Session, Connected]]:
+    with connect(db, server, retry_for=retry_for) as connected:
         try:
             session = connected.client.session(name)
         except RequestError as error:

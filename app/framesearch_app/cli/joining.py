@@ -14,7 +14,9 @@ from .errors import CommandError, blaming
 from .spec_file import SpecFile
 
 
-def lead(connected: Connected, file: SpecFile, revise: bool, stream: TextIO, max_evals: int | None) -> Session:
+def lead(
+    connected: Connected, file: SpecFile, revise: bool, stream: TextIO, max_evals: int | None, resumes: bool = True
+) -> Session:
     """The session, brought up to date with the file. `max_evals` is the flag's, which may lower the budget too."""
     session = _find_or_create(connected, file)
     state = session.state()
@@ -33,7 +35,7 @@ def lead(connected: Connected, file: SpecFile, revise: bool, stream: TextIO, max
         print(account, file=stream, flush=True)
     elif changes:
         session.update(**changes)
-    if state.stop_reason == "stopped":
+    if resumes and state.stop_reason == "stopped":
         session.update(stopped=False)
     return session
 
@@ -49,7 +51,7 @@ def follow(connected: Connected, file: SpecFile) -> Session:
     try:  # Only the server knows the session's earlier specs.
         connected.client.create(**file.spec | {"max_evals": state.spec.get("max_evals")})
     except RequestError as error:
-        if error.status != 409:
+        if error.status != 409 and error.code != "not_allowed":
             raise
         advice = "A worker never changes a session. Give it the spec file that the session runs under"
         if _obstacle(present, ours):

@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
-from framesearch_client import BlackBoxError, ClientError, Session
+from framesearch_client import BlackBoxError, ClientError, Command, Session
 from framesearch_formats.text import printable
 from framesearch_formats.worker_terms import LEASE_SECONDS
 
 from . import report, shell
-from .connecting import Connected, connect
+from .connecting import Connected, connect, open_session
+from .consent import accepted_command
 from .errors import CommandError
 
 if TYPE_CHECKING:
@@ -55,14 +56,27 @@ def run_spec(path: Path, options: RunOptions, db: str | None, server: str | None
         if file.starts and (options.leads or not session.state().evaluations):
             for start in file.starts:
                 session.enqueue(start)
-        signalled = _work(connected, session, file, options)
-        try:
-            _conclude(
-                connected, session.limited(_LAST_WORDS_SECONDS) if signalled else session, file, options, signalled
-            )
-        except ClientError:
-            if not signalled:
-                raise
+        if options.max_time is None:
+            options = replace(options, max_time=file.max_time)
+        _run(connected, session, file.command, file, options)
+
+
+def run_shared(name: str, options: RunOptions, server: str, digest: str | None) -> None:
+    with open_session(name, None, server, retry_for=options.retry_for) as (session, connected):
+        _run(connected, session, accepted_command(session, digest, connected), None, options)
+
+
+def _run(
+    connected: Connected, session: Session, command: Command, file: "SpecFile | None", options: RunOptions
+) -> None:
+    """There is no `file` for a shared black box."""
+    signalled = _work(connected, session, command, file, options)
+    try:
+        session = session.limited(_LAST_WORDS_SECONDS) if signalled else session
+        _conclude(connected, session, command, file, options, signalled)
+    except ClientError:
+        if not signalled:
+            raise
     if signalled:
         sys.exit(signalled)
 
@@ -71,18 +85,19 @@ def _text_stream(options: RunOptions) -> TextIO:
     return sys.stderr if options.as_json else sys.stdout
 
 
-def _work(connected: Connected, session: Session, file: "SpecFile", options: RunOptions) -> int | None:
+def _work(
+    connected: Connected, session: Session, command: Command, file: "SpecFile | None", options: RunOptions
+) -> int | None:
     """The exit status, if a signal ended the work."""
     from .progress import Progress
 
-    max_time = file.max_time if options.max_time is None else options.max_time
-    progress = Progress(session, _text_stream(options), max_time)
+    progress = Progress(session, _text_stream(options), options.max_time)
     try:
         with progress.shown(connected.place, connected.client.url):
             session.run(
-                file.command,
+                command,
                 workers=options.workers,
-                max_time=max_time,
+                max_time=options.max_time,
                 name=options.name,
                 lease=options.lease,
                 outage=options.outage,
@@ -94,28 +109,36 @@ def _work(connected: Connected, session: Session, file: "SpecFile", options: Run
     except SystemExit as terminated:  # SIGTERM or SIGHUP.
         return int(terminated.code or 1)
     except BlackBoxError as error:
-        raise CommandError(f"{file.path}: {error}{_where_to_look(file)}") from None
+        raise CommandError(
+            f"{file.path if file else session.name}: {error}{_where_to_look(session, command, file)}"
+        ) from None
     return None
 
 
 def _conclude(
-    connected: Connected, session: Session, file: "SpecFile", options: RunOptions, signalled: int | None
+    connected: Connected,
+    session: Session,
+    command: Command,
+    file: "SpecFile | None",
+    options: RunOptions,
+    signalled: int | None,
 ) -> None:
     state = session.state()
     if state.status == "finished":
-        # The other ways to go on are fields of a spec, which a NOMAD file does not have.
-        ending = None if file.is_nomad and state.stop_reason != "budget" else report.how_to_go_on(state, connected)
+        # The other ways to go on are fields of a spec, which a NOMAD file does not have, nor a shared worker.
+        is_fixed = file is None or (file.is_nomad and state.stop_reason != "budget")
+        ending = None if is_fixed else report.how_to_go_on(state, connected)
     else:
         ending = f"{'Interrupted' if signalled else 'The time is up'}. The same command carries on from here."
     if options.as_json:
         print(json.dumps(state.to_json(), indent=2))
     else:
-        folder = file.command.best_folder(state)
+        folder = command.best_folder(state)
         print(f"\n{report.summary(session, state, connected, folder and report.shortest(folder))}")
         if ending and (state.best or state.excluded or state.unfit):
             print(ending)
     # With no new result, as in a session that had finished, the session itself cannot know of a second setup.
-    if state.best and not signalled and (changed := file.command.changed_since(state)):
+    if state.best and not signalled and (changed := command.changed_since(state)):
         strike = connected.hint("exclude", state.name, "--setup", str(state.best.setup))
         print(
             f"Note: The best result was made before these changed: {printable(', '.join(changed[:5]))}. If that "
@@ -126,17 +149,17 @@ def _conclude(
         reason = report.failure_counts(session).most_common(1)[0][0]
         raise CommandError(
             f"No {'design' if state.conditions else 'evaluation'} succeeded. "
-            f"Most often, in this run and any before it: {reason}{_where_to_look(file)}\n"
+            f"Most often, in this run and any before it: {reason}{_where_to_look(session, command, file)}\n"
             f"Once that is fixed, {connected.hint('delete', state.name)} lets you start afresh."
         )
 
 
-def _where_to_look(file: "SpecFile") -> str:
-    root = file.command.trials_folder(file.name)
+def _where_to_look(session: Session, command: Command, file: "SpecFile | None") -> str:
+    root = command.trials_folder(session.name)
     if not (logs := list(root.glob("[0-9]*/stderr.log"))):
         return ""
     place = f"\nThe output of any failed trials is in {report.shortest(root)}"
-    if not file.spec.keys() & {"objective", "objectives"}:
+    if file is None or not file.spec.keys() & {"objective", "objectives"}:
         return place
     latest = report.shortest(max(logs, key=lambda log: log.stat().st_mtime).parent)
     again = shell.join(["framesearch", "check", str(file.path), "--read", str(latest)])

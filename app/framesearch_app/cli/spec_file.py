@@ -69,7 +69,11 @@ def session_name(path: Path) -> str:
 
 
 def read_spec_file(
-    path: Path, session: str | None = None, with_surrogate: bool = True, needs_program: bool = True
+    path: Path,
+    session: str | None = None,
+    with_surrogate: bool = True,
+    needs_program: bool = True,
+    runs_here: bool = True,
 ) -> SpecFile:
     """Raises CommandError with the file and the field at fault. `with_surrogate` is about a NOMAD file's."""
     text, encoding = _read_text(path)
@@ -94,7 +98,7 @@ def read_spec_file(
         spec = parse_spec(fields)
         _check_starts(spec, starts)
         formulas = spec.formula_names | ({"optional": spec.optional_outputs} if spec.cases else {})
-        notices += [*spec.notes, *(command.check(spec.to_json(), formulas) if command else ())]
+        notices += [*spec.notes, *(command.check(spec.to_json(), formulas, here=runs_here) if command else ())]
     except (InputError, BlackBoxError) as error:
         table = "blackbox." if isinstance(error, BlackBoxError) else ""
         message = nomad_file.reword(error) if is_nomad else f"{table}{error}"

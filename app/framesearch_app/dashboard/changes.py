@@ -15,10 +15,11 @@ _LONGEST_COMMIT = 30.0  # Seconds. A session is stamped before its commit, so ea
 _LATEST = 9  # So many results show whether evaluations are failing, and how long one takes.
 
 
-def overview(read: Reader, cursor: float) -> dict[str, Any]:
+def overview(read: Reader, cursor: float, only: str | None) -> dict[str, Any]:
     """The sessions that changed, the ids of all, from which the page learns of deletions, and the work on each."""
     now = time.time()
-    changed, ids = read.sessions_changed_since(cursor if cursor <= now else 0.0)  # The clock may have stepped back.
+    since = cursor if cursor <= now else 0.0  # The clock may have stepped back.
+    changed, ids = read.sessions_changed_since(since, only)
     pending, times = defaultdict(list), read.open_trial_times()
     for place, id in enumerate(times["session_id"]):
         pending[id].append({name: times[name][place] for name in ("worker", "asked_at", "expires_at")})
@@ -27,7 +28,7 @@ def overview(read: Reader, cursor: float) -> dict[str, Any]:
         "sessions": list(map(Session.of, changed)),
         "ids": ids,
         "latest": {each.id: _latest(read, each) for each in changed if each.progress.status == "running"},
-        "pending": pending,
+        "pending": {id: pending[id] for id in ids if id in pending},
         "cursor": now - _LONGEST_COMMIT,
     }
 
@@ -66,6 +67,7 @@ def changes(read: Reader, session: SessionRecord, cursor: int) -> dict[str, Any]
         ],
         "edition": session.progress.edition,
         "results": results,
+        "best_files": read.best_files(session),
         "limits": limits,
         "estimates": (session.progress.front or {}).get("estimates") if results["id"] else None,
         "cursor": news.up_to,

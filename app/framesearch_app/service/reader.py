@@ -21,6 +21,7 @@ _NUMBERS_IN_A_PAGE = 1_000_000
 _NUMBERS_IN_A_PART = 20_000  # Of a stream.
 _NUMBERS_IN_THE_NEWS = 300_000
 _FIELDS_OF_A_TRIAL = 10
+_MOST_FILES_SHOWN = 100
 
 
 @dataclass(frozen=True)
@@ -38,15 +39,15 @@ class Reader:
         self._clock = clock
         self.analyst = Analyst(store)
 
-    def sessions(self, after: int, limit: int) -> tuple[list[SessionRecord], int | None]:
-        """A page, and the `after` of the next."""
+    def sessions(self, after: int, limit: int, only: str | None) -> tuple[list[SessionRecord], int | None]:
+        """A page, and the `after` of the next. `only` is the name to which a token is bound."""
         limit = min(limit, _MOST_SESSIONS_IN_A_PAGE)
-        found = self._store.sessions(after, limit + 1)
+        found = self._store.sessions(after, limit + 1, only)
         return found[:limit], found[limit - 1].id if found[limit:] else None
 
-    def sessions_changed_since(self, time: float) -> tuple[list[SessionRecord], Sequence[int]]:
+    def sessions_changed_since(self, time: float, only: str | None) -> tuple[list[SessionRecord], Sequence[int]]:
         """Those sessions, and the ids of all."""
-        return self._store.sessions_changed_since(time)
+        return self._store.sessions_changed_since(time, only)
 
     def has_conditions(self, session: SessionRecord) -> bool:
         """Whether any of its trials has a case or a fidelity."""
@@ -97,6 +98,21 @@ class Reader:
         held = [each for each in self._store.pending_trials(session.id) if each.worker == BY_HAND and not each.unfit]
         trials = [*held[:most_open], *self._store.latest_results(session.id, BY_HAND, most_results)]
         return _shown(session, trials, parse_spec(session.spec))
+
+    def best_files(self, session: SessionRecord) -> list[dict[str, Any]]:
+        """Of the best trial, and of any other runs of its design: the `trial`, `case`, `path` and `size` of each."""
+        if not (best := session.progress.best):
+            return []
+        trials = self._store.files.trial_columns(session.id, [])
+        runs = zip(trials["id"], trials["x"], trials["condition"], trials["status"], strict=True)
+        cases = {
+            id: (condition or {}).get("case") for id, x, condition, status in runs if (x, status) == (best["x"], "done")
+        }
+        return [
+            {"trial": file.trial_id, "case": cases[file.trial_id], "path": file.path, "size": file.size}
+            for file in (self._store.files.of_session(session.id) if cases else ())
+            if file.trial_id in cases and file.sha256
+        ][:_MOST_FILES_SHOWN]
 
     def queue(self, session: SessionRecord) -> list[QueuedPoint]:
         # A revision may have been stored since the session was read.

@@ -32,6 +32,7 @@ from framesearch_app.records import (
     WishedPoint,
 )
 from framesearch_app.service import by_hand, changes_of_mind, telling
+from framesearch_app.service.files import Files
 from framesearch_app.service.lease_clock import LeaseClock
 from framesearch_app.service.live import snapshot_of
 from framesearch_app.service.origins import derived_at
@@ -40,6 +41,7 @@ from framesearch_app.service.reader import Reader
 from framesearch_app.service.step import Step
 from framesearch_app.service.stepper import Stepped, Stepper
 from framesearch_app.service.threads import engine_threads
+from framesearch_app.service.tokens import Tokens
 from framesearch_app.service.uptime import Uptime
 from framesearch_app.service.views import about, check_some_point_is_allowed, shown
 from framesearch_app.settings import Settings
@@ -63,6 +65,8 @@ class Service:
         self._clock = LeaseClock(store)
         self.read = Reader(store, self._clock)  # Call it through `off_loop` or `in_bulk`.
         self.settings = settings
+        self.files = Files(store, settings.max_file_bytes)
+        self.tokens = Tokens(store.tokens, settings.token)
         self.metrics = Metrics()
         self.is_stopping = False  # Once set, asks no longer wait.
         self._stepper = Stepper(store, settings, self.metrics, self._clock)
@@ -80,6 +84,7 @@ class Service:
     def close(self) -> None:
         for threads in self._step_threads, self._quick_threads, self._heartbeat_threads, self._bulk_thread:
             threads.shutdown(cancel_futures=True)
+        self.files.close()
         self.read.analyst.close()
         self._uptime.close()
 
@@ -125,12 +130,28 @@ class Service:
         return await self.session(name)
 
     async def delete(self, name: str) -> None:
+        await self.files.drop_all(await self.session(name))
         queue = self._queues[name]
         async with queue.turn:
             await self.off_loop(self._store.delete_session, name)
             self._stepper.cache.take(name)
         queue.changed.set()
         log.info("session %s deleted", name)
+
+    async def share(self, name: str, blackbox: dict[str, Any]) -> None:
+        """Its files must have come. Those that only the black box before it had are removed."""
+
+        def save(step: Step) -> None:
+            step.progress.blackbox = blackbox["digest"]
+            step.other_writes.append(lambda writer: writer.save_blackbox(blackbox))
+
+        session = await self.session(name)
+        await self.files.check_whole(session, blackbox["files"])
+        earlier = (await self.files.blackbox(session))["files"] if session.progress.blackbox else []
+        await self._step(name, save)
+        before, now = ({each["sha256"] for each in files} for files in (earlier, blackbox["files"]))
+        await self.files.drop_shared(session, before - now)
+        log.info("session %s shares the black box %s", name, blackbox["digest"])
 
     async def add(self, name: str, results: Sequence[EarlierResult]) -> tuple[SessionRecord, Receipt]:
         stepped = await self._step(name, lambda step: telling.add(step, results))

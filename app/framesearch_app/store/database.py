@@ -44,6 +44,9 @@ class Database(ABC):
     @abstractmethod
     def close(self) -> None: ...
 
+    def free_space(self) -> None:  # noqa: B027 (PostgreSQL sees to it by itself)
+        """Give the room of removed rows back to the disk."""
+
     def check(self) -> None:
         """Raise UnavailableError unless a result could be stored now. It changes nothing.
 
@@ -69,8 +72,8 @@ class Database(ABC):
     def _reason_of(self, error: Exception) -> str:
         return reason_of(error)
 
-    def _migrate(self, connection: Connection) -> None:
-        """Bring the tables up to date. The caller holds a lock that other starting servers wait for."""
+    def _migrate(self, connection: Connection) -> bool:
+        """Whether the tables had to be brought up to date. The caller holds a lock that starting servers wait for."""
         tables = set(inspect(connection).get_table_names())
         revision = None
         if "alembic_version" in tables:
@@ -80,7 +83,7 @@ class Database(ABC):
                 f"The database {self.label} has a table {min(taken)!r} of another program's. Give --db an empty one."
             )
         if revision == REVISION:
-            return
+            return False
 
         # Alembic is slow to import, and most starts do not need it.
         from alembic import command
@@ -97,6 +100,7 @@ class Database(ABC):
             )
         command.upgrade(config, "head")
         log.info("brought the database to format %s", REVISION)
+        return True
 
 
 def reason_of(error: BaseException) -> str:

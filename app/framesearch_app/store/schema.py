@@ -143,6 +143,7 @@ sessions = Table(
     Column("front", JsonText),
     *(Column(name, JsonText) for name in ("placeholders", "assumptions", "setups", "remarks", "list_lengths", "work")),
     Column("revised_at", BigInteger, nullable=False, server_default="0"),
+    Column("blackbox", Text),
     sqlite_autoincrement=True,
 )
 
@@ -205,6 +206,45 @@ queue = Table(
     Column("enqueued_as", JsonText, nullable=False),
     Index("queue_by_id", "session_id", "id"),
     sqlite_autoincrement=True,
+)
+
+blackboxes = Table(
+    "blackboxes",
+    metadata,
+    Column("session_id", _Id, ForeignKey("sessions.id", ondelete="CASCADE"), primary_key=True, autoincrement=False),
+    Column("document", JsonText, nullable=False),
+)
+
+files = Table(
+    "session_files",
+    metadata,
+    Column("id", _Id, primary_key=True),
+    Column("session_id", _Id, ForeignKey("sessions.id", ondelete="CASCADE"), nullable=False),
+    Column("trial_id", BigInteger),
+    Column("path", UserText, nullable=False),
+    Column("size", BigInteger, nullable=False),
+    Column("sha256", Text),
+    Column("touched_at", Double, nullable=False),
+    Index("files_by_trial", "session_id", "trial_id"),
+    sqlite_autoincrement=True,
+)
+
+file_parts = Table(
+    "session_file_parts",
+    metadata,
+    Column("file_id", _Id, ForeignKey("session_files.id", ondelete="CASCADE"), primary_key=True),
+    Column("number", BigInteger, primary_key=True),
+    Column("data", LargeBinary, nullable=False),
+)
+
+tokens = Table(
+    "role_tokens",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("hash", Text, nullable=False, unique=True),
+    Column("role", Text, nullable=False),
+    Column("session", Text),  # By name, so that it can be made before its session.
+    Column("created_at", Double, nullable=False),
 )
 
 # These two are only a cache. A session's optimizer is its snapshot, then the journal's entries since, in the order of

@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 from sqlalchemy import Connection, QueuePool, create_engine
@@ -81,6 +81,10 @@ class SqliteDatabase(Database):
     def close(self) -> None:
         self._closing.close()
 
+    def free_space(self) -> None:
+        with self.writing() as connection:
+            connection.exec_driver_sql("PRAGMA wal_checkpoint(PASSIVE)").all()
+
     def _try_a_write(self, large: bool) -> None:
         with self.writing() as connection:
             # With no cache to stay in, the pages go to the log's file before any commit.
@@ -113,7 +117,12 @@ class SqliteDatabase(Database):
         with self._engine.connect() as connection:
             with connection.begin():
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
-                self._migrate(connection)
+                was_migrated = self._migrate(connection)
+            if was_migrated:
+                # From now on the file shrinks when rows go. Without room for this, it only uses their pages again.
+                with suppress(DBAPIError), connection.begin():
+                    connection.exec_driver_sql("PRAGMA auto_vacuum = FULL")
+                    connection.exec_driver_sql("VACUUM")
             with connection.begin():
                 connection.exec_driver_sql("PRAGMA journal_mode = WAL")  # Only now is the file known to be ours.
                 connection.exec_driver_sql("PRAGMA user_version").all()  # The first read makes the log's file.

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import Row, delete, func, insert, make_url, select, type_coerce, update
+from sqlalchemy import URL, Row, delete, func, insert, make_url, select, true, type_coerce, update
 from sqlalchemy.exc import ArgumentError, IntegrityError
 
 from framesearch_app.errors import StartupError, UnknownSessionError
@@ -15,6 +15,7 @@ from framesearch_app.settings import USUAL_DB_CONNECTIONS
 from framesearch_app.store import leases
 from framesearch_app.store.columns import COUNTS, IS_OPEN, PROGRESS_COLUMNS, TRIAL_COLUMNS, read_columns, select_columns
 from framesearch_app.store.database import Database
+from framesearch_app.store.files import StoredFiles
 from framesearch_app.store.postgres import PostgresDatabase
 from framesearch_app.store.schema import NumbersAlone, sessions, trials, uptime
 from framesearch_app.store.sqlite import SqliteDatabase
@@ -26,6 +27,7 @@ from framesearch_app.store.stored_session import (
     read_trials,
     values_of,
 )
+from framesearch_app.store.tokens import StoredTokens
 
 _SESSIONS = select(
     sessions.c.id,
@@ -53,24 +55,32 @@ _LEASE_TIMES = select(
 
 def open_database(location: str, connections: int = USUAL_DB_CONNECTIONS) -> Database:
     """Open, and if need be create or upgrade, the database at a path or URL. `connections` is for PostgreSQL."""
+    place = place_of(location)
+    return PostgresDatabase(place, connections) if isinstance(place, URL) else SqliteDatabase(place)
+
+
+def place_of(location: str) -> URL | Path:
+    """A PostgreSQL's address, or an SQLite file."""
     if "://" in location:
         try:
             url = make_url(location)
         except (ArgumentError, ValueError):
             url = None
         if url and url.get_backend_name() in ("postgresql", "postgres"):
-            return PostgresDatabase(url, connections)
+            return url
         if not url or url.get_backend_name() != "sqlite":
             raise StartupError("--db takes the path of an SQLite file, or postgresql://user:password@host/database.")
         location = url.database or ":memory:"
     if location == ":memory:":
         raise StartupError("A database in memory would lose every result at exit. Give --db the path of a file.")
-    return SqliteDatabase(Path(location))
+    return Path(location)
 
 
 class Store:
     def __init__(self, database: Database) -> None:
         self.database = database
+        self.files = StoredFiles(database)
+        self.tokens = StoredTokens(database)
 
     @contextmanager
     def step(self, name: str) -> Iterator[StoredSession]:
@@ -103,16 +113,17 @@ class Store:
             raise UnknownSessionError(name)
         return _session_from(row)
 
-    def sessions(self, after: int, limit: int) -> list[SessionRecord]:
-        query = _SESSIONS.where(sessions.c.id > after).order_by(sessions.c.id).limit(limit)
+    def sessions(self, after: int, limit: int, only: str | None = None) -> list[SessionRecord]:
+        query = _SESSIONS.where(sessions.c.id > after, _is_named(only)).order_by(sessions.c.id).limit(limit)
         with self.database.reading() as connection:
             return [_session_from(row) for row in connection.execute(query)]
 
-    def sessions_changed_since(self, time: float) -> tuple[list[SessionRecord], Sequence[int]]:
+    def sessions_changed_since(self, time: float, only: str | None) -> tuple[list[SessionRecord], Sequence[int]]:
         """Those sessions, and the ids of all."""
         with self.database.reading() as connection:
-            changed = [_session_from(row) for row in connection.execute(_SESSIONS.where(sessions.c.updated_at >= time))]
-            return changed, connection.scalars(select(sessions.c.id)).all()
+            rows = connection.execute(_SESSIONS.where(sessions.c.updated_at >= time, _is_named(only)))
+            changed = list(map(_session_from, rows))
+            return changed, connection.scalars(select(sessions.c.id).where(_is_named(only))).all()
 
     def totals(self) -> tuple[int, int, int]:
         """How many sessions are running and finished, and how many trials the running ones have open."""
@@ -218,6 +229,10 @@ class Store:
     def advance_lease_clock(self, reading: float) -> None:
         with self.database.writing() as connection:
             connection.execute(update(uptime).where(uptime.c.alive_at < reading).values(alive_at=reading))
+
+
+def _is_named(name: str | None) -> Any:
+    return true() if name is None else sessions.c.name == name
 
 
 def _page(query: Any, session_id: int, status: TrialStatus | None, after: int, limit: int) -> Any:

@@ -14,7 +14,7 @@ from framesearch_app.records import LARGEST_ID, Coordinate, Progress, QueuedPoin
 from framesearch_app.store.columns import COUNTS, IS_OPEN, PROGRESS_COLUMNS, TRIAL_COLUMNS, read_columns, select_columns
 from framesearch_app.store.database import Database
 from framesearch_app.store.leases import postpone_leases
-from framesearch_app.store.schema import earlier_specs, journal, queue, sessions, snapshots, trials
+from framesearch_app.store.schema import blackboxes, earlier_specs, journal, queue, sessions, snapshots, trials
 
 _VALUES_IN_A_QUERY = 500
 _ROWS_IN_A_WRITE = 5000
@@ -204,6 +204,10 @@ class StepWriter:
         self._connection.execute(
             insert(earlier_specs), {"session_id": self._session_id, "revision": revision, "spec": spec}
         )
+
+    def save_blackbox(self, document: dict[str, Any]) -> None:
+        self._connection.execute(delete(blackboxes).where(blackboxes.c.session_id == self._session_id))
+        self._connection.execute(insert(blackboxes), {"session_id": self._session_id, "document": document})
 
     def insert_trials(self, records: Sequence[TrialRecord]) -> None:
         """Store new trials, and give each its id."""

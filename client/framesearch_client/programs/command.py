@@ -28,12 +28,15 @@ class Command(Settings):
     working folder. A mistake in them raises BlackBoxError.
     """
 
-    def check(self, spec: Mapping[str, Any], formulas: Mapping[str, Any] | None = None) -> list[str]:
+    def check(
+        self, spec: Mapping[str, Any], formulas: Mapping[str, Any] | None = None, *, here: bool = True
+    ) -> list[str]:
         """Raises BlackBoxError if the command cannot work for this spec, and lists what else looks like a mistake.
 
         It runs and writes nothing. The spec itself is not checked. `formulas` is that of a `SessionState`.
+        Without `here`, the program need not be installed on this machine.
         """
-        notices = Simulator(self, _problem(spec, formulas)).notices
+        notices = Simulator(self, _problem(spec, formulas), here).notices
         names = [each if isinstance(each, str) else each.get("name") for each in spec.get("fidelities") or ()]
         if unknown := [name for name in self.command_at or () if name not in names]:
             fix = suggestion(str(unknown[0]), list(filter(None, names))) if any(names) else "Add fidelities with names."

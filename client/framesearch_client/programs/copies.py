@@ -16,7 +16,7 @@ from .setups import digest_of_file, input_files
 # Of a Dakota driver's neighbours, so much is copied for each trial. It takes some hundredths of a second.
 _MOST_BYTES_COPIED = 10_000_000
 _MOST_FILES_COPIED = 200
-_OUR_OWN = re.compile(r".*\.trials|framesearch\.db.*")
+OUR_OWN = re.compile(r".*\.trials|framesearch\.db.*")
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Copies:
         entries = [
             entry
             for entry in folder.iterdir()
-            if entry.exists() and not _OUR_OWN.fullmatch(entry.name) and not trials.is_relative_to(entry)
+            if entry.exists() and not OUR_OWN.fullmatch(entry.name) and not trials.is_relative_to(entry)
         ]
         copies, size, files = cls({}, may_vanish=True), 0, 0
         for (own_size, own_files), entry in sorted((_extent(entry), entry) for entry in entries):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ..errors import BlackBoxError
 
-_WINDOWS_ENDINGS = (".com", ".exe", ".bat", ".cmd")  # PATHEXT has others, which only a shell can start.
+WINDOWS_ENDINGS = (".com", ".exe", ".bat", ".cmd")  # PATHEXT has others, which only a shell can start.
 
 
 def find_program(
@@ -64,10 +64,10 @@ def _is_bare(program: str) -> bool:
 
 def _spellings(program: str) -> list[str]:
     """On Windows `./sim` means sim.exe or sim.bat, so one spec can serve both systems."""
-    if sys.platform != "win32" or program.lower().endswith(_WINDOWS_ENDINGS):
+    if sys.platform != "win32" or program.lower().endswith(WINDOWS_ENDINGS):
         return [program]
-    endings = [*os.environ.get("PATHEXT", "").lower().split(";"), *_WINDOWS_ENDINGS]
-    return [program + ending for ending in dict.fromkeys(endings) if ending in _WINDOWS_ENDINGS]
+    endings = [*os.environ.get("PATHEXT", "").lower().split(";"), *WINDOWS_ENDINGS]
+    return [program + ending for ending in dict.fromkeys(endings) if ending in WINDOWS_ENDINGS]
 
 
 def _can_run(path: Path) -> bool:

@@ -55,7 +55,7 @@ class Point:
 
 
 class Inputs:
-    def __init__(self, settings: Settings, problem: Problem, trials: Path) -> None:
+    def __init__(self, settings: Settings, problem: Problem, trials: Path, runs_here: bool) -> None:
         self._settings, self._problem = settings, problem
         self._spec_dir = Path(settings.spec_dir)
         names = [*problem.params, *problem.derived, *problem.kinds]
@@ -68,7 +68,7 @@ class Inputs:
         self._check_result_files()
         self._stdin = self._find_stdin()
         self._steps = {
-            fidelity: [[self._find_program(first), *rest] for first, *rest in steps]
+            fidelity: [[self._find_program(first) if runs_here else first, *rest] for first, *rest in steps]
             for fidelity, steps in settings.steps.items()
         }
         self._arguments = [word for steps in self._steps.values() for step in steps for word in step]

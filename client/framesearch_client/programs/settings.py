@@ -43,6 +43,7 @@ class Settings:
     env: Mapping[str, str | float] | None = None
     read: Mapping[str, Mapping[str, Any]] | None = None
     reduce: Mapping[str, str] | None = None
+    upload: Sequence[str] = ()
     keep_all: bool = False
     trials_dir: PathLike | None = None
     spec_dir: PathLike = "."
@@ -141,6 +142,11 @@ class Settings:
         if twice := [name for name in self.reduce or () if name in (self.read or ())]:
             raise BlackBoxError(f"reduce.{twice[0]}: it has a rule in `read` too. Give one of the two another name.")
         _ = self.rules, self.reductions
+        self._require(
+            "upload",
+            _is_list(self.upload, (str,)) and all(_stays_inside(name) and "**" not in name for name in self.upload),
+            'a list of files or folders in the trial\'s own folder, such as ["job.frd", "*.png"]',
+        )
         self._require("keep_all", isinstance(self.keep_all, bool), "true or false")
         self._require("trials_dir", self.trials_dir is None or _is_paths([self.trials_dir]), "a folder's path")
         # Fixed now: the working folder may change, and an executor's processes have their own.

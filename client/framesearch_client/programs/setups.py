@@ -14,7 +14,7 @@ from framesearch_formats.text import BYTE_ORDER_MARK, printable, unicode_encodin
 from framesearch_formats.worker_terms import MOST_SETUP_FILES
 
 # Tools and editors leave these beside the inputs, and they differ from one machine to the next.
-_NO_INPUT = re.compile(r"\.git|\.svn|\.hg|__pycache__|\.DS_Store|Thumbs\.db|desktop\.ini|\._.*|.*~|\..*\.sw[op]")
+NO_INPUT = re.compile(r"\.git|\.svn|\.hg|__pycache__|\.DS_Store|Thumbs\.db|desktop\.ini|\._.*|.*~|\..*\.sw[op]")
 _CHUNK = 2**20
 _DIGITS = 8
 
@@ -54,7 +54,7 @@ def digest_of_file(path: Path) -> str:
 
 def input_files(path: Path) -> Iterator[Path]:
     """That file, or all those in that folder."""
-    if _NO_INPUT.fullmatch(path.name):
+    if NO_INPUT.fullmatch(path.name):
         return
     if path.is_dir():
         for entry in path.iterdir():

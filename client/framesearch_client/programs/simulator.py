@@ -30,7 +30,7 @@ from .setups import digests_of_rules, setup_of
 from .slurm import SlurmJobs, is_submitter
 from .statuses import ENDED_FROM_OUTSIDE, describe_status
 
-_ERROR_LOG = "stderr.log"
+ERROR_LOG = "stderr.log"
 _FIRST_RETRY_PAUSE_SECONDS = 0.5
 _READ_IN_PART = (
     "For some results the program gave {} several times, and only the last was read. If those were load cases, "
@@ -45,7 +45,7 @@ class _Mishap(Evaluation):
 class Simulator:
     """Making one checks all that can be checked before the program runs."""
 
-    def __init__(self, settings: Settings, problem: Problem) -> None:
+    def __init__(self, settings: Settings, problem: Problem, runs_here: bool = True) -> None:
         self._settings = settings
         self._spec_dir = Path(settings.spec_dir)
         self.folders = TrialFolders(settings.trials_folder(problem.name), settings.keep_all)
@@ -53,7 +53,7 @@ class Simulator:
         self._rules, self._reductions = settings.rules, settings.reductions
         self._units: dict[str, str] = {}
         self._has_read_all = False  # After that, a missing output is its point's fault, and other rules would mislead.
-        self.inputs = Inputs(settings, problem, self.folders.root)
+        self.inputs = Inputs(settings, problem, self.folders.root, runs_here)
         self.notices = self.inputs.notices
 
     def evaluate(
@@ -155,7 +155,7 @@ class Simulator:
         with contextlib.closing(self._reader(folder, point)) as reader:
             with (
                 contextlib.closing(Log(folder / LOG, reader.feed)) as stdout,
-                contextlib.closing(Log(folder / _ERROR_LOG)) as stderr,
+                contextlib.closing(Log(folder / ERROR_LOG)) as stderr,
             ):
                 for launch in launches:
                     code = shell_code(launch.arguments, [launch.cwd / word for word in launch.arguments])
@@ -174,7 +174,7 @@ class Simulator:
             step = f"step {launches.index(launch) + 1}, {Path(launch.arguments[0]).name}"
             outcome = replace(outcome, result=Evaluation.failure(f"{step}: {outcome.reason}").result)
         if ending.status and outcome.crashed:
-            check_interpreter(launch, ending.status, last_lines(folder / _ERROR_LOG))
+            check_interpreter(launch, ending.status, last_lines(folder / ERROR_LOG))
         origin = self.inputs.origin(point)
         if reader.read_in_part:
             origin["notes"] = [*origin.get("notes", ()), *map(_READ_IN_PART.format, reader.read_in_part)]
@@ -184,7 +184,7 @@ class Simulator:
 
     @property
     def _written_files(self) -> list[str]:
-        return [*self._result_files, LOG, _ERROR_LOG]
+        return [*self._result_files, LOG, ERROR_LOG]
 
     @property
     def _result_files(self) -> list[str]:
@@ -240,7 +240,7 @@ def _crash(reason: str, folder: Path, kind: type[Evaluation] = Evaluation) -> Ev
 
 def _ends(folder: Path, lead: str = "") -> str:
     """Of both logs, since a harmless note on one can hide the cause on the other."""
-    errors, printed = last_lines(folder / _ERROR_LOG), last_lines(folder / LOG)
+    errors, printed = last_lines(folder / ERROR_LOG), last_lines(folder / LOG)
     if errors and printed:
         return f"{lead}{errors}\nAnd on standard output:\n{printed}"
     return lead + (errors or printed) if errors or printed else ""

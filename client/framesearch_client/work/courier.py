@@ -16,6 +16,7 @@ from ..programs.folders import TrialFolders
 from ..records import Trial, names_of, session_key
 from .joined import JoinedSession
 from .outbox import Letter, Outbox
+from .uploader import Uploader
 
 _REFUSED_FOR_ITS_CONTENT = (413, 422)
 _COMMON_SEEDS = range(10_000)
@@ -29,7 +30,10 @@ class Delivery:
 
 
 class Courier:
-    def __init__(self, session: JoinedSession, state_folder: Path, folders: TrialFolders | None) -> None:
+    def __init__(
+        self, session: JoinedSession, state_folder: Path, folders: TrialFolders | None, uploader: Uploader | None
+    ) -> None:
+        self._uploader = uploader
         self._session = session
         self._outbox = Outbox(state_folder, session.key)
         self._folders = folders
@@ -71,6 +75,8 @@ class Courier:
             self._refused.add(path)
             return self._keep_refused(path, letter, ask, error.cause)
         unfit, fault = _reason(answer.get("unfit")), _reason(answer.get("failed"))
+        if self._uploader and letter.folder and letter.trial_id and not (unfit or answer.get("added")):
+            self._uploader.offer(letter.trial_id, Path(letter.folder), bool(fault) or "failed" in letter.result)
         if unfit:
             files = f" Its files are in {letter.folder}." if letter.folder else ""
             log.warning("%s is stored, but does not count: %s%s", _subject(letter), unfit, files)

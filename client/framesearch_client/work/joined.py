@@ -15,6 +15,8 @@ from ..problem import Problem, without_origin
 from ..records import SessionState, Trial, names_of
 from ..routes import Routes
 
+_NO_TRIAL = 2**53
+
 
 class JoinedSession:
     def __init__(self, routes: Routes) -> None:
@@ -27,6 +29,8 @@ class JoinedSession:
         self.keeps_unfit = "revision" in answer
         self._keeps_origins = "setups" in answer  # They came with version 0.3.
         self.revision: int = answer.get("revision", 0)
+        self.keeps_files = "blackbox" in answer
+        self.shared_digest = self.start.blackbox
         self._may_be_behind = False
         self._catching_up = threading.Lock()
         self._revision_seen_at = -float("inf")
@@ -52,8 +56,9 @@ class JoinedSession:
         return state
 
     def note_answer(self, answer: Mapping[str, Any]) -> None:
-        """Trials come with the number of the revision under which they are wanted."""
+        """Trials come with the number of the revision under which they are wanted, and the black box's digest."""
         self._may_be_behind |= answer.get("revision", self.revision) != self.revision
+        self.shared_digest = answer.get("blackbox")
 
     def present_problem(self) -> Problem:
         with self._catching_up:
@@ -115,7 +120,12 @@ class JoinedSession:
 
     def add(self, x: list[Any], result: Mapping[str, Any]) -> Any:
         result = result if self._keeps_origins else without_origin(result)
-        return self._post("trials", {"results": [{"x": x, **result}]})
+        try:
+            return self._post("trials", {"results": [{"x": x, **result}]})
+        except RequestError as error:
+            if error.code != "not_allowed":
+                raise
+        return self.tell(_NO_TRIAL, x, result, None)  # A worker's token may not import, but a told result is kept.
 
     def _post(self, route: str, body: dict[str, Any]) -> Any:
         return self._call("POST", route, body=body | {"keep_unfit": True} if self.keeps_unfit else body)

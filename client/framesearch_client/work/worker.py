@@ -16,8 +16,10 @@ from framesearch_formats.worker_terms import LEASE_SECONDS, MOST_SLOTS
 from ..connection import log
 from ..errors import BlackBoxError, ClientError, RequestError, UnreachableError
 from ..problem import Evaluation
+from ..programs.command import Command
 from ..records import SessionState, Trial
 from ..routes import Routes
+from ..sharing import AcceptedCommand
 from .black_boxes import BlackBox
 from .courier import Courier
 from .disk import Names, state_folder
@@ -25,6 +27,7 @@ from .health import Health
 from .joined import JoinedSession
 from .signals import termination_unwinds
 from .slips import Slips
+from .uploader import Uploader
 
 # A stopping worker lets its asks return, or a trial could be leased to it after it has gone. So they wait briefly.
 _WAIT_SECONDS = 2.0
@@ -79,7 +82,11 @@ class Worker:
         self._start = session.start
         self._black_box = BlackBox(f, session.problem, executor)
         folder = state_folder()
-        self._courier = Courier(session, folder, self._black_box.folders)
+        self._accepted = f if isinstance(f, AcceptedCommand) else None
+        self._uploader = None
+        if isinstance(f, Command) and session.keeps_files:
+            self._uploader = Uploader(session, f.trials_folder(routes.name), f.upload)
+        self._courier = Courier(session, folder, self._black_box.folders, self._uploader)
         base = None if name is None else str(name)  # Say, a rank.
         self._names = Names(folder, session.key, session.seeded_key(self._start.spec.get("seed")), base)
         self._health = Health(self, session, outage, is_program=self._black_box.folders is not None)
@@ -100,6 +107,8 @@ class Worker:
         with termination_unwinds(self._stop), contextlib.closing(self._names):
             try:
                 self._slots = [_Slot(name) for name in self._names.take(self._slot_count)]
+                if self._uploader:
+                    self._uploader.start()
                 self._courier.take_over()
                 self._release_abandoned()
                 if self._black_box.folders:
@@ -108,6 +117,8 @@ class Worker:
                 if retry_start:
                     self._retry_start()
                 self._run_slots()
+                if self._uploader:
+                    self._uploader.finish(self._stop)
                 if self._errors:
                     raise self._errors[0]
                 return self._routes.state()
@@ -205,6 +216,8 @@ class Worker:
         return self._black_box.evaluate(trial, self._stop, self._health.retry_seconds)
 
     def _prepare_for(self, trial: Trial) -> None:
+        if self._accepted:
+            self._accepted.check_consent(self._session.shared_digest, trial)
         self._session.check_variables(trial)
         self._black_box.follow(self._session.present_problem())
 
@@ -270,6 +283,8 @@ class Worker:
                     if trial.worker in names:
                         self._routes.heartbeat(trial.worker, [trial.id])
         self._courier.report_undelivered()
+        if self._uploader:
+            self._uploader.report_unsent()
 
     def _hand_back(self, slot: _Slot) -> None:
         trial, slot.trial = slot.trial, None

@@ -90,7 +90,7 @@ export class ByHandView {
     };
     this.#replace.onclick = this.#outcome.handler(() => tell(true));
     return tell(false).catch((error) => {
-      this.#replace.hidden = error.status !== 409;
+      this.#replace.hidden = error.status !== 409 || !this.#source.exclude;
       throw new Mistake(error.detail ?? error.message);
     });
   }

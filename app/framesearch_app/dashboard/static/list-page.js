@@ -2,6 +2,7 @@
 import { Activity } from "./activity.js";
 import { badge, card, evaluationsOf, h, pager, progressBar, show, withUnit } from "./dom.js";
 import { count, secondsOf } from "./format.js";
+import { serverAddress } from "./joining.js";
 import { Sorting } from "./sorting.js";
 
 const SESSIONS_IN_A_PAGE = 25;
@@ -83,12 +84,11 @@ export function listPage(container, signal) {
 }
 
 function firstSteps() {
-  const address = location.href.replace(/\/?(#.*)?$/, "");
   return h(
     "section.card.notice",
     h("h1", "No sessions yet"),
     h("p", "Describe your problem in a spec file, and start a worker on any machine that has the simulator:"),
-    h("pre", `framesearch worker spec.toml --server ${address}`),
+    h("pre", `framesearch worker spec.toml --server ${serverAddress()}`),
     h("p", "Its session appears here by itself. Any other program can use the ", h("a", { href: "docs" }, "REST API"), "."),
   );
 }

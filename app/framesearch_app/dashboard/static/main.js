@@ -60,6 +60,7 @@ async function openPage() {
       else if (!(error instanceof Silence)) console.warn(error);
       if (error.status === 401) return askForToken();
       if (error.status === 404) show(container, noSuchSession(name));
+      else if (error.status === 403) show(container, h("section.card.notice", h("h1", "Not allowed"), h("p", error.message)));
       else complain(error.status === 503 ? "Database unavailable. Retrying…" : "No connection. Retrying…");
     }
     // A large session, which takes long to draw, is refreshed less often, so that the page stays quick.
@@ -74,7 +75,7 @@ function noSuchSession(name) {
 }
 
 function askForToken() {
-  const problem = h("p.problem", { role: "alert" }, token.get() && "That token is wrong.");
+  const problem = h("p.problem", { role: "alert" }, token.get() && "That token is wrong, or was revoked.");
   token.forget();
   signOut.hidden = true;
   // The field has no name, so that no browser can put it in an address.
@@ -86,7 +87,7 @@ function askForToken() {
     token.set(typed);
     openPage();
   }
-  const hint = h("p.muted", "It is the server's FRAMESEARCH_TOKEN, or the one that it printed when it started.");
+  const hint = h("p.muted", "It is one that an owner gave you, or the server's own: its FRAMESEARCH_TOKEN, or the one that it printed.");
   const form = h("form", { onsubmit }, h("label", "Token", input), hint, problem, h("button.primary", "Sign in"));
   container.replaceChildren(h("section.card.notice.narrow", h("h1", "Sign in"), form));
   input.focus();

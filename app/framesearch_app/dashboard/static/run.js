@@ -24,6 +24,7 @@ export class Run extends Activity {
   apply({ results, ...page }) {
     ({ session: this.session, names: this.names, now: this.now, cursor: this.cursor, edition: this.edition } = page);
     this.limits = page.limits ?? this.limits;
+    this.bestFiles = page.best_files;
     if (results.id.length) this.#ranked = this.#ranks = null;
     const derived = Object.entries(results.derived ?? {});
     let hasReplaced = false;

@@ -46,6 +46,10 @@ export async function sendFile(path, body) {
   return (await call(path, { method: "POST", body })).json();
 }
 
+export async function readText(path) {
+  return (await call(path, {})).text();
+}
+
 export async function download(path, mediaType, fileName) {
   const file = URL.createObjectURL(await (await call(path, { headers: { Accept: mediaType } })).blob());
   Object.assign(document.createElement("a"), { href: file, download: fileName }).click();

@@ -5,10 +5,11 @@ import { ByHandView } from "./by-hand.js";
 import { costDialog } from "./cost-dialog.js";
 import { h, show } from "./dom.js";
 import { count } from "./format.js";
+import { JoiningView } from "./joining.js";
 import { Mistake, Outcome } from "./outcome.js";
 import { drawWaiting } from "./plot.js";
 import { Run } from "./run.js";
-import { download, get, send, sendFile } from "./server.js";
+import { download, get, readText, send, sendFile } from "./server.js";
 import { SessionView } from "./session-view.js";
 
 const ANALYSIS_EVERY = 5000; // Milliseconds.
@@ -32,15 +33,22 @@ function loadPlotly() {
 
 export function sessionPage(name, container, signal, refreshNow) {
   const path = `sessions/${encodeURIComponent(name)}`;
-  let [run, view] = [new Run(), null];
+  let [run, view, role] = [new Run(), null, null];
   const outcome = new Outcome();
   const sendAndShow = (method, route, body) => send(method, path + route, body).finally(refreshNow);
-  const source = {
-    details: (id) => get(`${path}/details/${id}`, signal),
+  const routeOf = (file) => `${path}/trials/${file.trial}/files/${file.path.split("/").map(encodeURIComponent).join("/")}`;
+  // The views offer only what `source` has, and an owner's is given the `changes` too.
+  const changes = {
     exclude: (id, excluded) => sendAndShow("PATCH", `/trials/${id}`, { excluded }),
     excludeSetup: (digest, excluded) => sendAndShow("PATCH", `/setups/${encodeURIComponent(digest)}`, { excluded }),
     enqueue: (points) => sendAndShow("POST", "/queue", { points: points.map((params) => ({ params })) }),
     withdraw,
+  };
+  const source = {
+    details: (id) => get(`${path}/details/${id}`, signal),
+    files: async (trial) => (await get(`${path}/trials/${trial}/files`, signal)).files.map((file) => ({ ...file, trial })),
+    saveFile: (file) => download(routeOf(file), "application/octet-stream", file.path.split("/").pop()),
+    readFile: (file) => readText(routeOf(file)),
     read: () => get(path, signal),
     outlook: (runs) => get(`${path}/outlook?runs=${runs}`, signal),
     setBudget: async (evaluations) => outcome.say(await change({ max_evals: evaluations })),
@@ -51,9 +59,9 @@ export function sessionPage(name, container, signal, refreshNow) {
   };
 
   /** What to tell the reader, if the change makes a finished session go on. */
-  async function change(changes) {
+  async function change(fields) {
     const before = run.session.status;
-    const { status } = await sendAndShow("PATCH", "", changes);
+    const { status } = await sendAndShow("PATCH", "", fields);
     return before === "finished" && status === "running" ? START_WORKERS : null;
   }
 
@@ -76,8 +84,10 @@ export function sessionPage(name, container, signal, refreshNow) {
   const front = saving("Download front", "/front", "text/csv", `${name}-front.csv`);
   const byHand = new ByHandView(source);
   const toHand = h("button", { onclick: () => byHand.open() }, "Run by hand");
-  const buttons = [stop, searchOn, more, moreCost, toHand, saving("Download CSV", "/trials", "text/csv", `${name}.csv`), front, saving("Save report", "/report", "text/html", `${name}.html`)];
-  const actions = h("div.actions", h("div.tools", buttons), outcome.element, budget.element);
+  const joining = new JoiningView();
+  const downloads = [saving("Download CSV", "/trials", "text/csv", `${name}.csv`), front, saving("Save report", "/report", "text/html", `${name}.html`)];
+  const tools = h("div.tools", downloads);
+  const actions = h("div.actions", tools, outcome.element, budget.element);
 
   document.title = `${name} · framesearch`;
   show(container, h("p.empty", "Loading…"));
@@ -96,7 +106,14 @@ export function sessionPage(name, container, signal, refreshNow) {
     if (!signal.aborted && own === run) view?.update(run);
   }
 
+  function takeRole(access) {
+    role = access.role;
+    if (role === "owner") Object.assign(source, changes);
+    tools.prepend(...{ owner: [stop, searchOn, more, moreCost, toHand], worker: [toHand], viewer: [] }[role]);
+  }
+
   async function refresh(look) {
+    if (!role) takeRole(await look("access"));
     for (let hasMore = true; hasMore; ) {
       const page = await look(`${path}/changes?cursor=${run.cursor}`);
       signal.throwIfAborted();
@@ -117,13 +134,14 @@ export function sessionPage(name, container, signal, refreshNow) {
     if (best !== run.bestDetails?.id) run.bestDetails = best && { id: best, ...(await look(`${path}/details/${best}`)) };
     const { status, stop_reason, spec, queued, updated_at } = run.session;
     if (run.queue.asOf !== updated_at) run.queue = { asOf: updated_at, points: queued ? (await look(`${path}/queue`)).points : [] };
-    if (run.sheetAsOf !== updated_at && [...run.pending, ...run.trials].some(({ worker }) => worker === BY_HAND)) {
-      byHand.update(run, await look(`${path}/sheet?results=${RESULTS_TO_CORRECT}`));
+    if (role !== "viewer" && run.sheetAsOf !== updated_at && [...run.pending, ...run.trials].some(({ worker }) => worker === BY_HAND)) {
+      byHand.update(run, await look(`${path}/sheet?results=${role === "owner" ? RESULTS_TO_CORRECT : 0}`));
       run.sheetAsOf = updated_at;
     }
     signal.throwIfAborted();
     run.frozenBy = null;
-    view ??= new SessionView(source, actions, [byHand.card]);
+    view ??= new SessionView(source, actions, [byHand.card, joining.card]);
+    joining.update(run.session);
     toHand.hidden = status !== "running" || !byHand.card.hidden || run.held.length > 0;
     if (!view.element.isConnected) container.replaceChildren(view.element);
     show(stop, status === "running" ? "Stop" : "Resume");

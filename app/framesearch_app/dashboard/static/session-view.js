@@ -4,6 +4,7 @@ import { drawPath, drawProgress, suitsLog } from "./charts.js";
 import { DesignsView } from "./designs.js";
 import { badge, card, h, pager, show, toggle } from "./dom.js";
 import { Explorer } from "./explorer.js";
+import { FilesView } from "./files.js";
 import { hasFit, showFit } from "./fit.js";
 import { count } from "./format.js";
 import { FrontView } from "./front.js";
@@ -26,6 +27,7 @@ export class SessionView {
   #dialog;
   #analysis;
   #queue;
+  #files;
   #trials = new TrialTable();
   #slices = new Slices();
   #front = new FrontView();
@@ -67,9 +69,10 @@ export class SessionView {
     this.#dialog = new TrialDialog(source);
     this.#analysis = new AnalysisView(source.enqueue);
     this.#queue = new QueueView(source.withdraw);
+    this.#files = new FilesView(source);
     const cards = (this.#cards = {
       progress: card("progress", "Progress", h("div.tools", this.#unzoom, this.#scales.element), parts.progress, parts.noProgress),
-      best: card("best", "", parts.bestTrial, parts.best),
+      best: card("best", "", parts.bestTrial, parts.best, this.#files.element),
       fit: card("fit", "", null, parts.fit),
       workers: card("workers", "Workers", parts.workerCount, parts.workers),
       failures: card("failures", "Failures", null, parts.failures),
@@ -120,6 +123,7 @@ export class SessionView {
     show(cards.best.querySelector("h2"), TITLES[run.bestLabel]);
     show(cards.fit.querySelector("h2"), `The fit at the ${run.bestLabel} point${run.best?.case ? `, in the case ${run.best.case}` : ""}`);
     show(parts.noProgress, run.whyNoBest);
+    this.#files.update(run.bestFiles);
     this.#queue.update(run);
     this.#designs.update(run);
     if (this.#drawn.analysis !== run.analysis || this.#drawn.run !== run || !run.analysis) {

@@ -1,6 +1,7 @@
 // One trial in full, and what the reader can do with it.
 import { h, show, withUnit } from "./dom.js";
 import { fieldFor } from "./fields.js";
+import { FilesView } from "./files.js";
 import { hasFit, showFit } from "./fit.js";
 import { amount, count, duration, moment } from "./format.js";
 import { openModal } from "./modal.js";
@@ -10,11 +11,14 @@ import { objectivesOf } from "./quantities.js";
 import { whenItRuns } from "./queue.js";
 import { standing } from "./trial-table.js";
 
+const FILES_COME_WITHIN = 300; // Seconds after a result, as a rule.
+
 export class TrialDialog {
   #run;
   #source;
   #id = null;
   #details = null;
+  #files;
   #title = h("h2", { id: "trial-title" });
   #summary = h("div.summary");
   #point = h("div.scrolls.whole");
@@ -45,10 +49,12 @@ export class TrialDialog {
     ),
   );
 
-  /** The report's source changes nothing, so it has only `details`. */
+  /** The source of a report, or of a viewer, changes nothing. */
   constructor(source) {
     this.#source = source;
     this.element.setAttribute("aria-labelledby", "trial-title");
+    this.#files = new FilesView(source);
+    this.#copy.before(this.#files.element);
     this.#buttons.parentNode.hidden = !source.exclude;
   }
 
@@ -59,11 +65,13 @@ export class TrialDialog {
     if (!run.trial(this.#id)) return this.element.close();
     this.#show();
     if (isJudgedAgain || (this.#details?.isMissing && !run.frozenBy)) this.#load();
+    else if (run.now - run.trial(this.#id).toldAt < FILES_COME_WITHIN) this.#loadFiles();
   }
 
   open(id) {
     if (!this.#run.trial(id)) return;
     [this.#id, this.#details] = [id, null];
+    this.#files.update([]);
     this.#outcome.say();
     this.#endCopy();
     openModal(this.element);
@@ -81,8 +89,15 @@ export class TrialDialog {
     this.open(trials[trials.indexOf(this.#run.trial(this.#id)) + way]?.id);
   }
 
+  async #loadFiles() {
+    const id = this.#id;
+    const files = await this.#source.files?.(id).catch(() => null);
+    if (files && id === this.#id) this.#files.update(files, { withLogs: true });
+  }
+
   async #load() {
     const id = this.#id;
+    this.#loadFiles();
     const details = await this.#source.details(id).catch(() => ({ isMissing: true }));
     if (id !== this.#id) return;
     this.#details = details;

@@ -1,4 +1,4 @@
-"""Format version 3: a result remembers its placeholders' values, its input files, its case and its fidelity."""
+"""Format version 3: a result remembers what it was run with, and there are files and tokens."""
 
 import json
 
@@ -8,16 +8,56 @@ from alembic import op
 revision = "3"
 down_revision = "2"
 
+_Id = sa.BigInteger().with_variant(sa.Integer, "sqlite")
+
 
 def upgrade() -> None:
     connection = op.get_bind()
     _extend_trials(connection)
-    for name in "placeholders", "assumptions", "setups", "remarks", "list_lengths", "work":
+    for name in "placeholders", "assumptions", "setups", "remarks", "list_lengths", "work", "blackbox":
         op.add_column("sessions", sa.Column(name, sa.Text))
     op.add_column("sessions", sa.Column("revised_at", sa.BigInteger, nullable=False, server_default="0"))
     # Format 2 does not tell when a session was revised, so the outlook assumes that it was just now.
     op.execute("UPDATE sessions SET revised_at = evaluations WHERE revision > 0")
     _remark_on_earlier_revisions(connection)
+    _create_tables()
+
+
+def _create_tables() -> None:
+    def of_a(table: str) -> sa.ForeignKey:
+        return sa.ForeignKey(f"{table}.id", ondelete="CASCADE")
+
+    op.create_table(
+        "blackboxes",
+        sa.Column("session_id", _Id, of_a("sessions"), primary_key=True, autoincrement=False),
+        sa.Column("document", sa.Text, nullable=False),
+    )
+    op.create_table(
+        "session_files",
+        sa.Column("id", _Id, primary_key=True),
+        sa.Column("session_id", _Id, of_a("sessions"), nullable=False),
+        sa.Column("trial_id", sa.BigInteger),
+        sa.Column("path", sa.Text, nullable=False),
+        sa.Column("size", sa.BigInteger, nullable=False),
+        sa.Column("sha256", sa.Text),
+        sa.Column("touched_at", sa.Double, nullable=False),
+        sa.Index("files_by_trial", "session_id", "trial_id"),
+        sqlite_autoincrement=True,
+    )
+    op.create_table(
+        "session_file_parts",
+        sa.Column("file_id", _Id, of_a("session_files"), primary_key=True),
+        sa.Column("number", sa.BigInteger, primary_key=True),
+        sa.Column("data", sa.LargeBinary, nullable=False),
+    )
+    op.create_table(
+        "role_tokens",
+        sa.Column("name", sa.Text, primary_key=True),
+        sa.Column("hash", sa.Text, nullable=False, unique=True),
+        sa.Column("role", sa.Text, nullable=False),
+        sa.Column("session", sa.Text),
+        sa.Column("created_at", sa.Double, nullable=False),
+    )
 
 
 def _extend_trials(connection: sa.Connection) -> None:
