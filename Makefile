@@ -16,7 +16,7 @@ quick: .venv/.dev
 test: .venv/.dev
 	$(PYTEST) -n 3
 
-# On a real Slurm, PgBouncer and Firefox. See docs/code.md for what to install.
+# On a real Slurm, PgBouncer, Wine and Firefox. See docs/code.md for what to install.
 test-hosts: .venv/.dev
 	$(PYTEST) tests/hosts
 

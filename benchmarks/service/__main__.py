@@ -9,6 +9,9 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import httpx
 
 from benchmarks.service.rig import (
     Problem,
@@ -205,6 +208,43 @@ def readers(server: Process, floor: Round, folder: str) -> None:
         )
 
 
+def files(server: Process, floor: Round, folder: str) -> None:
+    """A file of 500 MB, and another session's heartbeats meanwhile"""
+    http, megabyte = server.client(), random.randbytes(10**6)
+    problem, other = Problem(http, 8, "paper"), Problem(http, 8, "paper")
+    problem.fill(http, 1)
+    other.worker(http)()
+    route = f"{problem.path}/trials/{http.get(problem.path).json()['best']['id']}/files/large.bin"
+
+    def upload(own: httpx.Client) -> None:
+        own.put(
+            route, content=(megabyte for _ in range(500)), headers={"Content-Length": "500000000"}
+        ).raise_for_status()
+
+    def download(own: httpx.Client) -> None:
+        with own.stream("GET", route) as answer:
+            assert sum(map(len, answer.iter_raw())) == 500_000_000
+
+    def deletion(own: httpx.Client) -> None:
+        own.delete(problem.path).raise_for_status()
+
+    for work in upload, download, deletion:
+        heartbeats, before, started_at = [], server.megabytes(), time.perf_counter()
+        server.forget_peak()
+        with ThreadPoolExecutor(1) as thread, server.client() as own:
+            done = thread.submit(work, own)
+            while not done.done():
+                heartbeats.append(timed_post(http, f"{other.path}/heartbeat", {"worker": "only"})[0])
+                time.sleep(0.02)
+            done.result()
+        on_disk = sum(path.stat().st_size for path in Path(folder).glob("framesearch.db*"))
+        print(
+            f"  the {work.__name__} took {time.perf_counter() - started_at:.1f} s, and the longest heartbeat "
+            f"{max(heartbeats):.2f} s; the server grew by {server.peak_megabytes() - before:.0f} MB; "
+            f"SQLite's files have {on_disk / 1e6:.0f} MB"
+        )
+
+
 def dashboard(server: Process, floor: Round, folder: str) -> None:
     """A session's page in Chromium, at 8 variables"""
     from playwright.sync_api import sync_playwright
@@ -241,7 +281,7 @@ _TIME_A_CLICK = """async (label) => {
 
 PARTS: dict[str, Callable[[Process, Round, str], None]] = {
     part.__name__: part
-    for part in (round_trip, growth, imports, memory, workers, sizes, neighbours, analysis, readers, dashboard)
+    for part in (round_trip, growth, imports, memory, workers, sizes, neighbours, analysis, readers, files, dashboard)
 }
 
 

@@ -29,7 +29,7 @@ class _Relay(BaseHTTPRequestHandler):
         kept = {name: answer.headers[name] for name in ("Content-Type", "Framesearch-Status") if name in answer.headers}
         return answer.status_code, kept, answer.content
 
-    do_GET = do_POST = do_PATCH = do_DELETE = relay
+    do_GET = do_PUT = do_POST = do_PATCH = do_DELETE = relay
 
     def log_message(self, *_):
         pass

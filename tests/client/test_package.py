@@ -23,6 +23,6 @@ def test_the_public_names_are_these_and_no_others():
     assert classes == set(framesearch_client.__all__)
     assert classes == {
         *("Client", "Session", "Command"),
-        *("Trial", "Best", "TrialRecord", "Receipt", "SessionState", "Tally", "Rehearsal"),
+        *("Trial", "Best", "TrialRecord", "Receipt", "SessionState", "Tally", "Rehearsal", "Shared"),
         *("ClientError", "RequestError", "UnreachableError", "BlackBoxError", "EvaluationError"),
     }

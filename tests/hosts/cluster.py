@@ -5,8 +5,12 @@ import getpass
 import os
 import socket
 import subprocess
+import tempfile
+from pathlib import Path
 
-from tests.client.support import wait_for
+import pytest
+
+from tests.client.support import require, wait_for
 
 # Jobs in the partition `urgent` preempt those in `main`.
 _CONFIGURATION = """
@@ -88,3 +92,11 @@ class Cluster:
                 yield
             finally:
                 process.terminate()
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    require("munged", "slurmctld", "slurmd", "sbatch")
+    # Not pytest's folder, whose path may be too long for a socket.
+    with tempfile.TemporaryDirectory(prefix="slurm-") as folder, Cluster(Path(folder)).running() as running:
+        yield running

@@ -12,6 +12,7 @@ from tests.app.dashboard.test_changing import *
 from tests.app.dashboard.test_exploring import *
 from tests.app.dashboard.test_pages import *
 from tests.app.dashboard.test_screens import *
+from tests.app.dashboard.test_team import *
 
 _PREFERENCES = {
     # The tests use 127.0.0.1 alone. With no names looked up, nothing in the background can leave the machine.

@@ -4,7 +4,6 @@ import re
 import shutil
 import signal
 import subprocess
-import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -13,8 +12,7 @@ import psutil
 import pytest
 
 from framesearch_client import Command, EvaluationError
-from tests.client.support import is_running, lines_of, require, script, wait_for
-from tests.hosts.cluster import Cluster
+from tests.client.support import is_running, lines_of, script, wait_for
 
 MANUAL = (Path(__file__).parents[2] / "docs/workers.md").read_text()
 # Told to stop, it prints what it has, and takes a moment to leave. It finishes once there is a file `finish`.
@@ -29,14 +27,6 @@ variables = [{{ name = "span", start = 3.0 }}]
 """
 SUBMITTED = """[blackbox]
 command = ["sbatch", "--wait", "--export=ALL,FOLDER={trial_dir}", "solver", "{span}"]"""
-
-
-@pytest.fixture(scope="module")
-def cluster():
-    require("munged", "slurmctld", "slurmd", "sbatch")
-    # Not pytest's folder, whose path may be too long for a socket.
-    with tempfile.TemporaryDirectory(prefix="slurm-") as folder, Cluster(Path(folder)).running() as running:
-        yield running
 
 
 @pytest.fixture(autouse=True)

@@ -8,7 +8,7 @@ def test_a_token_guards_every_route_but_the_health_check(serving):
     session = Session.create(http, name="wing")
     paths = http.get("/openapi.json").json()["paths"]
     calls = [
-        (method, path.format(name="wing", id=1, digest="0123abcd"))
+        (method, path.format(name="wing", id=1, digest="0123abcd", sha256="5e" * 32, path="job.frd"))
         for path in paths
         for method in paths[path]
         if path != "/healthz"

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from pydantic import TypeAdapter
 
-from framesearch_app.api import answers, sheet_routes
+from framesearch_app.api import answers, file_routes, sheet_routes, token_routes
 from framesearch_app.api.problems import Problem
 from tests.app.driving import Session, metric, sphere, strict
 
@@ -32,6 +32,17 @@ OPERATIONS = {
     "withdraw_point": "delete /v1/sessions/{name}/queue/{id}",
     "update_setup": "patch /v1/sessions/{name}/setups/{digest}",
     "revise_spec": "put /v1/sessions/{name}/spec",
+    "get_blackbox": "get /v1/sessions/{name}/blackbox",
+    "put_blackbox": "put /v1/sessions/{name}/blackbox",
+    "get_blackbox_file": "get /v1/sessions/{name}/blackbox/files/{sha256}",
+    "put_blackbox_file": "put /v1/sessions/{name}/blackbox/files/{sha256}",
+    "list_files": "get /v1/sessions/{name}/trials/{id}/files",
+    "get_file": "get /v1/sessions/{name}/trials/{id}/files/{path}",
+    "put_file": "put /v1/sessions/{name}/trials/{id}/files/{path}",
+    "create_token": "post /v1/tokens",
+    "list_tokens": "get /v1/tokens",
+    "revoke_token": "delete /v1/tokens/{name}",
+    "get_access": "get /v1/access",
     "check_health": "get /healthz",
     "get_metrics": "get /metrics",
 }
@@ -64,6 +75,8 @@ def test_every_example_of_a_request_is_accepted(document, serving):
         "enqueue_points",
         "revise_spec",
         "update_session",
+        "put_blackbox",
+        "create_token",
     ):
         for verb, path, body in examples(operation):
             strict(http.request(verb, path, json=body))
@@ -81,7 +94,9 @@ def test_every_example_of_an_answer_has_the_answers_fields(document):
 
     assert {"Session", "AskAnswer", "TellAnswer", "TrialPage", "Problem"} <= set(examples)
     for name, example in examples.items():
-        model = {**vars(answers), **vars(sheet_routes), "Problem": Problem}[name]
+        model = {**vars(answers), **vars(sheet_routes), **vars(file_routes), **vars(token_routes), "Problem": Problem}[
+            name
+        ]
         TypeAdapter(model).validate_python(example, extra="forbid")
 
 

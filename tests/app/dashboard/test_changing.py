@@ -99,7 +99,7 @@ def test_a_changed_copy_is_read_as_a_person_types_it_and_is_listed(page, http):
         page.locator("dialog.trial input").first.fill(span)
         page.locator("dialog.trial input").last.fill(pitch)
         page.keyboard.press("Enter")
-        return expect(page.locator("dialog.trial .outcome"))
+        return expect(page.locator("dialog.trial .outcome:not(.files *)"))
 
     answer_to("").to_have_text("Enter a number for span.")
     answer_to("4 mm").to_have_text("Enter a number for span; “4 mm” is not one.")

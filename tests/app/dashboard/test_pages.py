@@ -220,7 +220,7 @@ def test_the_token_is_asked_for_and_never_in_an_address(other_page, serving):
     session, page = Session.create(serving(token="s3cret")), other_page
     page.goto(f"{session.http.base_url}/#/{session.name}")
 
-    for typed, complaint in (("two words", "a token has no spaces"), ("wrong", "That token is wrong.")):
+    for typed, complaint in (("two words", "a token has no spaces"), ("wrong", "That token is wrong")):
         page.get_by_label("Token").fill(typed)
         page.keyboard.press("Enter")
         expect(page.get_by_role("alert")).to_contain_text(complaint)

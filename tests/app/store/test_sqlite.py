@@ -3,6 +3,7 @@
 import re
 import sqlite3
 import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -15,7 +16,6 @@ from framesearch_app.errors import UnavailableError
 from framesearch_app.store import sqlite
 from framesearch_app.store.store import open_database
 from tests.app.driving import Session
-from tests.client.support import require
 
 MANUAL = Path(__file__).parents[3] / "docs" / "deployment.md"
 WRITE = text("UPDATE uptime SET alive_at = alive_at + 1")
@@ -41,10 +41,9 @@ def test_no_one_commits_until_another_commit_has_returned_with_its_checkpoint(tm
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("program", ["sqlite3", "python3"])
-def test_the_manuals_backup_ends_while_results_come_in_and_a_server_carries_on_from_it(serving, tmp_path, program):
-    require(program)
-    (recipe,) = re.findall(rf"^{program} .*", MANUAL.read_text(), re.MULTILINE)
+def test_the_manuals_backup_ends_while_results_come_in_and_a_server_carries_on_from_it(serving, tmp_path):
+    (recipe,) = re.findall(r"^framesearch backup .*", MANUAL.read_text(), re.MULTILINE)
+    scripts = Path(sys.executable).parent
     session = Session.create(serving(str(tmp_path / "framesearch.db")), max_evals=20)
     session.evaluate(5)
     is_writing, is_over = threading.Event(), threading.Event()
@@ -63,7 +62,7 @@ def test_the_manuals_backup_ends_while_results_come_in_and_a_server_carries_on_f
         load = [threads.submit(keep_writing), threads.submit(session.work, "a")]
         try:
             assert is_writing.wait(60)
-            subprocess.run(f"exec {recipe}", shell=True, cwd=tmp_path, check=True, timeout=60)
+            subprocess.run(f"exec {scripts}/{recipe}", shell=True, cwd=tmp_path, check=True, timeout=60)
         finally:
             is_over.set()
 
