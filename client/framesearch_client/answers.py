@@ -79,7 +79,7 @@ def _token_trouble(response: httpx.Response, detail: str) -> str:
         return "did not get the token that was sent. Have the proxy in front of it pass on the Authorization header."
     if "revoked" in detail:
         return "refused the token: it was revoked, or is another server's. Set FRAMESEARCH_TOKEN to a new one."
-    return f"{'refused the token' if scheme else 'needs a token'}. Set FRAMESEARCH_TOKEN to the server's token."
+    return f"{'refused the token' if scheme else 'needs a token'}. Set FRAMESEARCH_TOKEN to one of its tokens."
 
 
 def _turned_away(response: httpx.Response, url: str, words: str | None) -> str:

@@ -13,7 +13,7 @@ from framesearch_formats.sharing import digest_of
 from framesearch_formats.wording import brief
 
 from . import transfers
-from .errors import BlackBoxError, ClientError
+from .errors import BlackBoxError, ClientError, RequestError
 from .programs.command import Command
 from .programs.packing import FIELDS, pack, sha256_of
 from .records import Trial, names_of
@@ -38,13 +38,21 @@ class Shared:
         if digest.strip().lower() != self.digest:
             raise BlackBoxError(f"The shared black box has the digest {self.digest}, and not {brief(digest)}.")
         if unknown := [name for name in self.table if name not in FIELDS]:
-            raise BlackBoxError(f"The shared black box has the field {brief(unknown[0])}. Upgrade this worker.")
+            raise BlackBoxError(
+                f"The shared black box has the field {brief(unknown[0])}, which this "
+                " worker does not know. Upgrade it, or have the field mended."
+            )
         return AcceptedCommand(**self.table, spec_dir=self.folder, shared=self)
 
 
 @dataclass(frozen=True, kw_only=True)
 class AcceptedCommand(Command):
     shared: Shared
+
+    @property
+    def takes_neighbours(self) -> bool:
+        """It never works in the cache, where the runs of other workers would write over its files."""
+        return not self.lists_its_files
 
     def trials_folder(self, session_name: str) -> Path:
         return Path.cwd() / f"{session_name}.trials"
@@ -81,7 +89,12 @@ def share(routes: Routes, command: Command) -> Shared:
     sent = {each["sha256"] for each in present}
     for each in document["files"]:
         if each["sha256"] not in sent:
-            transfers.send(routes, f"/blackbox/files/{each['sha256']}", top / each["path"])
+            try:
+                transfers.send(routes, f"/blackbox/files/{each['sha256']}", top / each["path"])
+            except RequestError as error:
+                if error.code != "over_limit":
+                    raise
+                raise BlackBoxError(f"{each['path']}: {error.cause}") from None
             sent.add(each["sha256"])
     routes.connection.call("PUT", routes.path("/blackbox"), document)
     return Shared(digest_of(document), document["table"], document["files"], texts, top)

@@ -77,6 +77,39 @@ def test_a_spec_can_be_shared_from_a_machine_without_its_simulator(remote, name,
     assert client.session(name).state().stop_reason == "stopped"
 
 
+def test_share_says_what_it_leaves_out_and_what_becomes_of_earlier_results(remote, write_spec):
+    Path("settings.txt").touch()
+    first = remote("share", write_spec(max_evals=1))
+    remote("run", "wing.toml")
+
+    again = remote("share", write_spec("echo 5", max_evals=1))
+
+    assert ("Not shared: settings.txt." in first.err, "still count" in first.err) == (True, False)
+    assert all(words in again.err for words in ("the 1 evaluation so far still count", "has finished (budget)"))
+    assert "`framesearch share wing.toml --revise" in remote("share", write_spec(lower=[-9, -9])).err
+
+
+def test_the_files_of_all_the_best_designs_cases_are_saved(remote, name):
+    Path("wing.toml").write_text(f"""name = "{name}"
+        x0 = [1.0]
+        objective = "case_max(y)"
+        cases = {{ load = [1, 2] }}
+        fidelities = [{{ name = "coarse", cost = 0.1 }}, {{ name = "fine" }}]
+        max_evals = 6
+        blackbox.command = ["sh", "-c", "echo {{load}} {{fidelity}} > out; echo y = {{x1}}"]
+        blackbox.upload = ["out"]""")
+    remote("run", "wing.toml")
+
+    saved = remote("files", name, "--output", "best")
+
+    assert sorted(path.read_text() for path in Path("best").glob("*/out")) == ["1 fine\n", "2 fine\n"], saved.err
+    assert "(case load=2)" in saved.out
+
+
+def test_check_notes_a_file_that_runs_at_once_would_share(framesearch, write_spec):
+    assert "wrote 'calls' in the spec's folder" in framesearch("check", write_spec()).err
+
+
 def test_a_worker_says_what_it_lacks(remote, create):
     assert "framesearch share" in remote("worker", "--session", create().name).err
     assert "--session NAME" in remote("worker").err

@@ -43,6 +43,27 @@ def test_what_the_table_names_is_shared_and_nothing_else(create, monkeypatch, tm
     assert list(Path().iterdir()) == [Path(f"{session.name}.trials")]
 
 
+def test_a_shared_program_has_a_folder_of_its_own_for_each_run(create, monkeypatch, tmp_path_factory):
+    Path("sim.sh").write_text('mkdir scratch && echo "$1" > job.frd && echo "$1"')
+    write("private.txt")
+    session = create(max_evals=4)
+
+    shared = session.share(Command(["sh", "sim.sh"], upload=["job.frd"]))
+    elsewhere(monkeypatch, tmp_path_factory)
+    state = session.run(session.shared().accept(shared.digest), workers=2)
+
+    assert (state.evaluations, state.failed, len(session.files(state.best.id, "best"))) == (4, 0, 1)
+    assert float(Path("best/job.frd").read_text()) == state.best.value
+    assert [path.name for path in session.shared().folder.iterdir()] == ["sim.sh"]
+
+
+def test_a_file_that_a_template_names_is_shared(create):
+    write("lib/steel")
+    Path("deck").write_text("{x1} {x2}\n.include {spec_dir}/lib/steel\n")
+
+    assert paths(create().share(Command(["solver"], templates=["deck"]))) == ["deck", "lib/steel"]
+
+
 def test_files_that_arguments_and_cases_name_are_shared(create):
     write("sim.py", "model.cfg", "storms/may.dat", "storms/june.dat", "storms/other.dat", "notes")
     session = create(method="auto", objective="case_mean(e)", cases=[{"storm": "may"}, {"storm": "june"}])

@@ -25,7 +25,7 @@ def ask(
     file = read_spec_file(path, name, needs_program=False)
     file.print_notices()
     with connect(db, server, create=True) as connected:
-        session = lead(connected, file, revise, sys.stderr, None)
+        session = lead(connected, file, revise, sys.stderr, None, "ask")
         tell = connected.hint("tell", path, output or "FILE.csv", *file.flags)
         has_results = output and output.is_file() and output.stat().st_size and _has_results(session, output, tell)
         sheet = io.BytesIO()

@@ -47,7 +47,7 @@ def run_command_line() -> None:
         ):
             raise
         sys.exit(
-            "Error: This is framesearch's light worker, which joins shared sessions and talks to a --server. "
+            "Error: This is framesearch's light worker, which joins shared sessions. Give it --server URL. "
             "For spec files, `serve` and --db, install all of framesearch in an environment of its own: pip install ."
         )
     except OSError as error:

@@ -29,7 +29,8 @@ def _ask(session: Session, shared: Shared, digest: str | None, connected: Connec
     lines = [f"Session {session.name} would have this machine run the following, with your rights.", *account(shared)]
     lines += [f"You can read the files in {shared.folder}"] if shared.files else []
     if digest is not None:
-        lines.append(f"That is not the digest that you accepted, {_plain(digest[:80])}. It may have been shared anew.")
+        cause = "Give all of it." if len(digest.strip()) < len(shared.digest) else "It may have been shared anew."
+        lines.append(f"That is not the digest that you accepted, {_plain(digest[:80])}. {cause}")
     print("\n".join(lines), flush=True)
     if not (sys.stdin.isatty() and sys.stdout.isatty() and typer.confirm("Run it?")):
         raise CommandError(f"Nothing was run. If you trust it, run {join_command(session, shared, connected)}.")
@@ -45,7 +46,7 @@ def account(shared: Shared) -> list[str]:
     """All of the table, since any field may change what is run."""
     lines = ["[blackbox]", *(f"  {_plain(name)} = {_spelt(value)}" for name, value in shared.table.items())]
     if shared.texts:
-        lines.append(f"Text that may be filled in: {_spelt(shared.texts)}")
+        lines.append(f"Words of its choices, cases and fidelities, which may be filled in: {_spelt(shared.texts)}")
     # Programs come first, since those are what a long list must not hide.
     files = sorted(shared.files, key=lambda each: not each["executable"])
     lines += ["Files:"] if files else []

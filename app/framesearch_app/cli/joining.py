@@ -15,9 +15,12 @@ from .spec_file import SpecFile
 
 
 def lead(
-    connected: Connected, file: SpecFile, revise: bool, stream: TextIO, max_evals: int | None, resumes: bool = True
+    connected: Connected, file: SpecFile, revise: bool, stream: TextIO, max_evals: int | None, verb: str = "run"
 ) -> Session:
-    """The session, brought up to date with the file. `max_evals` is the flag's, which may lower the budget too."""
+    """The session, brought up to date with the file. `max_evals` is the flag's, which may lower the budget too.
+
+    `verb` is the command that was given.
+    """
     session = _find_or_create(connected, file)
     state = session.state()
     # `extend` may have raised the budget beyond the file's.
@@ -28,14 +31,14 @@ def lead(
     old, new = parse_spec(state.spec), parse_spec(file.spec)
     if old.differences(new):
         if (obstacle := _obstacle(old, new)) or not revise:
-            raise CommandError(f"{_differing(file, old, new)}\n{_ways_out(connected, file, state, obstacle)}")
+            raise CommandError(f"{_differing(file, old, new)}\n{_ways_out(connected, file, state, obstacle, verb)}")
         stopping = {field: state.spec.get(field) for field in STOPPING_FIELDS} | changes
         with blaming(file.path):
             account = _revise(connected, session, state, dict.fromkeys(state.spec) | file.spec | stopping)
         print(account, file=stream, flush=True)
     elif changes:
         session.update(**changes)
-    if resumes and state.stop_reason == "stopped":
+    if verb != "share" and state.stop_reason == "stopped":
         session.update(stopped=False)
     return session
 
@@ -57,7 +60,8 @@ def follow(connected: Connected, file: SpecFile) -> Session:
         if _obstacle(present, ours):
             advice += ", or add --session NEW_NAME."
         else:
-            advice += f". If this file is the newer one, first run {_revising(connected, file, '--max-time', '0')}."
+            revising = connected.hint("run", file.path, "--revise", "--max-time", "0", *file.flags)
+            advice += f". If this file is the newer one, first run {revising}."
         raise CommandError(f"{differing}\n{advice}") from None
     print(f"Note: {differing}\nThe variables are the same, so this worker goes on.", file=sys.stderr)
     return session
@@ -113,19 +117,16 @@ def _as_written(value: Any) -> str:
     return "none" if value is None else json.dumps(value, ensure_ascii=False)
 
 
-def _ways_out(connected: Connected, file: SpecFile, state: SessionState, obstacle: str | None) -> str:
+def _ways_out(connected: Connected, file: SpecFile, state: SessionState, obstacle: str | None, verb: str) -> str:
     if obstacle:
         first = f"The session cannot be revised to this. {obstacle}."
     else:
-        first = f"To go on under the file with its {report.contents(state)}, run {_revising(connected, file)}."
+        revising = connected.hint(verb, file.path, "--revise", *file.flags)
+        first = f"To go on under the file with its {report.contents(state)}, run {revising}."
     return (
         f"{first}\nTo keep both, add --session NEW_NAME. "
         f"To start afresh, first run {connected.hint('delete', file.name)}."
     )
-
-
-def _revising(connected: Connected, file: SpecFile, *flags: str) -> str:
-    return connected.hint("run" if file.program else "ask", file.path, "--revise", *flags, *file.flags)
 
 
 def _revise(connected: Connected, session: Session, before: SessionState, fields: dict[str, Any]) -> str:

@@ -159,7 +159,10 @@ def _where_to_look(session: Session, command: Command, file: "SpecFile | None") 
     if not (logs := list(root.glob("[0-9]*/stderr.log"))):
         return ""
     place = f"\nThe output of any failed trials is in {report.shortest(root)}"
-    if file is None or not file.spec.keys() & {"objective", "objectives"}:
+    if file is None:
+        lack = ". If the program lacks a file here, list all its files under `copy`, and share it again."
+        return place + lack if any(log.stat().st_size for log in logs) else ""
+    if not file.spec.keys() & {"objective", "objectives"}:
         return place
     latest = report.shortest(max(logs, key=lambda log: log.stat().st_mtime).parent)
     again = shell.join(["framesearch", "check", str(file.path), "--read", str(latest)])

@@ -135,6 +135,8 @@ class Files:
         own = stored.of_trial(session.id, trial_id)
         if path in own:
             return own[path]
+        if clash := next((each for each in own if each.startswith(f"{path}/") or path.startswith(f"{each}/")), None):
+            raise InvalidError(f"no folder could hold both it and {clash!r}; give it another name", "path")
         most = MOST_FILES_OF_A_TRIAL if trial_id else 2 * MOST_SHARED_FILES
         if len(own) >= most:
             raise TooLargeError(f"There are {most:,} files here already, the most allowed. Send them in one archive.")

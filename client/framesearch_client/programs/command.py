@@ -1,5 +1,6 @@
 """`Command`: an external program that can be called like a function."""
 
+import os
 import tempfile
 import threading
 from collections.abc import Mapping, Sequence
@@ -8,17 +9,23 @@ from pathlib import Path
 from typing import Any
 
 from framesearch_formats.vectors import flattened, nested, sizes_in
-from framesearch_formats.wording import suggestion
+from framesearch_formats.wording import brief, suggestion
 
 from ..errors import BlackBoxError, ClientError, EvaluationError
 from ..problem import Problem, Value, numbered
 from ..records import Rehearsal, SessionState, Trial, names_of, session_key
 from ..work.signals import termination_unwinds
+from .copies import OUR_OWN
 from .folders import TrialFolders
 from .inputs import Point
 from .settings import Settings
 from .setups import setup_of
 from .simulator import Simulator
+
+_WROTE_BESIDE_THE_SPEC = (
+    "The program wrote {} in the spec's folder, where two runs at once would write over each other's. If it reads that "
+    "file back, list its own files under `copy`, which gives each run a folder."
+)
 
 
 class Command(Settings):
@@ -50,8 +57,11 @@ class Command(Settings):
         simulator = Simulator(self, _problem(spec, formulas))
         point = Point(trial.id, flattened(trial.params), trial.derived, names_of(trial))
         if folder is None:
+            before = self._files_where_all_run()
             with termination_unwinds(stop := threading.Event()):
                 outcome = simulator.attempt(point, stop, "check")
+            if written := sorted(name for name, _ in self._files_where_all_run() - before):
+                outcome = replace(outcome, doubts=(*outcome.doubts, _WROTE_BESIDE_THE_SPEC.format(brief(written[0]))))
             if outcome.folder:
                 point.save(Path(outcome.folder))
         else:
@@ -76,6 +86,12 @@ class Command(Settings):
             doubts=list(outcome.doubts),
             result=outcome.result | ({"failed": outcome.reason} if outcome.reason else {}),
         )
+
+    def _files_where_all_run(self) -> set[tuple[str, int]]:
+        """The name of each, and when it was written."""
+        entries = () if self.runs_in_trial_folder else os.scandir(self.spec_dir)
+        files = (each for each in entries if each.is_file() and not OUR_OWN.fullmatch(each.name))
+        return {(each.name, each.stat().st_mtime_ns) for each in files}
 
     def best_folder(self, state: SessionState) -> Path | None:
         """The folder of that session's best trial, unless it ran elsewhere, was added, or has been removed."""

@@ -13,7 +13,7 @@ from ..errors import BlackBoxError
 from .settings import PathLike, Settings, place_in_trial
 from .setups import digest_of_file, input_files
 
-# Of a Dakota driver's neighbours, so much is copied for each trial. It takes some hundredths of a second.
+# Of a program's neighbours, so much is copied for each trial. It takes some hundredths of a second.
 _MOST_BYTES_COPIED = 10_000_000
 _MOST_FILES_COPIED = 200
 OUR_OWN = re.compile(r".*\.trials|framesearch\.db.*")
@@ -29,7 +29,7 @@ class Copies:
 
     @classmethod
     def find(cls, settings: Settings, trials: Path) -> Self:
-        if settings.protocol == "dakota" and not (settings.copy or settings.templates):
+        if settings.takes_neighbours:
             return cls._of_neighbours(Path(settings.spec_dir), trials)
         copied: dict[str, Path] = {}
         if isinstance(settings.copy, Mapping):
@@ -50,7 +50,7 @@ class Copies:
 
     @classmethod
     def _of_neighbours(cls, folder: Path, trials: Path) -> Self:
-        """A driver expects its files in its working folder, and writes there under fixed names."""
+        """The program expects its files in its working folder, and writes there under fixed names."""
         entries = [
             entry
             for entry in folder.iterdir()
@@ -91,7 +91,7 @@ class Copies:
     def digests(self, folder: Path | None) -> dict[str, str]:
         """Of the files as they were placed, since an original may be edited at any time. With no folder, of those.
 
-        A driver's neighbours are left out: among them are the spec, exports and whatever else its user keeps there.
+        A program's neighbours are left out: among them are the spec, exports and whatever else its user keeps there.
         """
         tops = {target: folder / target if folder else source for target, source in self.copied.items()}
         return {

@@ -29,8 +29,9 @@ def find_program(
     if is_bare:
         if found := _on_path(program, env):
             return str(Path(found).absolute())
-        is_beside = locate(here or program).is_file()
-        advice = f'Write "./{program}" for the file beside the spec.' if is_beside else "Give its full path."
+        advice = "Install it, add its folder to the PATH, or give its full path."
+        if locate(here or program).is_file():
+            advice = f'Write "./{program}" for the file beside the spec.'
         if " " in program:
             advice = "Give each argument as an entry of its own."
         raise BlackBoxError(f"command: there is no program {program!r} on the PATH. {advice}")

@@ -232,8 +232,7 @@ class Inputs:
 
     def _check_result_files(self) -> None:
         settings = self._settings
-        told = "".join([*settings.arguments, *self._env.values()])
-        if settings.runs_in_trial_folder or settings.protocol != "args" or "{trial_dir}" in told:
+        if settings.runs_in_trial_folder or settings.protocol != "args" or settings.is_told_its_folder:
             return
         files = {f"read.{name}.file": rule.file for name, rule in settings.rules.items()}
         for place, name in ({"output_file": settings.result_name} | files).items():

@@ -19,6 +19,7 @@ from .copies import OUR_OWN, Copies
 from .finding import WINDOWS_ENDINGS
 from .settings import Settings
 from .setups import NO_INPUT
+from .templates import Template
 
 FIELDS = [field.name for field in dataclasses.fields(Settings) if field.name not in ("spec_dir", "trials_dir")]
 _STARTS_OF_PROGRAMS = (b"#!", b"\x7fELF")
@@ -73,6 +74,7 @@ def _portable(value: Any, top: Path) -> Any:
 
 def _sources(settings: Settings, trials: Path, texts: Sequence[str]) -> Iterator[tuple[str, Path]]:
     """Each with the field that names it. A full path in a command is taken to be there on every machine."""
+    settings = dataclasses.replace(settings, upload=())  # Or all of the folder's files would count as named.
     top, copies, templates = Path(settings.spec_dir), Copies.find(settings, trials), settings.template_sources
     yield from (("templates", source) for source in templates.values())
     for source in (*copies.copied.values(), *copies.linked.values()):
@@ -90,7 +92,8 @@ def _sources(settings: Settings, trials: Path, texts: Sequence[str]) -> Iterator
             names += spellings
         if not settings.runs_in_trial_folder:
             names += (name for word in arguments for name in (word, word.partition("=")[2]))
-    for text in _portable([*settings.arguments, *map(str, (settings.env or {}).values())], top):
+    decks = [Template.read(source, target, ()).text for target, source in templates.items()]
+    for text in _portable([*settings.arguments, *map(str, (settings.env or {}).values())], top) + decks:
         names += re.findall(r"\{spec_dir\}/([^\s\"';:,]+)", text) + re.findall(r"\{spec_dir\}/(.+)", text)
     yield from (("command", path) for name in names for path in _matches(name, top, texts))
 

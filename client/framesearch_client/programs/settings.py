@@ -217,7 +217,21 @@ class Settings:
 
     @property
     def runs_in_trial_folder(self) -> bool:
-        return bool(self.templates or self.copy or self.commands) or self.protocol == "dakota"
+        return self.lists_its_files or self.takes_neighbours
+
+    @property
+    def lists_its_files(self) -> bool:
+        return bool(self.templates or self.copy or (self.commands and self.protocol != "dakota"))
+
+    @property
+    def is_told_its_folder(self) -> bool:
+        return "{trial_dir}" in "".join([*self.arguments, *map(str, (self.env or {}).values())])
+
+    @property
+    def takes_neighbours(self) -> bool:
+        """Whether it needs a working folder of its own, and does not say which of the spec's files it reads there."""
+        writes_there = self.protocol == "dakota" or (bool(self.upload) and not self.is_told_its_folder)
+        return writes_there and not self.lists_its_files
 
     def trials_folder(self, session_name: str) -> Path:
         """Where the trials of that session get their folders. Those of failed trials stay there."""

@@ -88,7 +88,7 @@ class JoinedSession:
         raise BlackBoxError(
             f"The spec of session {self.start.name!r} was revised, and now has the variables "
             f"{brief([*trial.params, *names_of(trial)])}. "
-            "This worker hands its trials back and stops. Start it with the new spec."
+            "This worker hands its trials back and stops. Start it with the new spec, or once that is shared."
         )
 
     def working_point(self, own: Trial | None) -> Trial | None:

@@ -84,6 +84,15 @@ def test_a_path_that_could_leave_its_folder_is_refused(http, path):
     assert (holders(session), session.read()["blackbox"]) == ([], None)
 
 
+@pytest.mark.parametrize(("first", "second"), [("a", "a/b"), ("a/b", "a")])
+def test_a_name_cannot_be_both_a_file_and_a_folder(http, first, second):
+    session = Session.create(http)
+    id = told(session, value=1)
+
+    assert put(session, id, first).is_success
+    assert problem(put(session, id, second), 422)["field"] == "path"
+
+
 def test_an_archive_is_never_unpacked(http):
     session, swelling = Session.create(http), gzip.compress(bytes(10**7))
     id = told(session, value=1)

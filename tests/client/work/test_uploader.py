@@ -35,6 +35,16 @@ def test_the_best_has_the_files_that_upload_names(create):
     assert not Path(f"{session.name}.trials/.uploads").exists()
 
 
+def test_a_program_that_is_not_told_its_folder_runs_there_with_its_neighbours(create):
+    Path("mesh").write_text("coarse")
+    script(Path("sim"), "cp mesh job.frd; echo 1")
+    session = create(max_evals=1)
+
+    session.files(session.run(Command(["./sim"], upload=["job.frd"])).best.id, "best")
+
+    assert (Path("best/job.frd").read_text(), Path("job.frd").exists()) == ("coarse", False)
+
+
 def test_a_failure_has_its_logs_with_no_upload_in_the_spec(create):
     session = create(max_evals=4)
 
