@@ -13,6 +13,7 @@ from pydantic import BaseModel, Field
 from .arrays import Vector
 from .data.front import growth
 from .data.trail import Trail
+from .problem.formulas import parse_formula
 from .spec import Spec
 
 USUAL_RUNS = 10  # Times n + 1.
@@ -50,7 +51,7 @@ def outlook_of(spec: Spec, trail: Trail, runs: int | None = None, stop_reason: s
         gain = trail.front(math.ceil(_LATELY * trail.searched)).item() - best
         lead = recent[math.ceil(_RUNNERS_UP * (len(recent) - 1))].item() - best
         reach = _GAIN_WEIGHT * gain + _LEAD_WEIGHT * lead * (trail.size / trail.searched)
-        most = best if spec.norm in ("l1", "linf", "squares") and not spec.maximize else math.inf
+        most = best - _floor(spec)
     # If all results were alike in chance, this share of the time the best of them would be among the new ones.
     bound = min(reach * (runs / (runs + trail.searched)), most)
     return Outlook(runs=runs, expected=_MEAN * bound, bound=bound)
@@ -61,6 +62,18 @@ def has_settled(spec: Spec, trail: Trail) -> bool:
         return False
     outlook = outlook_of(spec, trail)
     return isinstance(outlook, Outlook) and outlook.bound < spec.min_gain
+
+
+def _floor(spec: Spec) -> float:
+    """What the value cannot fall below, with its sign turned if it is maximized."""
+    if spec.norm or not isinstance(spec.objective, str):
+        return 0 if spec.norm in ("l1", "linf", "squares") and not spec.maximize else -math.inf
+    node = parse_formula(spec.objective)
+    while node.calls("case_mean", "case_min", "case_max"):
+        node = node.parts[0]
+    if spec.maximize:
+        return -1 if node.calls("nse", "kge") else -math.inf
+    return 0 if node.calls("rmse") else -math.inf
 
 
 def _growth(trail: Trail, worst: Vector) -> float:

@@ -57,6 +57,15 @@ def test_a_norm_cannot_gain_more_than_is_left_of_it():
     assert analysis_of([[each - 9.5] for each in FALLING], norm="l1")["outlook"]["bound"] == 0.5
 
 
+@pytest.mark.parametrize(("score", "ideal"), [("rmse", 0), ("nse", 1), ("kge", 1)])
+def test_a_score_cannot_pass_its_ideal(score, ideal):
+    optimizer = Optimizer(x0=[0.0], objective=f"{score}(flow, q)", data={"q": [1, 3, 2]}, maximize=bool(ideal))
+    for error in 2, 1, 0.5, 0.3, 0.2, 0.1, 0.01:
+        optimizer.tell(optimizer.ask()[0].id, outputs={"flow": [1 + error, 3, 2]})
+
+    assert optimizer.outlook().bound == pytest.approx(abs(ideal - optimizer.best.value))
+
+
 def test_a_fronts_outlook_is_a_share_of_its_hypervolume():
     # Measured from (1.1, 1.1), the two ends cover 0.21, and the middle adds 0.01.
     found = analysis_of(pairs((0, 1), (1, 0), (2, 2), (3, 3), (4, 4), (0.9, 0.9)), **FRONT)
