@@ -121,7 +121,7 @@ def audit(
         violations.append(f"the run ended as {state.stop_reason}, with {state.pending} pending")
     withdrawn = sum("withdrawn" in (row.failed or "") for row in rows)
     if len(rows) != state.evaluations + state.added + withdrawn:
-        violations.append(f"{len(rows)} rows, for {state.evaluations} evaluations and {state.added} added results")
+        violations.append(f"{len(rows)} rows, for {state.evaluations} runs, {state.added} added, {withdrawn} withdrawn")
     counting = [row for row in done if not row.excluded and row.x[0] >= state.spec["lower"][0]]
     if "cases" in state.spec:
         violations += _faults_of_the_best_design(state, counting)

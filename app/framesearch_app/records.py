@@ -19,6 +19,7 @@ Derived = dict[str, int | float | None]  # Placeholders' values, by name.
 # open -> withdrawn    a revision forbade its point while no worker had it, so it costs no budget
 # A late result still makes either of those two told. An added trial was never asked for.
 Stage = Literal["open", "told", "abandoned", "withdrawn", "added"]
+WITHDRAWN = "it was withdrawn before it had a result, since it does not fit the revised spec"
 
 BY_HAND = "by hand"  # The worker of the trials that people run themselves.
 NEVER = 1e10  # Seconds, for a lease that does not run out.

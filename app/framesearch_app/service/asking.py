@@ -4,13 +4,12 @@ import time
 from dataclasses import asdict
 from functools import partial
 
-from framesearch_app.records import QueuedPoint, Report, Stage, TrialRecord, Wanted
+from framesearch_app.records import WITHDRAWN, QueuedPoint, Report, Stage, TrialRecord, Wanted
 from framesearch_app.service.live import LiveOptimizer
 from framesearch_app.service.step import Step
 
 _MOST_LAPSES = 3
 _ABANDONED = "its lease ran out three times: this point may be what kills its workers"
-_WITHDRAWN = "it was withdrawn before it had a result, since it does not fit the revised spec"
 _LONGEST_ASK = 20.0  # Seconds of computing after which an ask answers with the trials that it has.
 
 
@@ -69,7 +68,7 @@ def _reclaim(step: Step, wanted: Wanted, now: float) -> list[TrialRecord]:
             trial.lapses += 1
             step.lapsed.append((trial, trial.worker))
         if trial.unfit:
-            _give_up(step, trial, "withdrawn", _WITHDRAWN)
+            _give_up(step, trial, "withdrawn", WITHDRAWN)
             step.follower.drop()
         elif trial.lapses >= _MOST_LAPSES:
             _give_up(step, trial, "abandoned", _ABANDONED)

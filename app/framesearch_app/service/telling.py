@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from framesearch_app.errors import UnknownTrialsError
-from framesearch_app.records import Derived, EarlierResult, Receipt, Report, Told, TrialRecord
+from framesearch_app.records import WITHDRAWN, Derived, EarlierResult, Receipt, Report, Told, TrialRecord
 from framesearch_app.service.live import LiveOptimizer
 from framesearch_app.service.origins import carried_point
 from framesearch_app.service.step import Step, field_at, refusal_at, refusing_bad_input
@@ -62,7 +62,7 @@ def add(step: Step, results: Sequence[EarlierResult]) -> Receipt:
         trial = known.get(result.open_as or 0)
         if trial and trial.stage == "open" and not result.excluded and _is_of(judged(step, [result])[0], trial):
             record(step, told.setdefault(trial.id, trial), result.report)
-        else:
+        elif result.report.failed != WITHDRAWN:  # It was never run, so its point is not known to fail.
             others.append(result)
     receipt = insert_new(step, others)
     receipt.added, receipt.trials = receipt.added + len(told), [*told.values(), *receipt.trials]

@@ -163,6 +163,18 @@ def test_an_open_trial_outside_narrower_bounds_is_recorded_if_it_comes_and_never
     assert [trial["value"] for trial in session.trials()[:2]] == [1.0, 2.0]
 
 
+def test_a_trial_that_was_never_run_is_not_imported_as_a_failure(create):
+    session, wide = create(variables=[SPAN]), create(variables=[SPAN])
+    session.enqueue([1.1])
+    session.heartbeat("a", release=[session.ask(worker="a")[0]["id"]])
+    session.revise(variables=[SPAN | {"lower": 2.0}])
+    session.evaluate(1)
+
+    answer = strict(wide.post_csv(session.export()))
+
+    assert (answer["imported"], answer["skipped"], answer["failed"]) == (1, 1, 0)
+
+
 def test_old_trials_had_an_added_variable_at_its_start_and_so_has_a_late_result(create):
     session = create(variables=[SPAN])
     session.evaluate(1)
