@@ -80,7 +80,7 @@ class Problem:
         constraints = () if takes_outputs else spec.get("constraints") or ()
         formulas = formulas or {"derived": spec.get("derived") or ()}
         listed = ((table["name"], table.get("choices") or table.get("values")) for table in tables)
-        goal = _texts([spec.get(key) for key in ("objective", "objectives", "constraints")])
+        goal = texts_in([spec.get(key) for key in ("objective", "objectives", "constraints")])
         return cls(
             name,
             variables,
@@ -185,9 +185,12 @@ def numbered(prefix: str, count: int) -> tuple[str, ...]:
     return tuple(f"{prefix}{number}" for number in range(1, count + 1))
 
 
-def _texts(value: object) -> list[str]:
-    entries = value.values() if isinstance(value, Mapping) else value if isinstance(value, list | tuple) else ()
-    return [value] if isinstance(value, str) else [text for entry in entries for text in _texts(entry)]
+def texts_in(value: object, with_names: bool = False) -> list[str]:
+    if isinstance(value, Mapping):
+        value = [*value.values(), *(value if with_names else ())]
+    if isinstance(value, list | tuple):
+        return [text for entry in value for text in texts_in(entry, with_names)]
+    return [value] if isinstance(value, str) else []
 
 
 def _kinds(spec: Mapping[str, Any]) -> dict[str, tuple[str, ...]]:

@@ -2,7 +2,6 @@
 
 import contextlib
 import re
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ from framesearch_formats.wording import brief
 
 from . import transfers
 from .errors import BlackBoxError, ClientError, RequestError
+from .problem import texts_in
 from .programs.command import Command
 from .programs.packing import FIELDS, pack, sha256_of
 from .records import Trial, names_of
@@ -39,8 +39,8 @@ class Shared:
             raise BlackBoxError(f"The shared black box has the digest {self.digest}, and not {brief(digest)}.")
         if unknown := [name for name in self.table if name not in FIELDS]:
             raise BlackBoxError(
-                f"The shared black box has the field {brief(unknown[0])}, which this "
-                " worker does not know. Upgrade it, or have the field mended."
+                f"The shared black box has the field {brief(unknown[0])}, which this worker does not know. "
+                "Upgrade it, or have the field mended."
             )
         return AcceptedCommand(**self.table, spec_dir=self.folder, shared=self)
 
@@ -63,7 +63,7 @@ class AcceptedCommand(Command):
             raise BlackBoxError(
                 "The session now shares another black box, so this worker has stopped. Start it again to see that one."
             )
-        texts = [*_texts_in([trial.params, trial.derived], with_names=False)]
+        texts = texts_in([trial.params, trial.derived])
         texts += (name for name in names_of(trial).values() if not self._is_made_up_name(name))
         if strange := [text for text in texts if text not in self.shared.texts]:
             raise BlackBoxError(
@@ -83,7 +83,7 @@ def share(routes: Routes, command: Command) -> Shared:
         raise ClientError(f"The server at {routes.connection.url} cannot keep files. Upgrade it to framesearch 0.3.")
     spec, top = session["spec"], Path(command.spec_dir)
     choices = [variable.get("choices") for variable in spec.get("variables") or ()]
-    texts = sorted(set(_texts_in([choices, spec.get("cases"), spec.get("fidelities")], with_names=True)))
+    texts = sorted(set(texts_in([choices, spec.get("cases"), spec.get("fidelities")], with_names=True)))
     document = pack(command, routes.name, texts)
     present = routes.connection.call("GET", routes.path("/blackbox"))["files"] if session["blackbox"] else []
     sent = {each["sha256"] for each in present}
@@ -117,13 +117,3 @@ def fetch_shared(routes: Routes) -> Shared:
                 transfers.fetch(routes, f"/blackbox/files/{each['sha256']}", each, folder)
             path.chmod(0o755 if each["executable"] else 0o644)
     return Shared(digest, document["table"], document["files"], document["texts"], folder)
-
-
-def _texts_in(value: Any, with_names: bool) -> Iterator[str]:
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, Mapping):
-        yield from _texts_in([*value.values(), *(value if with_names else ())], with_names)
-    elif isinstance(value, list):
-        for each in value:
-            yield from _texts_in(each, with_names)

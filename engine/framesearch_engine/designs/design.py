@@ -93,6 +93,10 @@ class Design:
     def is_complete(self, spec: Spec, fidelity: int) -> bool:
         return len(self.at(fidelity)) == spec.conditions.case_count and not self.has_failed_at(fidelity)
 
+    def has_ended(self, spec: Spec, fidelity: int) -> bool:
+        """Whether no further run there could change its verdict."""
+        return self.has_failed_at(fidelity) or self.is_complete(spec, fidelity)
+
     def last_run(self, fidelity: int) -> Measurement:
         return max(self.at(fidelity).values(), key=lambda run: run.number)
 

@@ -95,11 +95,7 @@ class Designs:
         if self.picks_cases or pace.fidelity != self.truth:
             results = self.estimator().results()
         else:
-            ended = (
-                each
-                for each in plan.designs.values()
-                if each.is_complete(self.spec, self.truth) or each.has_failed_at(self.truth)
-            )
+            ended = (each for each in plan.designs.values() if each.has_ended(self.spec, self.truth))
             results = [(design, self.estimator().result_of(design)) for design in ended]
         keys = {design: key for key, design in plan.designs.items()}
         ids = [keys[each] if each.was_asked else None for each, _ in results]

@@ -63,7 +63,7 @@ class Scheduler(Budgeting):
         self.compare_stand_ins()
         plan.pace.fidelity = self.truth if has_converged else self.best_stand_in()
         for design in plan.designs.values():
-            is_ended = design.is_complete(self.spec, self.truth) or design.has_failed_at(self.truth)
+            is_ended = design.has_ended(self.spec, self.truth)
             if design.is_users and not is_ended:
                 self.begin_check(design)
             elif (

@@ -26,7 +26,7 @@ class Selecting(Designs):
     def _is_usable(self, design: Design) -> bool:
         """Whether it has the runs that the search needs of it."""
         fidelity = self.plan.pace.fidelity
-        if design.has_failed_at(fidelity) or design.is_complete(self.spec, fidelity):
+        if design.has_ended(self.spec, fidelity):
             return True
         return self.picks_cases and bool(design.at(fidelity)) and not self._unseen_cases()
 
@@ -56,7 +56,7 @@ class Selecting(Designs):
 
     def _choose_cases(self, design: Design) -> None:
         fidelity, count = self.plan.pace.fidelity, self.spec.conditions.case_count
-        if design.has_failed_at(fidelity) or design.is_complete(self.spec, fidelity):
+        if design.has_ended(self.spec, fidelity):
             design.wanted = []
         elif not self.picks_cases or (estimate := self._estimate(design)) is None:
             self._want(design, fidelity, self._unseen_cases() if self.picks_cases else list(range(count)))
@@ -93,9 +93,7 @@ class Selecting(Designs):
             gaps = np.abs((ours[:, None] - theirs) / (np.ptp(ours, axis=0) + 1e-300)).max(axis=2).min(axis=1)
             leaders = [leaders[place] for place in np.argsort(-gaps, kind="stable")]
         designs = (self.plan.designs[key] for leader in leaders for key in self.at(leader.x))
-        unchecked = (
-            each for each in designs if not (each.is_complete(self.spec, self.truth) or each.has_failed_at(self.truth))
-        )
+        unchecked = (each for each in designs if not each.has_ended(self.spec, self.truth))
         return next((each for each in unchecked if each.purpose is None), None)
 
     def rank(self, result: Result) -> Rank:
