@@ -62,7 +62,7 @@ def downloaded(page, name):
     button(page, name).click()
 
     def finished():
-        return [file.read_bytes() for file in set(folder.iterdir()) - earlier if file.suffix in ("", ".csv")]
+        return [file.read_bytes() for file in set(folder.iterdir()) - earlier if file.suffix in ("", ".csv", ".frd")]
 
     return eventually(lambda: b"".join(finished()))
 
