@@ -57,12 +57,13 @@ def add(step: Step, results: Sequence[EarlierResult]) -> Receipt:
     An open trial that was exported and filled in gets its result, or else it would be given out again.
     """
     placeholders, others, told = step.progress.placeholders, [], dict[int, TrialRecord]()
+    results = [each for each in results if each.report.failed != WITHDRAWN]  # Never run, so not known to fail.
     known = step.stored.trials([each.open_as for each in results if each.open_as])
     for result in results:
         trial = known.get(result.open_as or 0)
         if trial and trial.stage == "open" and not result.excluded and _is_of(judged(step, [result])[0], trial):
             record(step, told.setdefault(trial.id, trial), result.report)
-        elif result.report.failed != WITHDRAWN:  # It was never run, so its point is not known to fail.
+        else:
             others.append(result)
     receipt = insert_new(step, others)
     receipt.added, receipt.trials = receipt.added + len(told), [*told.values(), *receipt.trials]

@@ -1,5 +1,6 @@
 import pytest
 
+from framesearch_app.records import WITHDRAWN
 from tests.app.driving import Session, problem, sphere, strict
 
 SPAN = {"name": "span", "start": 3.0, "lower": 1.0, "upper": 5.0}
@@ -173,6 +174,16 @@ def test_a_trial_that_was_never_run_is_not_imported_as_a_failure(create):
     answer = strict(wide.post_csv(session.export()))
 
     assert (answer["imported"], answer["skipped"], answer["failed"]) == (1, 1, 0)
+
+
+def test_a_trial_that_is_open_again_after_a_restore_is_not_closed_by_its_withdrawn_row(create):
+    session = create(variables=[SPAN])
+    (trial,) = session.ask()
+    export = f'id,status,span,value,failed,worker,asked_at,told_at\n{trial["id"]},failed,3.0,,"{WITHDRAWN}",,,\n'
+
+    answer = strict(session.post_csv(export.encode()))
+
+    assert (answer["pending"], answer["evaluations"], answer["failed"]) == (1, 0, 0)
 
 
 def test_old_trials_had_an_added_variable_at_its_start_and_so_has_a_late_result(create):
