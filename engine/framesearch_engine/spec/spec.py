@@ -1,21 +1,18 @@
-"""The problem spec, defined and checked here for every interface."""
+"""The problem spec of every interface: its fields, and what follows from them."""
 
 import math
-import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
-from itertools import count
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from framesearch_formats.vectors import nested
-from framesearch_formats.wording import brief
 
 from ..arrays import Matrix
 from ..checking import Checked, Finite, Positive, whole
-from ..errors import InputError, suggest
+from ..errors import InputError
 from ..methods import METHODS
 from ..problem.combining import DesignGoal
 from ..problem.conditions import PLAIN, Condition, Conditions, read_cases, read_fidelities
@@ -24,115 +21,52 @@ from ..problem.goal import Formulas, Goal
 from ..problem.limits import Rule
 from ..problem.norms import Norm
 from ..problem.objectives import Objective, check_objectives
-from ..problem.variable import Bound, Value, Variable, check_label, check_name
+from ..problem.variable import Bound, Value, Variable
 from ..problem.vector import MOST_VARIABLES, VectorVariable, check_variables
 from .advice import notes_on
-from .cases import as_formulas, check_conditions
+from .cases import as_formulas
+from .consistency import check_consistency
 from .differences import Difference, differences
+from .fields import (
+    MOST_FORMULAS,
+    check_constraints,
+    check_data,
+    check_method,
+    check_min_gain,
+    check_objective,
+    check_session_name,
+    readable_by,
+)
 
 STOPPING_FIELDS = ("max_evals", "target", "min_gain", "tolerance", "max_cost")
-MOST_MODELLED_VARIABLES = 200  # With `noisy` or `objectives`. A few hundred sites could tell nothing about more.
-MOST_CONSTRAINTS = 10_000
-MOST_FORMULAS = 1000  # In each of `objective`, `constraints` and `derived`.
-MOST_DATA = 1_000_000  # Numbers, in all its lists.
 _SHOWN_IF_SET = ("objective", "objectives", "derived", "units", "data", "noisy", "case_data", "all_cases")
-
-
-def _check_session_name(name: str) -> str:
-    if not re.fullmatch(r"[A-Za-z0-9._-]{1,100}", name) or not name.strip("."):
-        raise InputError("", f"should be 1 to 100 letters, digits, '.', '_' or '-' (not only dots), not {brief(name)}")
-    return name
-
-
-def _check_method(method: str) -> str:
-    if method not in METHODS:
-        raise InputError("", f"{brief(method)} is not a method; {suggest(method, METHODS)}")
-    return method
-
-
-def _check_objective(objective: object) -> object:
-    formulas = objective if isinstance(objective, list) else [objective]
-    if not 0 < len(formulas) <= MOST_FORMULAS or not all(isinstance(formula, str) for formula in formulas):
-        what = f'a formula in quotes, such as "power", or with norm a list of up to {MOST_FORMULAS}'
-        raise InputError("", f"should be {what}, not {brief(objective)}")
-    return objective
-
-
-def _check_data(data: object) -> object:
-    if isinstance(data, dict):  # A table's columns are named `table.column`.
-        tables = ((name, each if isinstance(each, dict) else {None: each}) for name, each in data.items())
-        data = {name if key is None else f"{name}.{key}": each[key] for name, each in tables for key in each}
-    if not isinstance(data, dict) or not all(isinstance(column, list) for column in data.values()):
-        what = "map names to lists of numbers (only a spec file may name a CSV, and a constant goes in derived)"
-        raise InputError("", f"should {what}, not {brief(data)}")
-    if sum(map(len, data.values())) > MOST_DATA:
-        raise InputError("", f"has over {MOST_DATA:,} numbers; leave out the columns or rows that are not needed")
-    return {
-        name: [None if isinstance(number, float) and math.isnan(number) else number for number in column]
-        for name, column in data.items()
-    }
-
-
-def _check_min_gain(gain: object) -> object:
-    if isinstance(gain, bool) or not isinstance(gain, int | float) or not 0 <= gain <= 1e300:
-        what = "the least improvement that is worth more runs: a number, 0 or more, with no unit or quotes, such as 0.5"
-        raise InputError("", f"is {brief(gain)}, but should be {what}")
-    return gain
-
-
-def _check_rules(constraints: object) -> object:
-    if not isinstance(constraints, list) or len(constraints) > MOST_FORMULAS:
-        what = f'a list of up to {MOST_FORMULAS} comparisons, such as ["gain >= 26"]'
-        raise InputError("", f"beside an objective, should be {what}, not {brief(constraints)}")
-    return [each if isinstance(each, str) else Rule.check(each, f"[{k}]") for k, each in enumerate(constraints)]
-
-
-def _check_constraints(constraints: object, others: ValidationInfo) -> object:
-    if (others.data.get("objective") is not None or others.data.get("objectives")) and constraints != 0:
-        return _check_rules(constraints)
-    if isinstance(constraints, list) and any(isinstance(each, dict) for each in constraints):
-        raise InputError("", "can be tables only beside an objective; set objective to a formula of the outputs")
-    if isinstance(constraints, list) and all(isinstance(name, str) for name in constraints):
-        if len(constraints) <= MOST_CONSTRAINTS:
-            return [name if name == f"constraint_{k}" else check_name(name) for k, name in enumerate(constraints, 1)]
-    elif isinstance(constraints, int | float) and not isinstance(constraints, bool):
-        if constraints in range(MOST_CONSTRAINTS + 1):
-            return int(constraints)
-    elif constraints is None:
-        return 0
-    raise InputError("", f"should be a count up to {MOST_CONSTRAINTS} or a list of names, not {brief(constraints)}")
-
-
-def _readable_by(read: Callable[[object], object]) -> BeforeValidator:
-    """The field stays as it was written."""
-    return BeforeValidator(lambda given: read(given) and given)
 
 
 _Length = Field(min_length=1, max_length=MOST_VARIABLES)
 _Column = Annotated[list[Finite | None], Field(min_length=1)]
-_Data = Annotated[dict[str, _Column], BeforeValidator(_check_data), Field(max_length=MOST_FORMULAS)]
+_Data = Annotated[dict[str, _Column], BeforeValidator(check_data), Field(max_length=MOST_FORMULAS)]
 
 
 class Spec(Checked):
     """An optimization problem, its method and when to stop."""
 
-    name: Annotated[str, AfterValidator(_check_session_name)] | None = Field(None, description="The session's key.")
+    name: Annotated[str, AfterValidator(check_session_name)] | None = Field(None, description="The session's key.")
     x0: Annotated[list[Finite | None], _Length] | None = Field(None, description="The start of x1, x2, ...")
     lower: Annotated[list[Bound], _Length] | None = Field(None, description="Bounds of x1, x2, ...; null is none.")
     upper: Annotated[list[Bound], _Length] | None = Field(None, description="Bounds of x1, x2, ...; null is none.")
     variables: Annotated[list[Variable | VectorVariable], _Length, BeforeValidator(check_variables)] | None = Field(
         None, description="Instead of x0, lower and upper."
     )
-    method: Annotated[str, AfterValidator(_check_method)] = Field("auto", json_schema_extra={"enum": [*METHODS]})
+    method: Annotated[str, AfterValidator(check_method)] = Field("auto", json_schema_extra={"enum": [*METHODS]})
     options: dict[str, Any] = Field(default_factory=dict, description="The method's own options.")
     norm: Norm | None = Field(None, description="Results are vectors, and this norm of them is the objective.")
-    objective: Annotated[str | list[str], BeforeValidator(_check_objective)] | None = Field(
+    objective: Annotated[str | list[str], BeforeValidator(check_objective)] | None = Field(
         None, description="A formula of the outputs; with a norm, the residuals. Results are then named outputs."
     )
     objectives: Annotated[list[str | Objective], BeforeValidator(check_objectives)] | None = Field(
         None, description="Instead of objective: several, whose trade-off is wanted."
     )
-    constraints: Annotated[int | list[str | Rule], BeforeValidator(_check_constraints)] = Field(
+    constraints: Annotated[int | list[str | Rule], BeforeValidator(check_constraints)] = Field(
         0,
         description="With an objective, comparisons. Without, how many constraint values a result has, or their "
         "names; at or below 0 is then satisfied.",
@@ -144,12 +78,12 @@ class Spec(Checked):
         default_factory=dict, description="Labels, by name."
     )
     data: _Data = Field(default_factory=dict, description="Lists of numbers for formulas; null is a gap.")
-    cases: Annotated[list[dict[str, Any] | str] | dict[str, list[Any]], _readable_by(read_cases)] | None = Field(
+    cases: Annotated[list[dict[str, Any] | str] | dict[str, list[Any]], readable_by(read_cases)] | None = Field(
         None, description="A design is run in each: tables of a name and values, or lists of values to combine."
     )
     case_data: dict[str, _Data] = Field(default_factory=dict, description="By case, the lists that differ by case.")
     all_cases: bool = Field(False, description="Run every design in every case.")
-    fidelities: Annotated[list[dict[str, Any] | str], _readable_by(read_fidelities)] | None = Field(
+    fidelities: Annotated[list[dict[str, Any] | str], readable_by(read_fidelities)] | None = Field(
         None, description="Cheap stand-ins, and last the truth: tables of a name, values and a cost."
     )
     maximize: bool = False
@@ -157,7 +91,7 @@ class Spec(Checked):
     max_evals: Annotated[int, *whole(1, 2**53)] | None = Field(None, description="Stop at this many results.")
     max_cost: Positive | None = Field(None, description="Stop at this much work, in runs at the last fidelity.")
     target: Finite | None = Field(None, description="Stop at this value.")
-    min_gain: Annotated[float, Field(ge=0), BeforeValidator(_check_min_gain)] | None = Field(
+    min_gain: Annotated[float, Field(ge=0), BeforeValidator(check_min_gain)] | None = Field(
         None,
         description="Stop once a larger improvement has become unlikely. It is in the objective's units, or with "
         "several objectives a share of the hypervolume.",
@@ -174,82 +108,9 @@ class Spec(Checked):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        self._check_names()
-        self._check_objectives()
-        check_conditions(self)
-        self._check_goal()
-        self._check_models()
+        check_consistency(self)
         _ = self.method_options, self.of_designs
         return self
-
-    def _check_names(self) -> None:
-        for field, check in (("derived", check_name), ("data", check_label), ("units", check_label)):
-            for name in getattr(self, field):
-                try:
-                    check(name)
-                except InputError as error:
-                    raise InputError(field, f"a name {error.message}".replace("a name '", "'")) from None
-        named = [rule.name for rule in self.rules if rule.name] if self.takes_outputs else self.constraint_names
-        places = ("variables" if self.sizes else f"variables[{index}].name" for index in count())
-        fields = list(zip(places, self.variable_names, strict=False))
-        fields += [("variables", name) for name in self.sizes]
-        for field, kind in ("cases", self.conditions.cases), ("fidelities", self.conditions.fidelities):
-            fields += [(field, name) for each in kind[:1] for name in each.values]
-        taken: set[str] = set()
-        for field, name in [*fields, *(("derived", name) for name in self.derived)]:
-            _take(name, taken, field)
-        # A limit is often named after the formula that it limits.
-        taken = {name.casefold() for name in self.variable_names}
-        for name in named:
-            _take(name, taken, "constraints")
-        if twice := sorted(self.formulas().data.keys() & {*(name for _, name in fields), *self.derived}):
-            raise InputError("data", f"{twice[0]!r} is also a variable or a derived formula; rename one of them")
-
-    def _check_models(self) -> None:
-        """Only `auto` has a form for each of these, and it must not run under another method's name."""
-        lacks = {"noisy": "takes every result as exact", "objectives": "has only one objective"}
-        for field in (field for field in lacks if getattr(self, field)):
-            if self.method != "auto":
-                raise InputError(field, f'the method {self.method} {lacks[field]}; use method = "auto"')
-            if len(self.all_variables) > MOST_MODELLED_VARIABLES:
-                raise InputError(field, f"works with up to {MOST_MODELLED_VARIABLES} variables; use fewer")
-
-    def _check_objectives(self) -> None:
-        instead = {
-            "objective": "keep one of the two",
-            "norm": "write it in the formula, such as sum(r^2)",
-            "maximize": 'say it of each, as in { of = "gain", maximize = true }',
-            "target": "remove it, and use max_evals",
-        }
-        for field, fix in instead.items() if self.objectives else ():
-            if getattr(self, field) is not None and getattr(self, field) is not False:
-                raise InputError(field, f"cannot stand beside objectives; {fix}")
-        if self.objectives and (self.min_gain or 0) >= 1:
-            raise InputError("min_gain", "beside objectives is a share of the hypervolume, under 1; for 1%, give 0.01")
-        titles = [each.title for each in self.all_objectives]
-        if twice := [title for place, title in enumerate(titles) if title in titles[:place]]:
-            raise InputError("objectives", f"{brief(twice[0])} is there twice; remove one, or give it another name")
-
-    def _check_goal(self) -> None:
-        terms = self.goal.objective
-        if len(set(names := self.constraint_names)) < len(names):
-            twice = next(name for place, name in enumerate(names) if name in names[:place])
-            raise InputError("constraints", f"{brief(twice)} is there twice; remove one, or give it another name")
-        if not terms:
-            return
-        for field, term in zip(self._objective_fields, terms, strict=True) if self.objectives else ():
-            if (term.length or 1) > 1:
-                raise InputError(field, "is a list; reduce it with sum or max")
-            if not term.inputs:
-                raise InputError(field, "has no variable or output, so nothing can change it; remove it")
-        if self.norm is None and not self.objectives and (len(terms) > 1 or (terms[0].length or 1) > 1):
-            raise InputError("objective", "is a list; set norm to make it residuals, or reduce it with sum or max")
-        if all(term.gaps is not None and term.gaps.all() for term in terms):
-            raise InputError("objective", "rests on a gap in the data in every entry; fill some in")
-        for field, term in zip(self._objective_fields, terms, strict=True):
-            if not term.inputs and (listed := [name for name in self.goal.mentions[field] if name in self.data]):
-                fix = f"if the program too has a {listed[0]!r}, give one of the two another name"
-                raise InputError(field, f"uses data but no output or variable, so it never changes; {fix}")
 
     @property
     def takes_outputs(self) -> bool:
@@ -299,7 +160,7 @@ class Spec(Checked):
     def formulas(self, case: str | None = None) -> Formulas:
         """With the data of that case, or of any."""
         own_data = self.case_data[case] if case else next(iter(self.case_data.values()), {})
-        return Formulas(self._objective_fields, self.rules, self.derived, self.data | own_data, self.sizes)
+        return Formulas(self.objective_fields, self.rules, self.derived, self.data | own_data, self.sizes)
 
     @cached_property
     def conditions(self) -> Conditions:
@@ -339,7 +200,7 @@ class Spec(Checked):
         return Decomposition(self.goal, self.norm, self.maximize) if is_used else None
 
     @property
-    def _objective_fields(self) -> dict[str, str]:
+    def objective_fields(self) -> dict[str, str]:
         if self.objectives:
             return {f"objectives[{place}]": each.of for place, each in enumerate(self.all_objectives)}
         if isinstance(self.objective, str):
@@ -463,12 +324,6 @@ class Spec(Checked):
     def differences(self, given: "Spec") -> list[Difference]:
         """How `given` is another problem. The name, the stopping fields and an absent seed are not compared."""
         return differences(self, given)
-
-
-def _take(name: str, taken: set[str], field: str) -> None:
-    if name.casefold() in taken:
-        raise InputError(field, f"{name!r} is used twice; names must differ by more than letter case")
-    taken.add(name.casefold())
 
 
 def parse_spec(fields: object) -> Spec:
