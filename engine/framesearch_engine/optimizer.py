@@ -11,7 +11,7 @@ import numpy as np
 from framesearch_formats.wording import brief
 
 from .answers import best_of, follow_the_front, front_of, front_values, growth_of
-from .arrays import Vector, length
+from .arrays import Vector
 from .data.dataset import Dataset
 from .data.repeats import Repeats
 from .data.trail import Trail
@@ -21,10 +21,11 @@ from .history import History, rebuilt_run
 from .methods import METHODS
 from .old_states import upgraded
 from .outlook import Outlook, outlook_of
-from .problem import FAILED, Outcome, Problem
+from .problem import Outcome, Problem
 from .problem.known import KnownLimits
 from .problem.space import Space
 from .problem.variable import Value
+from .proposing import Proposer
 from .run import OpenTrial, Record, Run
 from .spec.reporting import reported_at
 from .spec.results import NOTHING, Result, completed_point, read_point, read_result, read_told
@@ -33,9 +34,6 @@ from .state import decode, encode
 from .stopping import StopReason, end_of_search, is_covered
 
 STATE_VERSION = 3
-_MOST_REPEATS = 200  # In a row, before a new point is forced on the method.
-_HARD_MOVE = 100  # How many repeats a proposal counts as, if the search for an allowed point took all its work.
-_NEAR = 0.5  # In scaled units. Further from an equality than this, a search would drift away from it.
 
 
 @dataclass(frozen=True)
@@ -214,6 +212,10 @@ class Optimizer:
         return is_covered(self._run, self._space, self._known)
 
     @property
+    def _proposer(self) -> Proposer:
+        return Proposer(self._run, self._problem, self._known)
+
+    @property
     def _best(self) -> Record | None:
         return best_of(self._run, self._problem)
 
@@ -230,7 +232,7 @@ class Optimizer:
         while len(trials) < count and self._run.spent < (self.spec.max_evals or math.inf) and not self._run.stopped:
             if self._run.queue:
                 trials.append(self._open_from_queue())
-            elif self._end_of_search is None and (trial := self._next_proposal()):
+            elif self._end_of_search is None and (trial := self._proposer.next_proposal()):
                 trials.append(self._open(trial))
             else:
                 break
@@ -269,8 +271,8 @@ class Optimizer:
         if id is None:
             outcome = self._record(None, x, result, is_users=True)
             run.repeats.note_added(self._space, x, outcome)
-            self._observe(None, self._space.encode(x), outcome)
-            self._keep_a_spare(x)
+            self._proposer.observe(None, self._space.encode(x), outcome)
+            self._proposer.keep_a_spare(x)
             return True
         if (trial := self._open_trial(id)) is None:
             return False
@@ -284,7 +286,7 @@ class Optimizer:
         outcome = self._record(int(id), trial.x, result, is_users, proposed)
         run.repeats.note_told(trial.x, outcome)
         for key in trial.keys:
-            self._observe(key, trial.point, outcome)
+            self._proposer.observe(key, trial.point, outcome)
         has_converged = follow_the_front(run, self._problem) or run.method.converged
         if has_converged and self.spec.tolerance > 0 and not run.converged:
             run.converged, run.stalled_by = True, diagnosis_of(run, self._problem).doubt
@@ -324,7 +326,7 @@ class Optimizer:
         x = self.read_point(x)
         if self._run.queue[:1] == [x]:
             return self._open_from_queue()
-        trial = self._next_proposal()
+        trial = self._proposer.next_proposal()
         if trial is None or trial.x != x:
             trial = OpenTrial(x, self._space.encode(x), trial.keys if trial else [None])
         return self._open(trial)
@@ -360,7 +362,7 @@ class Optimizer:
         optimizer._configure(spec)
         optimizer._run = rebuilt_run(spec, optimizer._problem, history)
         best, space = optimizer._run.best, optimizer._space
-        optimizer._find_a_spare(space.encode(best.x) if best else space.start)
+        optimizer._proposer.find_a_spare(space.encode(best.x) if best else space.start)
         return optimizer
 
     def _open_trial(self, id: object) -> OpenTrial | None:
@@ -369,65 +371,12 @@ class Optimizer:
     def _read(self, x: list[Value], told: tuple[object, object, object], added: bool) -> Result:
         return read_told(self.spec, x, self._run.residual_count, told, added)
 
-    def _next_proposal(self) -> OpenTrial | None:
-        """The method's next new point. Those it proposes again are answered from memory on the way."""
-        run = self._run
-        while not self._is_covered:
-            with np.errstate(all="ignore"):
-                proposal = run.method.propose(self._problem)
-            if proposal is None:
-                break
-            key, point = proposal
-            if run.repeats_in_a_row >= _MOST_REPEATS:
-                run.repeats_in_a_row = 0
-                point = self._space.encode(run.spare) if run.spare else self._new_point_near(point)
-                return OpenTrial(run.spare or self._space.decode(point), point, [key])
-            x, point = self._allowed(point)
-            if x is None:
-                run.repeats_in_a_row += 1
-                self._observe(key, point, FAILED)
-                continue
-            known = run.repeats.recall(x)
-            if known is None:
-                run.repeats_in_a_row = 0
-                return OpenTrial(x, point, [key])
-            run.repeats_in_a_row += 1
-            if isinstance(known, Outcome):
-                self._observe(key, point, known)
-            else:
-                run.open_trials[known].keys.append(key)
-        return None
-
-    def _allowed(self, point: Vector) -> tuple[list[Value] | None, Vector]:
-        """The values to evaluate for a proposal, if any, and the point at which the method is to see their result."""
-        x = self._space.decode(point)
-        if self._known is None or self._known.allows(x):
-            return x, point
-        moved, effort = self._known.moved_inside(point)
-        self._run.repeats_in_a_row += int(_HARD_MOVE * effort)
-        if moved is None:
-            return None, point
-        # Points on an equality span too few directions for a model, so near one the method keeps its own.
-        inside = self._space.beside(self._space.encode(moved), point)
-        return moved, point if self._known.has_equality and length(point - inside) < _NEAR else inside
-
-    def _keep_a_spare(self, x: list[Value]) -> None:
-        """Look one point ahead once `x` is taken, so that a run which is not done always has a point to give."""
-        run = self._run
-        if self._known and (x == run.spare or (run.spare is None and self._known.allows(x))):
-            self._find_a_spare(self._space.encode(x))
-
-    def _find_a_spare(self, near: Vector) -> None:
-        repeats = self._run.repeats
-        if self._known:
-            self._run.spare = self._known.search(near, lambda x: repeats.recall(x) is None, repeats.random)
-
     def _open(self, trial: OpenTrial) -> Trial:
         run = self._run
         run.asked += 1
         run.open_trials[run.asked] = trial
         run.repeats.note_asked(self._space, trial.x, run.asked)
-        self._keep_a_spare(trial.x)
+        self._proposer.keep_a_spare(trial.x)
         return self._trial(run.asked, trial.x)
 
     def _open_from_queue(self) -> Trial:
@@ -455,11 +404,6 @@ class Optimizer:
                 run.reopen()
             run.best = Record.of(self._space, trial_id, x, outcome, result.outputs)
         return outcome
-
-    def _observe(self, key: int | None, point: Vector, outcome: Outcome) -> None:
-        # Huge values overflow. Methods test what they compute instead of warning the user.
-        with np.errstate(all="ignore"):
-            self._run.method.observe(self._problem, key, point, outcome)
 
     def _data(self) -> Dataset:
         return self._run.data

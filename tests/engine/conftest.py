@@ -10,5 +10,5 @@ def method(request):
 def few_repeats():
     """In a drawn space that is nearly used up, a new point is forced on the method sooner, and so more often."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("framesearch_engine.optimizer._MOST_REPEATS", 5)
+        patch.setattr("framesearch_engine.proposing._MOST_REPEATS", 5)
         yield
